@@ -24,12 +24,12 @@ from scipy.optimize import least_squares
 from labauto.core.arrays import Complex, Real, complex_normal, power
 from labauto.core.closed_forms import METHODS, applicable
 from labauto.core.estimator import estimate
-from labauto.core.experiment import DUT, Experiment
-from labauto.core.layout import Layout
-from labauto.core.model import simulate
-from labauto.core.netlist import reduce_netlist
-from labauto.core.signs import sign_groups
-from labauto.core.uncertainty import predict
+from labauto.core.fitting.uncertainty import predict
+from labauto.core.model.experiment import DUT, Experiment
+from labauto.core.model.forward import simulate
+from labauto.core.model.netlist import reduce_netlist
+from labauto.core.model.parameters import Parameters
+from labauto.core.signs.groups import sign_groups
 from labauto.demos import copy_example
 from labauto.estimation.experiments import build_experiment
 from labauto.files.grids import as_network, resample
@@ -62,7 +62,7 @@ def measured(sequence: Sequence, truth_folder: Path, points: int | None = None) 
 
 
 def rms_error(experiment: Experiment, s: Complex, truth: Complex) -> float:
-    layout = Layout(experiment)
+    layout = Parameters(experiment)
     aligned = sign_groups(experiment).align(layout.pack({DUT: s}), layout.pack({DUT: truth}))
     return float(np.sqrt(power(layout.unpack(aligned, DUT) - truth).mean()))
 
@@ -87,7 +87,7 @@ def command(path: Path) -> list[str]:
 def scipy_fit(experiment: Experiment, first: Complex) -> Complex:
     """The DUT alone, one frequency at a time, each started from the last and the first from the truth."""
     experiment = experiment.without([s.name for s in experiment.steps if s.parts & set(experiment.unknowns) != {DUT}])
-    layout, identity = Layout(experiment), np.eye(experiment.dut.ports)
+    layout, identity = Parameters(experiment), np.eye(experiment.dut.ports)
     known = {name: part.s for name, part in experiment.known.items()}
     embeddings = [reduce_netlist(step.links, known, {DUT: experiment.dut.ports}) for step in experiment.steps]
 

@@ -13,7 +13,7 @@ from labauto_mocks import devices
 from labauto_sequences import InputError, Sequence, ready
 
 from .core.arrays import Real, power
-from .core.polarity import match_signs
+from .core.signs.groups import match_signs
 from .files.grids import resample
 from .files.sign_comments import signs_in_comments
 from .files.touchstone import read_touchstone, write_touchstone

@@ -17,8 +17,8 @@ from labauto_sequences.pins import Link
 from labauto_sequences.wiring import vna_ports
 
 from ..core.arrays import Complex, Real
-from ..core.experiment import Experiment
-from ..core.netlist import reduce_netlist
+from ..core.model.experiment import Experiment
+from ..core.model.netlist import reduce_netlist
 from ..estimation.experiments import build_experiment
 from ..files.grids import as_network, describe_grid, same_grid
 from ..inputs import Inputs

@@ -7,22 +7,22 @@ import numpy as np
 
 from labauto_sequences import InputError
 
-from .ambiguity import Ambiguity
 from .arrays import Complex, Mask, Real, power, spread
 from .closed_forms.solution import NotApplicable
-from .continuity import make_continuous
-from .experiment import DUT, Experiment
-from .findings import describe_points, find_ambiguities, find_assumptions, find_warnings, flag_points
-from .hints import apply_hints
-from .layout import Layout
-from .model import Model, simulate
-from .rank import explain_lack, find_rank
-from .signs import SignGroups, sign_groups
-from .solver import Fit, solve
-from .starts import Start, closed_form, first_closed_form
-from .suspects import Diagnosis, diagnose
+from .closed_forms.starts import Start, closed_form, first_closed_form
+from .diagnosis.ambiguity import Ambiguity
+from .diagnosis.checks import describe_points, find_ambiguities, find_assumptions, find_warnings, flag_points
+from .diagnosis.outlier_steps import Diagnosis, diagnose
+from .fitting.rank import explain_lack, find_rank
+from .fitting.uncertainty import NOISE
+from .model.experiment import DUT, Experiment
+from .model.forward import Model, simulate
+from .model.parameters import Parameters
+from .search.solver import Fit, solve
+from .signs.groups import SignGroups, sign_groups
+from .signs.hints import apply_hints
+from .signs.tracking import make_continuous
 from .threads import one_blas_thread
-from .uncertainty import NOISE
 
 AUTO = "auto"
 MISFIT = "misfit"
@@ -123,7 +123,7 @@ def _closed_form_values(experiment: Experiment, start: Start, fit: Fit) -> tuple
     The fit is the best that the data allow, so that distance is known error, on top of the fit's uncertainty.
     """
     layout = fit.band.layout
-    x = layout.pack(layout.matrices(fit.x) | Layout(experiment).matrices(start.x))
+    x = layout.pack(layout.matrices(fit.x) | Parameters(experiment).matrices(start.x))
     used = experiment.without({step.name for step in experiment.steps} - start.steps)
     own = SignGroups(fit.band.experiment, sign_groups(replace(used, unknowns=fit.band.experiment.unknowns)).labels)
     aligned, signs = own.align(x, fit.x), fit.signs
@@ -162,7 +162,7 @@ def _smoothed(fit: Fit, variance: Real) -> tuple[Complex, Real, dict[str, float]
     wanted = {name: unknown.smooth for name, unknown in fit.band.experiment.unknowns.items() if unknown.smooth}
     if not wanted:
         return fit.x, variance, {}
-    from .smoothing import smooth  # SciPy's solvers are slow to import
+    from .smoothing.whittaker import smooth  # SciPy's solvers are slow to import
 
     x, variance, strengths = fit.x.copy(), variance.copy(), {}
     for name, strength in wanted.items():

@@ -8,10 +8,10 @@ from labauto_sequences.wording import first_few, plural
 
 from .. import __version__
 from ..core import estimator
-from ..core.advice import describe
 from ..core.closed_forms import METHODS
-from ..core.experiment import DUT, Experiment
-from ..core.uncertainty import CALIBRATION, DRIFT, REPEATABILITY
+from ..core.diagnosis.remedies import describe
+from ..core.fitting.uncertainty import CALIBRATION, DRIFT, REPEATABILITY
+from ..core.model.experiment import DUT, Experiment
 from ..files.grids import as_network, describe_grid
 from ..files.sign_comments import sign_comment
 from ..inputs import Inputs

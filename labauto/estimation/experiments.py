@@ -12,7 +12,7 @@ from labauto_sequences.sequence import repeats
 from labauto_sequences.wiring import vna_ports
 
 from ..core.arrays import Mask, Real
-from ..core.experiment import DUT, Experiment, SignHint, Step, Unknown, all_valid
+from ..core.model.experiment import DUT, Experiment, Measurement, SignHint, Unknown, all_valid
 from ..inputs import Inputs
 from .parts import known_part, with_uncertainty
 
@@ -57,7 +57,7 @@ def build_experiment(inputs: Inputs, frequency: Real, *, warn: Warn | None = Non
     for step, links, count in zip(sequence.steps, inputs.links(), sweep_counts(sequence), strict=True):
         noise = stated_noise(sequence, step)
         mean_noise = None if noise is None else np.array([noise / count**0.5])
-        steps.append(Step(step.name, links, _valid(step, links), noise=mean_noise))
+        steps.append(Measurement(step.name, links, _valid(step, links), noise=mean_noise))
     used = set().union(*(step.parts for step in steps))
     parts = {name: part for name, part in sequence.all_parts().items() if name in used}
     z0 = sequence.reference_impedance

@@ -9,9 +9,9 @@ import skrf as rf
 from labauto_sequences import InputError, Part
 from labauto_sequences.errors import Warn
 
-from ..core import lumped
 from ..core.arrays import Complex, Real, transpose
-from ..core.experiment import Known
+from ..core.model.experiment import Known
+from ..core.rf import lumped
 from ..files.grids import at_reference, resample, with_ports
 
 

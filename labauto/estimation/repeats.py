@@ -10,9 +10,9 @@ from labauto_sequences.errors import Warn
 from labauto_sequences.wording import and_more, listed
 
 from ..core.arrays import Complex, Mask, Real, power, spread
-from ..core.experiment import Step
-from ..core.noise import pooled_variance
-from ..core.pool import ROUNDING_NOISE
+from ..core.fitting.noise import pooled_variance
+from ..core.model.experiment import Measurement
+from ..core.search.local_minima import ROUNDING_NOISE
 
 _OVERRULES = 1.5  # times a stated noise
 _COMPARED = 64  # points: sweeps that agree in every bit at so many are one
@@ -22,7 +22,7 @@ _COMPARED = 64  # points: sweeps that agree in every bit at so many are one
 class Takes:
     """One step's sweeps."""
 
-    step: Step
+    step: Measurement
     sweeps: list[Complex]
     stated: float | None  # the noise of one sweep
 
@@ -30,7 +30,7 @@ class Takes:
     def mean(self) -> Complex:
         return self.sweeps[0] if len(self.sweeps) == 1 else np.mean(self.sweeps, axis=0)
 
-    def averaged(self, noise: Real | None) -> Step:
+    def averaged(self, noise: Real | None) -> Measurement:
         return replace(self.step, measured=self.mean, noise=None if noise is None else noise / len(self.sweeps) ** 0.5)
 
 
@@ -40,7 +40,7 @@ def _same(sweep: Complex, others: Complex) -> Mask:
     return np.asarray(close.reshape(len(others), -1).all(axis=1))
 
 
-def _originals(sweeps: list[tuple[Step, Complex]]) -> list[int]:
+def _originals(sweeps: list[tuple[Measurement, Complex]]) -> list[int]:
     """For each sweep of one set of connections, the first that holds all its values: itself, if it is no copy."""
     middles = np.array([sweep[len(sweep) // 2] for _, sweep in sweeps])  # one point tells most sweeps apart
     originals = []
@@ -53,7 +53,7 @@ def _originals(sweeps: list[tuple[Step, Complex]]) -> list[int]:
 
 def _without_repeated(read: list[Takes], warn: Warn) -> list[Takes]:
     """A copy of a sweep with the same connections adds nothing, so it goes, and so does a step of nothing else."""
-    by_links: dict[object, list[tuple[Step, Complex]]] = defaultdict(list)
+    by_links: dict[object, list[tuple[Measurement, Complex]]] = defaultdict(list)
     for takes in sorted(read, key=lambda takes: -takes.step.valid.sum()):
         by_links[frozenset(map(frozenset, takes.step.links))] += [(takes.step, sweep) for sweep in takes.sweeps]
     kept: dict[str, list[Complex]] = defaultdict(list)

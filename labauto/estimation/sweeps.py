@@ -11,7 +11,7 @@ from labauto_sequences.pins import parameter_name
 from labauto_sequences.wiring import vna_ports
 
 from ..core.arrays import Complex, Real, power, running_mean
-from ..core.experiment import Experiment, Step
+from ..core.model.experiment import Experiment, Measurement
 from ..files.fillers import filler_values
 from ..inputs import Inputs
 from .common_grid import common_grid
@@ -36,7 +36,7 @@ def _check_files(sequence: Sequence) -> None:
             )
 
 
-def _read(inputs: Inputs, index: int, step: Step, path: str, warn: Warn) -> Complex:
+def _read(inputs: Inputs, index: int, step: Measurement, path: str, warn: Warn) -> Complex:
     sequence, network = inputs.sequence, inputs.networks[path]
     written = sequence.steps[index]
     where = f"{sequence.where('steps', index, 'file')}: {path}"
@@ -81,7 +81,7 @@ def _drift(sweeps: Complex, noise: Real | None) -> tuple[Real | None, list[float
     return np.sqrt((mean - expected).clip(0)), history
 
 
-def _takes(inputs: Inputs, index: int, step: Step, warn: Warn) -> Takes:
+def _takes(inputs: Inputs, index: int, step: Measurement, warn: Warn) -> Takes:
     sequence = inputs.sequence
     written = sequence.steps[index]
     sweeps = [_read(inputs, index, step, path, warn) for path in written.file]

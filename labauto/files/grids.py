@@ -11,8 +11,8 @@ from labauto_sequences.errors import Warn
 from labauto_sequences.units import format_quantity
 
 from ..core.arrays import Complex, Real
-from ..core.conversions import renormalise
-from ..core.interpolation import interpolate, interpolation_error
+from ..core.rf.conversions import renormalise
+from ..core.rf.interpolation import interpolate, interpolation_error
 from .touchstone.numbers import significant
 
 _FLOAT32 = 1.2e-7

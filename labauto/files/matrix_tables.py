@@ -11,7 +11,7 @@ from labauto_sequences.limits import MAX_PORTS, MAX_TOUCHSTONE_BYTES
 from labauto_sequences.text import read_text
 
 from ..core.arrays import Complex, Real
-from ..core.conversions import CHAINS, KINDS, convert
+from ..core.rf.conversions import CHAINS, KINDS, convert
 from .atomic import write_atomically
 from .grids import as_network
 from .touchstone.faults import Fault

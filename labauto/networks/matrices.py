@@ -15,9 +15,9 @@ from numpy.typing import ArrayLike
 from labauto_sequences import InputError
 from labauto_sequences.errors import Warn, suggest
 
-from ..core import conversions
 from ..core.arrays import Complex
-from ..core.conversions import CHAINS, KINDS
+from ..core.rf import conversions
+from ..core.rf.conversions import CHAINS, KINDS
 from ..files.fillers import check_fillers
 from ..files.grids import as_network, at_reference, resample
 from ..files.matrix_tables import read_matrices

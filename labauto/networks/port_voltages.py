@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 from labauto_sequences.errors import Warn
 
 from ..core.arrays import Complex, Real
-from ..core.conversions import renormalise
-from ..core.voltages import Determined, determined, port_voltages, uncertainty_bounds
+from ..core.rf.conversions import renormalise
+from ..core.rf.voltages import Determined, determined, port_voltages, uncertainty_bounds
 from ..files.estimates import DISTRUSTED, inherited_warnings, uncertainty_beside
 from ..files.fillers import check_fillers, filler_values
 from ..files.grids import at_reference

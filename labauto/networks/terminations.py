@@ -13,7 +13,7 @@ from labauto_sequences.errors import Warn
 from labauto_sequences.units import parse_impedance, parse_power, parse_quantity
 
 from ..core.arrays import Complex, Real
-from ..core.conversions import convert
+from ..core.rf.conversions import convert
 from ..files.fillers import check_fillers
 from ..files.grids import at_reference, resample
 from ..files.sign_comments import sign_warnings

@@ -9,9 +9,9 @@ from labauto_sequences.wording import listed
 
 from ..bench.layout import owner
 from ..core.arrays import Complex
-from ..core.experiment import DUT, Experiment, Step
-from ..core.model import Model
-from ..core.rank import random_unknowns
+from ..core.fitting.rank import random_unknowns
+from ..core.model.experiment import DUT, Experiment, Measurement
+from ..core.model.forward import Model
 from ..inputs import BenchInputs, Inputs
 from .devices import trials_for
 from .exchange import Candidates, Exchange
@@ -91,7 +91,7 @@ def next_step(
     # A new step measures what the others on the same VNA ports do.
     like = {tuple(vna_ports(step.links)): k for k, step in enumerate(experiment.steps)}
 
-    def build(setup: Setup) -> Step | None:
+    def build(setup: Setup) -> Measurement | None:
         step = rig.step(space.connect(setup), space.clamp(setup))
         other = like.get(tuple(vna_ports(step.links))) if step else None
         return None if step is None or other is None else replace(step, valid=experiment.steps[other].valid)

@@ -9,11 +9,11 @@ import numpy as np
 from labauto_sequences.wording import listed
 
 from ..core.arrays import Complex, Indices, Mask, Real, complex_normal, largest_gain, transpose
-from ..core.direction import NEARLY_RECIPROCAL
-from ..core.experiment import DUT, Experiment, Step, distinct_steps
-from ..core.model import Model
-from ..core.netlist import Embedding, reduce_netlist
-from ..core.rank import random_unknowns, sample
+from ..core.fitting.rank import random_unknowns, sample
+from ..core.model.experiment import DUT, Experiment, Measurement, distinct_steps
+from ..core.model.forward import Model
+from ..core.model.netlist import Embedding, reduce_netlist
+from ..core.search.transposition import NEARLY_RECIPROCAL
 from .band import where_in_band
 from .stability import GAIN, MOST_LOOP_GAIN, MOST_REFLECTION, feedback, loop_gain, reflections
 
@@ -23,7 +23,7 @@ _CANCELLED = 0.25
 _WEAK = 0.03
 _MOST_CIRCUIT_STEPS = 100
 
-Reduced = list[tuple[Step, Embedding]]
+Reduced = list[tuple[Measurement, Embedding]]
 
 
 def cautions(experiment: Experiment, guess: Complex | None = None) -> list[str]:
@@ -85,7 +85,7 @@ def sees_direction(experiment: Experiment) -> bool:
     return bool((np.abs(plain - mirrored).max(axis=0) > NEARLY_RECIPROCAL * np.abs(plain - empty).max(axis=0)).any())
 
 
-def _circuits(experiment: Experiment, step: Step) -> list[str]:
+def _circuits(experiment: Experiment, step: Measurement) -> list[str]:
     parts = sorted(step.parts & experiment.known.keys())
     return [name for name in parts if experiment.known[name].ports > 2 and not experiment.known[name].probe]
 
@@ -120,7 +120,7 @@ def _ill_conditioned(embedding: Embedding, pair: Indices) -> dict[str, Mask]:
 
 
 def _poor_circuits(experiment: Experiment, reduced: Reduced) -> Iterator[str]:
-    pairs: dict[bytes, list[tuple[Step, dict[str, Mask]]]] = defaultdict(list)
+    pairs: dict[bytes, list[tuple[Measurement, dict[str, Mask]]]] = defaultdict(list)
     through = [both for both in reduced if len(both[0].valid) == 1 and _circuits(experiment, both[0])]
     for step, embedding in through[:_MOST_CIRCUIT_STEPS] if experiment.dut.reciprocal else ():
         paths = np.maximum(np.abs(embedding.b[:, 0]), np.abs(embedding.c[:, :, 0])).max(axis=0)

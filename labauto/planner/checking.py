@@ -9,8 +9,8 @@ from labauto_sequences import Bench, Sequence
 from ..bench import load_bench, route
 from ..bench.power import rf_warnings
 from ..core.arrays import Complex, Real
-from ..core.experiment import distinct_steps
-from ..core.structure import signs_of
+from ..core.diagnosis.identifiability import signs_of
+from ..core.model.experiment import distinct_steps
 from ..core.threads import one_blas_thread
 from ..estimation.experiments import build_experiment, sweep_counts
 from ..files.grids import describe_grid

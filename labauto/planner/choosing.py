@@ -9,8 +9,8 @@ import skrf as rf
 from labauto_sequences import InputError
 from labauto_sequences.units import parse_ratio
 
-from ..core.experiment import Unknown
-from ..core.problem import PROVISIONAL_NOISE
+from ..core.fitting.problem import PROVISIONAL_NOISE
+from ..core.model.experiment import Unknown
 from ..inputs import Inputs
 from .band import sequence_grid
 from .design import MOST_SWEEPS, Designer

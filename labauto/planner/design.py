@@ -8,8 +8,8 @@ import numpy as np
 from labauto_sequences import InputError
 
 from ..core.arrays import spread
-from ..core.experiment import Experiment
-from ..core.structure import Structure, analyse
+from ..core.diagnosis.identifiability import Structure, analyse
+from ..core.model.experiment import Experiment
 from .devices import Trials
 from .exchange import Candidates, Exchange, Guard, Plan
 from .redundancy import find_gaps

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from ..core.experiment import Step
+from ..core.model.experiment import Measurement
 from .scoring import Scorer, Worth
 from .space import Setup, Space
 
@@ -21,13 +21,13 @@ Guard = Callable[[Plan], bool]
 class Candidates:
     """Draws steps that the rig can make."""
 
-    def __init__(self, space: Space, build: Callable[[Setup], Step | None], enough: int) -> None:
+    def __init__(self, space: Space, build: Callable[[Setup], Measurement | None], enough: int) -> None:
         """`enough` random steps would determine the device, if any can."""
         self.space, self._build = space, build
-        self._steps: dict[Setup, Step | None] = {}
+        self._steps: dict[Setup, Measurement | None] = {}
         self.pool = self._fill_pool(enough)
 
-    def step(self, setup: Setup) -> Step:
+    def step(self, setup: Setup) -> Measurement:
         step = self._steps[setup]
         assert step is not None
         return step

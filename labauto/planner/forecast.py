@@ -9,10 +9,10 @@ import numpy as np
 from labauto_sequences.pins import parameter_name
 
 from ..core.arrays import Complex, Real, spread
-from ..core.experiment import DUT, VNA, Experiment, distinct_steps
-from ..core.problem import PROVISIONAL_NOISE
-from ..core.rank import random_unknowns
-from ..core.uncertainty import predict
+from ..core.fitting.problem import PROVISIONAL_NOISE
+from ..core.fitting.rank import random_unknowns
+from ..core.fitting.uncertainty import predict
+from ..core.model.experiment import DUT, VNA, Experiment, distinct_steps
 from .band import name_stretches, stretches
 from .devices import FAMILIES, plausible
 

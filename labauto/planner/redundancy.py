@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Complex, adjoint, power
-from ..core.experiment import DUT
-from ..core.layout import Layout
+from ..core.model.experiment import DUT
+from ..core.model.parameters import Parameters
 
 _MOST_PAIRED = 100  # steps, by leverage: two light ones can always stand in for each other
 _ZERO = 1e-10
@@ -20,7 +20,7 @@ class Gaps(NamedTuple):
     confused: list[tuple[int, int]]  # were the first wrong, leaving out the second would hide it
 
 
-def wrong_loads(layout: Layout, s: Complex) -> Complex:
+def wrong_loads(layout: Parameters, s: Complex) -> Complex:
     """(trial, parameter, port): the change of x that a sweep cannot tell from a wrong reflection on that port."""
     ports = range(s.shape[-1])
     return np.stack([layout.pack({DUT: s[:, :, p, None] * s[:, None, p, :]}) for p in ports], axis=-1)

@@ -11,8 +11,8 @@ from labauto_sequences.wording import listed
 
 from ..bench.instruments import vna_port_count
 from ..bench.layout import owner
-from ..core.experiment import Step
-from ..core.structure import Structure, analyse
+from ..core.diagnosis.identifiability import Structure, analyse
+from ..core.model.experiment import Measurement
 from ..inputs import BenchInputs
 from .cautions import sees_direction
 from .exchange import Candidates
@@ -98,7 +98,7 @@ def _too_reflective(rig: Rig, names: list[str]) -> list[str]:
 def _draw(rig: Rig, ports: int, pieces: list[Piece], enough: int) -> Candidates:
     space = Space(ports, pieces)
 
-    def build(setup: Setup) -> Step | None:
+    def build(setup: Setup) -> Measurement | None:
         # A bench may be unable to make the fuller step, and a one-path VNA learns less from it.
         if not rig.router and space.wasteful(setup):
             return None

@@ -14,8 +14,8 @@ from ..bench.layout import is_load, owner
 from ..bench.paths import Path, Paths, in_order
 from ..bench.router import Unroutable
 from ..core.arrays import Complex, Real, largest_gain
-from ..core.experiment import DUT, Experiment, Known, Step, all_valid
-from ..core.netlist import reduce_netlist
+from ..core.model.experiment import DUT, Experiment, Known, Measurement, all_valid
+from ..core.model.netlist import reduce_netlist
 from ..estimation.experiments import build_experiment
 from ..estimation.parts import known_part
 from ..inputs import BenchInputs, Inputs
@@ -57,7 +57,7 @@ class Rig:
         counts = {name: self.ports(name) for name in names}
         return step_links(connect, clamp, counts | {DUT: self.sequence.dut.ports, "vna": MAX_PORTS})
 
-    def step(self, connect: Mapping[str, str], clamp: Mapping[str, str]) -> Step | None:
+    def step(self, connect: Mapping[str, str], clamp: Mapping[str, str]) -> Measurement | None:
         """As built. None if the bench cannot make it, or if it might make the device oscillate."""
         links = self.links(connect, clamp)
         ports = vna_ports(links)
@@ -74,7 +74,7 @@ class Rig:
                 return None
             valid[:, 1:] = not self.one_path
             links = self.links(dict(build.netlist), {})
-        step = Step("", links, valid)
+        step = Measurement("", links, valid)
         for name in step.parts - self._known.keys() - self._empty.unknowns.keys():
             self._known[name] = replace(self.known(name), uncertainty=None)
         return step if self._is_safe(step) else None
@@ -84,7 +84,7 @@ class Rig:
         data = {part.path: self._networks[name]} if part.path else {}
         return known_part(part, data, self._empty.frequency, self.sequence.reference_impedance, f"part {name}")
 
-    def _is_safe(self, step: Step) -> bool:
+    def _is_safe(self, step: Measurement) -> bool:
         if not self.sequence.dut.active:
             return True
         if len(step.parts & self._empty.unknowns.keys()) > 1:
@@ -101,7 +101,7 @@ class Rig:
         """Let `experiment` take this one's steps too. It must be on the same frequencies."""
         self._known |= experiment.nominal().known
 
-    def experiment(self, steps: Sequence[Step]) -> Experiment:
+    def experiment(self, steps: Sequence[Measurement]) -> Experiment:
         """Of steps that `step` gave."""
         used = sorted(set().union(*(step.parts for step in steps)) & self._known.keys())
         named = tuple(replace(step, name=str(number)) for number, step in enumerate(steps))

@@ -7,10 +7,10 @@ from functools import lru_cache
 import numpy as np
 
 from ..core.arrays import Complex, Real, adjoint, inverse, power, solve, spread, transpose
-from ..core.experiment import DUT, Experiment, Step
-from ..core.layout import Layout
-from ..core.model import Model
-from ..core.rank import random_unknowns
+from ..core.fitting.rank import random_unknowns
+from ..core.model.experiment import DUT, Experiment, Measurement
+from ..core.model.forward import Model
+from ..core.model.parameters import Parameters
 from .devices import Trials
 from .redundancy import wrong_loads
 from .rig import Rig
@@ -42,10 +42,10 @@ def _is_symmetric(s: Complex) -> bool:
 class Scorer:
     """The rivals are the device with some ports' signs flipped, and its transpose: the usual false solutions."""
 
-    def __init__(self, rig: Rig, trials: Trials, pool: Sequence[Step], flips: Sequence[Sequence[int]]) -> None:
+    def __init__(self, rig: Rig, trials: Trials, pool: Sequence[Measurement], flips: Sequence[Sequence[int]]) -> None:
         self._rig, self._trials = rig, trials
         experiment = rig.experiment(pool).at(trials.points)
-        layout = Layout(experiment)
+        layout = Parameters(experiment)
         devices = random_unknowns(experiment) | {DUT: trials.s}
         self._x = layout.pack(devices)
         self._scale = np.bincount(np.concatenate([index.ravel() for index in layout.index.values()])) ** -0.5
@@ -61,7 +61,7 @@ class Scorer:
         rows = max(int(step.valid.sum()) for step in pool)
         self._batch = max(1, int(_BATCH_BYTES / (self._x.nbytes * rows)))
         self._cached = lru_cache(max(16, int(_CACHE_BYTES / (self._x.nbytes * rows))))(self._worth)
-        self._steps: dict[object, Step] = {}
+        self._steps: dict[object, Measurement] = {}
         worths = [self.worth(step) for step in pool]
         mean = sum(worth.information() for worth in worths) / len(worths)
         self.prior = _PRIOR * (mean + 1e-9 * np.einsum("fii->f", mean)[:, None, None] * np.eye(layout.size))
@@ -70,7 +70,7 @@ class Scorer:
         seen = (apart.sum(axis=2) > _SEEN * apart[:, :1].sum(axis=2)).any(axis=0) & (np.arange(len(rivals)) > 0)
         self._close = (_CLOSE * apart.mean(axis=0) * seen[:, None]).ravel()
 
-    def worth(self, step: Step) -> Worth:
+    def worth(self, step: Measurement) -> Worth:
         key = step.key
         self._steps.setdefault(key, step)
         return self._cached(key)

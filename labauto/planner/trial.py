@@ -7,10 +7,10 @@ import numpy as np
 from labauto_sequences import InputError, Sequence
 
 from ..bench.power import check_request
-from ..core.ambiguity import Ambiguity
 from ..core.arrays import Complex, Real, spread
-from ..core.experiment import Experiment, distinct_steps
-from ..core.structure import Structure, analyse
+from ..core.diagnosis.ambiguity import Ambiguity
+from ..core.diagnosis.identifiability import Structure, analyse
+from ..core.model.experiment import Experiment, distinct_steps
 from ..core.threads import one_blas_thread
 from ..estimation.experiments import build_experiment
 from ..inputs import BenchInputs, Inputs

@@ -9,8 +9,8 @@ from labauto_sequences import InputError
 from labauto_sequences.pins import parameter_name
 
 from ..core.arrays import Complex, Mask, Real, power, transpose
-from ..core.interpolation import interpolation_error
-from ..core.polarity import match_signs
+from ..core.rf.interpolation import interpolation_error
+from ..core.signs.groups import match_signs
 from ..files.fillers import check_fillers
 from ..files.grids import at_reference, resample, same_grid
 from ..result import Result, checks

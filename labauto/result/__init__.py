@@ -9,7 +9,7 @@ import numpy as np
 import skrf as rf
 from numpy.typing import NDArray
 
-from ..core.ambiguity import Ambiguity as Ambiguity
+from ..core.diagnosis.ambiguity import Ambiguity as Ambiguity
 from .checks import passivity
 from .verdict import judge
 

@@ -13,7 +13,7 @@ from labauto_sequences.wording import count
 
 from ..core.arrays import Mask
 from ..core.estimator import MISFIT
-from ..core.uncertainty import CALIBRATION, DRIFT, NOISE, REPEATABILITY
+from ..core.fitting.uncertainty import CALIBRATION, DRIFT, NOISE, REPEATABILITY
 from . import checks
 from .checks import UncertaintySummary
 from .wording import level, listing, number, percent, port_groups, sentence, where

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from labauto_sequences import InputError
 
-from ..core.uncertainty import DRIFT
+from ..core.fitting.uncertainty import DRIFT
 from ..estimation import check_method, estimate_inputs
 from ..files.results import check_folder
 from ..inputs import StrPath, likely_causes

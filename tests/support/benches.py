@@ -6,7 +6,7 @@ import numpy as np
 
 from labauto.bench import instructions, route
 from labauto.bench.simulation import Simulation, build_world
-from labauto.core.netlist import reduce_netlist
+from labauto.core.model.netlist import reduce_netlist
 from labauto.estimation.experiments import build_experiment
 from labauto.files.grids import as_network
 from labauto.inputs import BenchInputs, Inputs

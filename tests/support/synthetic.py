@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from labauto.core.arrays import complex_normal, largest_gain, random_device
-from labauto.core.experiment import DUT, Experiment, Known, Step, Unknown, all_valid
-from labauto.core.model import simulate
-from labauto.core.signs import sign_groups
+from labauto.core.model.experiment import DUT, Experiment, Known, Measurement, Unknown, all_valid
+from labauto.core.model.forward import simulate
+from labauto.core.signs.groups import sign_groups
 from labauto_sequences.wiring import step_links, vna_ports
 
 LOADS = {"open": 1.0, "short": -1.0, "match": 0.0, "r100": 1 / 3, "r270": 0.6875}
@@ -41,7 +41,7 @@ def experiment(frequency, dut, connects, parts=None, unknowns=None, **keys):
     unknowns = {DUT: dut if isinstance(dut, Unknown) else Unknown(dut, reciprocal=True)} | (unknowns or {})
     ports = {name: part.ports for name, part in (known | unknowns).items()} | {"vna": 64}
     links = [step_links(connect, {}, ports) for connect in connects]
-    steps = tuple(Step(f"s{i}", link, all_valid(len(vna_ports(link)))) for i, link in enumerate(links, 1))
+    steps = tuple(Measurement(f"s{i}", link, all_valid(len(vna_ports(link)))) for i, link in enumerate(links, 1))
     return Experiment(frequency, unknowns, known, steps, **keys)
 
 

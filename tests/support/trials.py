@@ -7,8 +7,8 @@ import numpy as np
 
 from labauto.core.arrays import complex_normal, random_device
 from labauto.core.closed_forms import METHODS, NotApplicable, applicable
-from labauto.core.experiment import Experiment
-from labauto.core.netlist import reduce_netlist
+from labauto.core.model.experiment import Experiment
+from labauto.core.model.netlist import reduce_netlist
 from labauto.estimation.experiments import build_experiment
 from labauto.files.grids import as_network
 from labauto.inputs import Inputs

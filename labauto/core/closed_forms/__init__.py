@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from ..arrays import symmetric
-from ..experiment import Experiment
+from ..model.experiment import Experiment
 from .deembed import deembed
 from .half_hidden import half_hidden, half_hidden_direct
 from .one_hidden import one_hidden

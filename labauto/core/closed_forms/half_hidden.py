@@ -13,10 +13,10 @@ import numpy as np
 
 from ..arrays import Complex, Real, inverse, power, solve, transpose
 from .algebra import TINY, block, mean, outer_root, shift, stack
-from .signs import settle_signs
 from .solution import NotApplicable, Solution, Solver
 from .survey import NO_LOAD, Ports, Survey, nonzero
 from .terminations import Termination, by_ports, names
+from .witnesses import settle_signs
 from .wording import connect, like, on_vna, pins, require_ports, require_reciprocal
 
 _FAR = np.exp(1j * np.pi / 3)  # as a cross ratio, the point furthest from three loads; no resistor lies there

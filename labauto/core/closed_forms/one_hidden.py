@@ -4,10 +4,10 @@ import numpy as np
 
 from ..arrays import Complex, power
 from .algebra import least_squares, outer_root, stack
-from .signs import settle_signs
 from .solution import NotApplicable, Solution, Solver
 from .survey import Survey
 from .terminations import Termination, by_ports, names
+from .witnesses import settle_signs
 from .wording import connect, like, on_vna, pins, require_ports, require_reciprocal
 
 

@@ -17,7 +17,7 @@ from .minors import Reflections
 from .pairs import agrees, assemble, missing_pairs
 from .roots import choose_root
 from .solution import NotApplicable, Solution, Solver
-from .survey import NO_LOAD, Labels, Ports, Setup, Survey
+from .survey import NO_LOAD, Labels, Ports, ReducedStep, Survey
 from .terminations import Termination, carriers, labelled_loads, separately_loaded
 from .two_port import TwoPort, auxiliary_setups, lack_direction
 from .wording import connect, pins, require_ports
@@ -45,7 +45,7 @@ def _free(labels: Labels) -> Ports:
 
 def _two_ports(survey: Survey) -> dict[Labels, TwoPort]:
     """Every two-port that has an auxiliary step, whether its loads are enough or not."""
-    circuits: dict[Labels, list[Setup]] = {}
+    circuits: dict[Labels, list[ReducedStep]] = {}
     for setup in auxiliary_setups(survey):
         circuits.setdefault(setup.labels or (), []).append(setup)
     sweeps: dict[Labels, list[Termination]] = {labels: [] for labels in circuits}

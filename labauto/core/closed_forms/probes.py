@@ -13,10 +13,10 @@ from itertools import combinations
 import numpy as np
 
 from ..arrays import Complex, inverse, power, transpose
-from ..netlist import Embedding
+from ..model.netlist import Embedding
 from .algebra import least_squares, mean, rank, shift, stack
 from .solution import NotApplicable, Solution, Solver
-from .survey import Ports, Setup, Survey, fingerprint, nonzero, on_ports, step_names
+from .survey import Ports, ReducedStep, Survey, fingerprint, nonzero, on_ports, step_names
 from .two_port import equation
 from .wording import pins
 
@@ -31,7 +31,7 @@ _NEGLECTED = (
 class _Reading:
     """One valid value of a sweep: the current at one port for a voltage injected at another, or the same."""
 
-    setup: Setup
+    setup: ReducedStep
     row: int
     column: int
     ports: Ports  # those whose block of H it gives
@@ -45,7 +45,7 @@ def _in_currents(network: Embedding, loads: Complex) -> Embedding:
     return Embedding(network.a, network.b @ k, k @ network.c, k @ (network.d - loads) @ k)
 
 
-def _readings(setup: Setup, loads: Complex) -> Iterator[_Reading]:
+def _readings(setup: ReducedStep, loads: Complex) -> Iterator[_Reading]:
     network = _in_currents(setup.sample, loads)
     receives, injects = np.nansum(power(network.b), axis=0), np.nansum(power(network.c), axis=0)
     inserted = nonzero(network.d).any(axis=0) | nonzero(network.d).any(axis=1)
@@ -76,7 +76,7 @@ def _group(survey: Survey, by_reflection: bool) -> Iterator[_Campaign]:
     """Probes are moved from wire to wire, or else they all stay and count among the loads."""
     probed = [setup for setup in survey.setups if survey.probes & set(setup.parts)]
     for removed in (dict.fromkeys(survey.probes, _BARE_WIRE), {}):
-        groups: dict[bytes, list[tuple[Setup, Complex]]] = {}
+        groups: dict[bytes, list[tuple[ReducedStep, Complex]]] = {}
         for setup in probed:
             loads = np.broadcast_to(setup.embedding(removed, sampled=True).d, setup.sample.d.shape)
             groups.setdefault(fingerprint(loads), []).append((setup, loads))

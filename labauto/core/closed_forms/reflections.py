@@ -8,10 +8,10 @@ from itertools import combinations
 from ..arrays import Complex
 from .algebra import diagonal, mean, shift
 from .minors import Reflections, from_minors
-from .signs import plan_comparisons, settle_signs
 from .solution import NotApplicable, Solution, Solver
 from .survey import NO_LOAD, Labels, Ports, Survey, step_names
 from .terminations import Termination, labelled_loads, names, separately_loaded, usual_loads
+from .witnesses import plan_comparisons, settle_signs
 from .wording import connect, pins, require_ports, require_reciprocal
 
 _ALL_AT_ONCE = 5  # ports; beyond this the 2ⁿ − 1 minors are too many to solve together

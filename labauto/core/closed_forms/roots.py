@@ -5,8 +5,8 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from ..arrays import PASSIVE, Complex, largest_gain, power, spread
-from .signs import misfit
-from .survey import Setup, Survey
+from .survey import ReducedStep, Survey
+from .witnesses import misfit
 
 _DISTINCT = 1e-6
 _REFUTED = 1e4  # times the best squared misfit; wide, since roots that fit equally still differ by their noise
@@ -17,7 +17,7 @@ _SEVERAL = (
 )
 
 
-def _unrefuted(roots: Complex, unused: Sequence[Setup]) -> Complex:
+def _unrefuted(roots: Complex, unused: Sequence[ReducedStep]) -> Complex:
     witnesses = [(unused[k], unused[k].embedding()) for k in spread(len(unused), _MOST_WITNESSES)]
     misses = np.array([misfit(root, witnesses) for root in roots])
     misses[~np.isfinite(roots).all(axis=(2, 3))] = np.inf

@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Complex, Indices, Mask, spread, take
-from ..experiment import DUT, Experiment, Step
-from ..netlist import Embedding, reduce_netlist
+from ..model.experiment import DUT, Experiment, Measurement
+from ..model.netlist import Embedding, reduce_netlist
 from .algebra import TINY, block
 
 Ports = tuple[int, ...]  # of the DUT, from 0
@@ -39,10 +39,10 @@ def _on_vna_ports(embedding: Embedding, kept: Indices) -> Embedding:
 
 
 @dataclass(frozen=True, eq=False)
-class Setup:
+class ReducedStep:
     """A step, without the VNA ports that tell nothing of the device."""
 
-    step: Step
+    step: Measurement
     parts: Mapping[str, Complex]
     points: Indices  # the sample frequencies
     kept: Indices  # which of the sweep's ports are left
@@ -85,7 +85,7 @@ class Survey:
         self._count = len(experiment.frequency)
 
     @cached_property
-    def setups(self) -> list[Setup]:
+    def setups(self) -> list[ReducedStep]:
         finite = np.ones(self._count, dtype=bool)
         for s in self._known.values():
             finite &= np.isfinite(s).all(axis=(1, 2))
@@ -95,7 +95,7 @@ class Survey:
         found.sort(key=lambda setup: (setup.seen, fingerprint(setup.sample.d), fingerprint(setup.sample.b)))
         return _labelled(found)
 
-    def _setup(self, step: Step, points: Indices) -> Setup | None:
+    def _setup(self, step: Measurement, points: Indices) -> ReducedStep | None:
         parts = {name: self._known[name] for name in step.parts - {DUT}}
         whole = reduce_netlist(step.links, {k: take(s, points) for k, s in parts.items()}, {DUT: self.dut.ports})
         out, back = nonzero(whole.b), nonzero(whole.c).T
@@ -109,14 +109,14 @@ class Survey:
             seen = reached
         few = _on_vna_ports(whole, kept)
         a, b, c, d = (np.broadcast_to(x, (len(points), *x.shape[1:])) for x in (few.a, few.b, few.c, few.d))
-        return Setup(step, parts, points, kept, Embedding(a, b, c, d), _ports(seen), _ports(~seen))
+        return ReducedStep(step, parts, points, kept, Embedding(a, b, c, d), _ports(seen), _ports(~seen))
 
 
 def _ports(mask: Mask) -> Ports:
     return tuple(np.flatnonzero(mask).tolist())
 
 
-def _labelled(setups: list[Setup]) -> list[Setup]:
+def _labelled(setups: list[ReducedStep]) -> list[ReducedStep]:
     numbers: dict[bytes, int] = {}
     result = []
     for setup in setups:
@@ -143,5 +143,5 @@ def survey_of(experiment: Experiment) -> Survey:
     return _surveys[key]
 
 
-def step_names(setups: Iterable[Setup]) -> tuple[str, ...]:
+def step_names(setups: Iterable[ReducedStep]) -> tuple[str, ...]:
     return tuple(setup.step.name for setup in setups)

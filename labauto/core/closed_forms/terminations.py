@@ -10,12 +10,12 @@ import numpy as np
 
 from ..arrays import Complex, Mask, spread, transpose
 from .algebra import TINY, block, rank, singular_values, stack
-from .survey import NO_LOAD, Labels, Ports, Setup, Survey, fingerprint, nonzero, on_ports, step_names
+from .survey import NO_LOAD, Labels, Ports, ReducedStep, Survey, fingerprint, nonzero, on_ports, step_names
 
 _ANCHORS = 24
 
 
-def _covered(setup: Setup) -> Mask | None:
+def _covered(setup: ReducedStep) -> Mask | None:
     """Which values of the loaded device the sweep gives, or None if what lies in front cannot be removed."""
     front = on_ports(setup.sample, setup.seen)
     out, back = nonzero(front.b), nonzero(front.c)
@@ -31,12 +31,12 @@ def _covered(setup: Setup) -> Mask | None:
 class Termination:
     """All sweeps of the same ports with the same loads, which together give every value."""
 
-    setups: tuple[Setup, ...]
+    setups: tuple[ReducedStep, ...]
     covered: tuple[Mask, ...]  # the values that each gives
     symmetric: bool
 
     @property
-    def first(self) -> Setup:
+    def first(self) -> ReducedStep:
         return self.setups[0]
 
     @property
@@ -77,7 +77,7 @@ class Termination:
         return np.asarray(total / weights)
 
 
-def port_loads(setup: Setup, *, sampled: bool = False) -> Complex:
+def port_loads(setup: ReducedStep, *, sampled: bool = False) -> Complex:
     """(frequency, port): each hidden port's reflection, and 0 on the others."""
     loads = np.diagonal((setup.sample if sampled else setup.embedding()).d, axis1=1, axis2=2).copy()
     loads[:, list(setup.seen)] = 0
@@ -89,7 +89,7 @@ _found: weakref.WeakKeyDictionary[Survey, list[Termination]] = weakref.WeakKeyDi
 
 def terminations(survey: Survey) -> list[Termination]:
     if survey not in _found:
-        groups: dict[tuple[Ports, bytes], list[tuple[Setup, Mask]]] = {}
+        groups: dict[tuple[Ports, bytes], list[tuple[ReducedStep, Mask]]] = {}
         for setup in survey.setups:
             if (covered := _covered(setup)) is not None:
                 key = setup.seen, fingerprint(block(setup.sample.d, setup.hidden))
@@ -136,7 +136,7 @@ def usual_loads(rows: Sequence[Labels]) -> Iterator[Labels]:
             yield guess
 
 
-def carriers(setups: Sequence[Setup], labels: Labels) -> list[Setup | None]:
+def carriers(setups: Sequence[ReducedStep], labels: Labels) -> list[ReducedStep | None]:
     """For each port, a step that has this load on it."""
     return [
         next((s for s in setups if s.labels and s.labels[port] == label != NO_LOAD), None)
@@ -144,7 +144,7 @@ def carriers(setups: Sequence[Setup], labels: Labels) -> list[Setup | None]:
     ]
 
 
-def labelled_loads(setups: Sequence[Setup], labels: Labels) -> Complex:
+def labelled_loads(setups: Sequence[ReducedStep], labels: Labels) -> Complex:
     """(frequency, port): the reflections that these labels stand for."""
     return stack(
         port_loads(setup)[:, port] if setup else np.zeros(1, dtype=complex)

@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Complex, power, transpose
-from ..netlist import Embedding
+from ..model.netlist import Embedding
 from .algebra import least_squares, rank, singular_values, stack
 from .minors import Reflections, trial_device
 from .roots import choose_root
 from .solution import NotApplicable, Solution, Solver
-from .survey import Setup, Survey, on_ports, step_names
+from .survey import ReducedStep, Survey, on_ports, step_names
 from .terminations import names, separately_loaded
 from .wording import connect, require_ports
 
@@ -34,21 +34,21 @@ def _matrix(s11: Complex, s12: Complex, s21: Complex, s22: Complex) -> Complex:
     return stack([s11, s12, s21, s22]).reshape(-1, 2, 2)
 
 
-def auxiliary_setups(survey: Survey) -> list[Setup]:
+def auxiliary_setups(survey: Survey) -> list[ReducedStep]:
     """Steps in which one VNA port reaches two DUT ports, and each other port has a load."""
     return [s for s in survey.setups if len(s.kept) == 1 and len(s.seen) == 2 and s.labels is not None]
 
 
-def _equations(circuits: Sequence[Setup]) -> Complex:
+def _equations(circuits: Sequence[ReducedStep]) -> Complex:
     return stack(equation(on_ports(setup.embedding(), setup.seen), setup.measured) for setup in circuits)
 
 
-def _trial_equations(circuits: Sequence[Setup], reciprocal: bool) -> Complex:
+def _trial_equations(circuits: Sequence[ReducedStep], reciprocal: bool) -> Complex:
     fronts = [on_ports(setup.sample, setup.seen) for setup in circuits]
     return stack(equation(front, front.measure(trial_device(2, reciprocal))) for front in fronts)
 
 
-def _tell_directions(circuits: Sequence[Setup]) -> bool:
+def _tell_directions(circuits: Sequence[ReducedStep]) -> bool:
     """Whether the circuits weigh S12 and S21 in different proportions (Lin 3.7, 3.8)."""
     weights = _trial_equations(circuits, False)[:, :, 1:3]
     values = singular_values(weights / np.linalg.norm(weights, axis=2, keepdims=True).clip(1e-300))
@@ -60,7 +60,7 @@ class TwoPort:
     """Two DUT ports, with loads that give the diagonal and circuits that give the rest."""
 
     loads: Reflections
-    circuits: Sequence[Setup]
+    circuits: Sequence[ReducedStep]
     reciprocal: bool
 
     @cached_property

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 
 from .solution import NotApplicable
-from .survey import Setup, Survey
+from .survey import ReducedStep, Survey
 
 
 def pins(ports: Iterable[int]) -> str:
@@ -18,7 +18,7 @@ def connect(attached: Mapping[int, str], *others: str) -> str:
     return f"`connect: {{{', '.join([*others, *(pair for pair in pairs if pair.split(':')[0] not in joined)])}}}`"
 
 
-def like(setup: Setup, changes: Mapping[int, str]) -> str:
+def like(setup: ReducedStep, changes: Mapping[int, str]) -> str:
     """The DUT's side of a step, with other things on some ports."""
     return connect({port: setup.attached(port) for port in setup.seen + setup.hidden} | dict(changes))
 

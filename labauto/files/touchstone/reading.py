@@ -18,7 +18,7 @@ from labauto_sequences.text import read_text
 from labauto_sequences.units import format_quantity
 
 from ...core.arrays import Complex, Indices, Real, transpose
-from ...core.conversions import convert
+from ...core.rf.conversions import convert
 from .ending import check_last_number
 from .faults import CUT, Fault
 from .header import UNITS, Header, read_header

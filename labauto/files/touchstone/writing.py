@@ -9,7 +9,7 @@ import skrf as rf
 from pydantic_core import to_json
 
 from ...core.arrays import Complex, Real, transpose
-from ...core.conversions import convert
+from ...core.rf.conversions import convert
 from ..atomic import write_atomically
 from .numbers import significant
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import labauto
+from labauto.core.diagnosis.identifiability import analyse
 from labauto.core.estimator import estimate
-from labauto.core.structure import analyse
-from labauto.core.uncertainty import predict
+from labauto.core.fitting.uncertainty import predict
 from labauto.estimation.experiments import build_experiment
 from labauto.files.grids import as_network
 from labauto.inputs import Inputs

@@ -3,7 +3,7 @@ from itertools import permutations
 import numpy as np
 import pytest
 
-from labauto.core.uncertainty import predict
+from labauto.core.fitting.uncertainty import predict
 from labauto.planner.devices import FAMILIES, Trials, plausible
 from labauto.planner.ordering import shortest_path
 from labauto.planner.rig import Rig

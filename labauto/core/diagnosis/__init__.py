@@ -1,0 +1,1 @@
+"""What is wrong or left open, and what would cure it."""

@@ -1,0 +1,1 @@
+"""Weighted least squares at each frequency, and its uncertainty."""

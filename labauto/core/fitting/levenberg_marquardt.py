@@ -1,0 +1,90 @@
+"""Damped complex Gauss-Newton, batched over frequency."""
+
+import numpy as np
+
+from ..arrays import Complex, Indices, Real, solve
+from .problem import ChunkedProblem, Problem
+
+_ITERATIONS = 120
+_CONVERGED = 1e-9  # predicted gain, as a share of the cost
+_PATIENCE = 8  # iterations in which a fit must make headway, or it is creeping along a valley
+_ROUNDING = 1e-15
+_RUNAWAY = 1e5
+_SMALL_STEP = 1e-4
+
+
+def _normal(problem: Problem, x: Complex) -> tuple[Real, Complex, Complex]:
+    local = problem.linearise(x)
+    return local.cost, local.information, local.gradient
+
+
+def _fit(problem: Problem, start: Complex, ceiling: Real) -> tuple[Complex, Real]:
+    """The damping is proportional to the cost, so far from a solution a step moves S by about 1 at most, and near
+    one it is pure Gauss-Newton, whatever the scale of the data.
+    """
+    x = start.copy()
+    active = np.arange(len(x))
+    rounding = ((_ROUNDING / problem.scatter) ** 2).sum(axis=1)
+    damping, last_gain, earlier = np.ones(len(x)), np.zeros(len(x)), np.full(len(x), np.inf)
+    cost, information, gradient = _normal(problem, x)
+    for iteration in range(_ITERATIONS):
+        now = cost[active]
+        damped = information.copy()
+        diagonal = np.einsum("fii->fi", damped)
+        diagonal += (damping[active] * now)[:, None] + 1e-15 * diagonal
+        step = solve(damped, gradient[:, :, None])[:, :, 0]
+        gain = np.einsum("fi,fi->f", gradient.conj(), step).real
+        # If the gains shrink so fast that the next will be negligible, this step is the last and needs no check.
+        small = np.abs(step).max(axis=1) < _SMALL_STEP
+        shrinking = small & (gain < 1e-2 * now) & (gain**2 < _CONVERGED * now * last_gain[active])
+        converged = shrinking | (gain <= _CONVERGED * now + rounding[active])
+        last = converged & small
+        x[active[last]] += step[last]
+        cost[active[shrinking]] -= gain[shrinking]
+        going = np.isfinite(gain) & ~converged & (np.abs(x[active]).max(axis=1) < _RUNAWAY)
+        if iteration % _PATIENCE == 0:
+            going &= now < np.where(now > ceiling[active], 0.9, 0.995) * earlier[active]
+            earlier = cost.copy()
+        if not going.any():
+            break
+        if not going.all():
+            problem = problem.at(np.flatnonzero(going))
+            active, step, gain, information, gradient = (a[going] for a in (active, step, gain, information, gradient))
+        trial = x[active] + step
+        new_cost, new_information, new_gradient = _normal(problem, trial)
+        achieved = (cost[active] - new_cost) / gain
+        better = achieved > 0
+        last_gain[active] = gain * (np.abs(achieved - 1) < 0.01)
+        damping[active] *= np.select([achieved > 0.6, achieved > 0.2, better], [0.2, 0.7, 2.0], 6.0)
+        x[active[better]], cost[active[better]] = trial[better], new_cost[better]
+        new_information[~better], new_gradient[~better] = information[~better], gradient[~better]
+        information, gradient = new_information, new_gradient
+    return x, cost
+
+
+def fit_band(
+    band: ChunkedProblem, points: Indices, starts: Complex, ceiling: Real | float = np.inf, *, correlated: bool = False
+) -> tuple[Complex, Real]:
+    """The nearest minimum to each start, and its cost, at these frequencies, which may repeat.
+
+    A fit that stalls above `ceiling` is given up early. `correlated` is for starts that are already near the answer.
+    """
+    x, cost = np.empty_like(starts), np.empty(len(points))
+    ceilings = np.broadcast_to(ceiling, len(points))
+
+    def job(part: slice, problem: Problem) -> None:
+        weighted = problem.correlated(starts[part]) if correlated else problem
+        x[part], cost[part] = _fit(weighted, starts[part], ceilings[part])
+
+    band.each_chunk(points, job)
+    return x, cost
+
+
+def band_cost(band: ChunkedProblem, points: Indices, x: Complex) -> Real:
+    cost = np.empty(len(points))
+
+    def job(part: slice, problem: Problem) -> None:
+        cost[part] = problem.cost(x[part])
+
+    band.each_chunk(points, job)
+    return cost

@@ -1,0 +1,125 @@
+"""What the residuals say of the noise: its level where none is stated, and misfit where one is."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Complex, Indices, Mask, Real, running_mean, running_median, spread
+from ..model.experiment import Experiment
+from ..model.parameters import Parameters
+from ..search.local_minima import ROUNDING_NOISE
+from .levenberg_marquardt import fit_band
+from .problem import PROVISIONAL_NOISE, ChunkedProblem
+from .rank import find_rank
+from .uncertainty import Assessment, covariance
+
+_POOLED_VALUES = 100  # enough to know a noise level within 5 %
+_LEAST_NOISE = 1e-15
+_LOOSE = 3.0  # an uncertainty that constrains no passive part
+
+
+def with_noise(experiment: Experiment, noise: Real | None) -> Experiment:
+    """For the steps that have none."""
+    steps = tuple(replace(step, noise=noise) if step.noise is None else step for step in experiment.steps)
+    return replace(experiment, steps=steps)
+
+
+def _window(dof: float) -> int:
+    return max(5, int(np.ceil(_POOLED_VALUES / dof)))
+
+
+def _outliers(ratio: Real, dof: float, least: float) -> tuple[Mask, Real]:
+    """The points whose mean square stands out from their neighbours', and the neighbours' level."""
+    level = np.maximum(least, running_median(ratio, 2 * _window(dof) + 1) / (1 - 1 / (3 * dof)))
+    return ratio > level * (1 + 6 / np.sqrt(dof) + 10 / dof), level
+
+
+def pooled_variance(mean_square: Real, dof: float) -> Real:
+    """A variance at each frequency, from mean squares of `dof` complex values each, pooled with their neighbours.
+
+    Few values may show too little by chance, so it is raised until a 95 % circle holds 95 % again: the squared error
+    over the plain mean is F-distributed.
+    """
+    outlier, _ = _outliers(mean_square, dof, 0.0)
+    kept, width = np.where(outlier, np.nan, mean_square), min(_window(dof), len(mean_square))
+    reach = np.log(20) / np.maximum(1, dof * width * running_mean(np.isfinite(kept).astype(float), width))
+    pooled = running_mean(kept, width) * np.expm1(reach) / reach
+    known = np.isfinite(pooled)
+    return np.where(known, pooled, pooled[known].max() if known.any() else np.nan)
+
+
+def has_other_errors(band: ChunkedProblem) -> bool:
+    experiment = band.experiment
+    return bool(
+        band.layout.uncertain or experiment.repeatability or experiment.calibration or experiment.drift is not None
+    )
+
+
+def _freed(experiment: Experiment) -> Experiment:
+    """With the uncertain parts all but unknown, and no other stated error."""
+    known = {
+        name: part if part.uncertainty is None else replace(part, uncertainty=np.full((1, *part.s.shape[1:]), _LOOSE))
+        for name, part in experiment.known.items()
+    }
+    return replace(experiment.nominal(), known=known)
+
+
+def _unfitted(band: ChunkedProblem, x: Complex, points: Indices) -> float:
+    """How many of the uncertain parts' values the sweeps leave as they were stated."""
+    problem = band.at(points)
+    with np.errstate(all="ignore"):
+        information = problem.linearise(x[points]).information
+        unfitted = (np.einsum("fii->fi", covariance(information)).real * problem.prior_weight).sum(axis=1)
+    return float(np.median(np.nan_to_num(unfitted)))
+
+
+def noise_from_residuals(band: ChunkedProblem, x: Complex, cost: Real) -> Real | None:
+    """The noise of the steps that state none, from their own residuals. None if they have no value to spare.
+
+    A stated error is only a bound, so it cannot be subtracted: what the real part leaves unused would hide the noise.
+    The residual that no error of the parts can explain is used where there is any, and else all of it.
+    """
+    solved, matrices = np.flatnonzero(np.isfinite(cost)), band.layout.matrices(x)
+    stated = {step.name for step in band.experiment.steps if step.noise is not None}
+    experiment = band.experiment.without(stated)
+    values = sum(step.valid.sum() / step.copies for step in experiment.steps)
+    dof = round(values - Parameters(experiment).unknown_size + (find_rank(experiment).lacking if stated else 0))
+    if dof < 1:
+        return None
+    if stated or has_other_errors(band):
+        plain = ChunkedProblem(_freed(experiment))
+        unfitted = _unfitted(plain, plain.layout.pack(matrices), solved[spread(len(solved), 9)])
+        if (spare := round(dof - (plain.layout.size - plain.layout.unknown_size) + unfitted)) > 0:
+            dof = spare
+        else:
+            plain = ChunkedProblem(experiment.nominal())
+        cost = fit_band(plain, np.arange(band.points), plain.layout.pack(matrices))[1]
+    variance = pooled_variance(np.where(np.isfinite(cost), cost, np.nan) / dof, dof)
+    return np.maximum(PROVISIONAL_NOISE * np.sqrt(variance), _LEAST_NOISE)
+
+
+@dataclass(frozen=True)
+class Misfit:
+    """Over frequency."""
+
+    ratio: Real  # the cost, over what the known errors would give
+    factor: Real  # what the variance must be multiplied by; 1 where the residuals agree with the known errors
+    unexplained: Mask  # single points that no fit explains
+
+
+def find_misfit(band: ChunkedProblem, found: Assessment) -> Misfit:
+    dof = max(band.redundancy, 1)
+    with np.errstate(all="ignore"):
+        ratio = found.cost / (np.maximum(found.dof, 1) + found.shared_cost)
+    # Errors of parts and calibration persist over frequency, so pooling does not average them away.
+    persistent = min(dof, band.layout.size - band.layout.unknown_size) + found.shared_cost
+    allowance = 1 + 4 * np.sqrt(persistent) / dof
+    outlier, level = _outliers(ratio / allowance, dof, 1.0)
+    if band.redundancy == 0:
+        outlier, level = ratio > 20, np.ones_like(ratio)
+    outlier &= np.fmax.reduce(list(found.residuals.values())) > 10 * ROUNDING_NOISE
+    width = min(_window(dof), band.points)
+    pooled = running_mean(np.where(outlier, np.nan, ratio), width)
+    factor = np.where(pooled > allowance + 5 / np.sqrt(width * dof), pooled, 1.0)
+    # One wrong value can move the fit by as much as it leaves in the residual.
+    return Misfit(ratio, np.where(outlier, found.cost, factor), outlier & (ratio > 25 * level))

@@ -1,0 +1,131 @@
+"""Everything that the estimator is told: the device, the parts, and each step's netlist and sweep."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from typing import Literal, Self
+
+import numpy as np
+
+from labauto_sequences.pins import Link
+
+from ..arrays import Complex, Indices, Mask, Real, take
+
+DUT = "dut"
+VNA = "vna"
+
+
+@dataclass(frozen=True)
+class SignHint:
+    """S[row, column] is roughly polarity · exp(−jω · delay). Ports count from 0."""
+
+    row: int
+    column: int
+    delay: float | None = None
+    polarity: int = 1
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """The DUT, or a part that is estimated with it."""
+
+    ports: int
+    reciprocal: bool = False
+    active: bool = False
+    stronger: tuple[int, int] | None = None  # (row, column) from 0
+    hints: tuple[SignHint, ...] = ()
+    smooth: float | Literal["auto"] | None = None
+
+
+@dataclass(frozen=True)
+class Known:
+    """A part's S-matrix, and the rms error of each value. A first axis of 1 serves every frequency."""
+
+    s: Complex
+    uncertainty: Real | None = None
+    probe: bool = False
+    reciprocal: bool = False  # so that its errors are too
+    deviation: Complex | None = None  # the share of `uncertainty` that is one error, which moves all values together
+
+    @property
+    def ports(self) -> int:
+        return self.s.shape[-1]
+
+    def at(self, points: Indices | slice) -> Self:
+        uncertainty = None if self.uncertainty is None else take(self.uncertainty, points)
+        deviation = None if self.deviation is None else take(self.deviation, points)
+        return replace(self, s=take(self.s, points), uncertainty=uncertainty, deviation=deviation)
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """The sweep's ports are the step's VNA ports in rising order."""
+
+    name: str
+    links: tuple[Link, ...]
+    valid: Mask  # (m, m): which values are measured
+    measured: Complex | None = None  # (frequency, m, m); NaN marks a bad point. None in a dry run
+    noise: Real | None = None  # (frequency or 1,): rms complex error of one value of `measured`
+    copies: int = 1  # how many steps hold this same sweep, and so share its weight
+
+    @property
+    def key(self) -> tuple[tuple[Link, ...], bytes]:
+        """Equal for steps that measure the same thing."""
+        return self.links, self.valid.tobytes()
+
+    @property
+    def parts(self) -> set[str]:
+        return {pin.part for link in self.links for pin in link} - {VNA}
+
+    def at(self, points: Indices | slice) -> Self:
+        measured = None if self.measured is None else self.measured[points]
+        return replace(self, measured=measured, noise=None if self.noise is None else take(self.noise, points))
+
+
+@dataclass(frozen=True)
+class Experiment:
+    frequency: Real
+    unknowns: Mapping[str, Unknown]  # the DUT first
+    known: Mapping[str, Known]
+    steps: tuple[Measurement, ...]
+    reference_impedance: float = 50.0
+    repeatability: float = 0.0  # rms error of one connection to the DUT
+    calibration: float = 0.0  # rms residual error of each VNA port, shared by all steps
+    drift: Real | None = None  # (frequency,): rms change of one measured value over the run
+
+    @property
+    def dut(self) -> Unknown:
+        return self.unknowns[DUT]
+
+    @property
+    def noise_known(self) -> bool:
+        return all(step.noise is not None for step in self.steps)
+
+    def at(self, points: Indices | slice) -> Self:
+        """The same experiment at some of its frequencies."""
+        return replace(
+            self,
+            frequency=self.frequency[points],
+            known={name: part.at(points) for name, part in self.known.items()},
+            steps=tuple(step.at(points) for step in self.steps),
+            drift=None if self.drift is None else self.drift[points],
+        )
+
+    def without(self, names: Collection[str]) -> Self:
+        """Without these steps, and without the unknown parts that only they use."""
+        steps = tuple(step for step in self.steps if step.name not in names)
+        used = {DUT}.union(*(step.parts for step in steps))
+        return replace(self, steps=steps, unknowns={k: v for k, v in self.unknowns.items() if k in used})
+
+    def nominal(self) -> Self:
+        """With parts, connections and calibration taken as exact."""
+        known = {name: replace(part, uncertainty=None) for name, part in self.known.items()}
+        return replace(self, known=known, repeatability=0.0, calibration=0.0, drift=None)
+
+
+def all_valid(ports: int) -> Mask:
+    return np.ones((ports, ports), dtype=bool)
+
+
+def distinct_steps(experiment: Experiment) -> Experiment:
+    steps = {step.key: step for step in experiment.steps}
+    return replace(experiment, steps=tuple(steps.values()))

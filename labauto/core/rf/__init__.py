@@ -1,0 +1,1 @@
+"""Network arithmetic that the estimator does not use."""

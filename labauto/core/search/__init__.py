@@ -1,0 +1,1 @@
+"""From local fits to the best solution over the band."""

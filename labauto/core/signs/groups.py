@@ -1,0 +1,139 @@
+"""Groups of ports whose polarity can flip together without changing any sweep."""
+
+import itertools
+from collections.abc import Iterable
+from typing import Self
+
+import numpy as np
+
+from labauto_sequences.pins import Pin
+
+from ..arrays import Complex, Indices, Mask, Real, spread
+from ..model.experiment import DUT, Experiment, distinct_steps
+from ..model.netlist import Embedding, reduce_netlist
+from ..model.parameters import Parameters
+
+_ZERO = 1e-12
+
+
+def components(count: int, pairs: Iterable[Iterable[int]]) -> Indices:
+    """A label for each node, numbered by first appearance."""
+    label = np.arange(count)
+    for a, b in pairs:
+        label[label == max(label[a], label[b])] = min(label[a], label[b])
+    return np.unique(label, return_inverse=True)[1]
+
+
+class SignGroups:
+    """A partition of the ports of all unknowns. Group 0 holds DUT port 1."""
+
+    def __init__(self, experiment: Experiment, labels: Indices) -> None:
+        self.experiment, self.labels = experiment, labels
+        self.pins = _pins(experiment)
+        self.count = int(labels.max()) + 1
+        layout = Parameters(experiment)
+        self.ends = np.zeros((2, layout.size), dtype=np.intp)  # the groups of each parameter's row and column
+        for name in experiment.unknowns:
+            own = labels[[pin.part == name for pin in self.pins]]
+            self.ends[0, layout.index[name]], self.ends[1, layout.index[name]] = own[:, None], own[None, :]
+
+    def merged(self, pairs: Iterable[tuple[int, int]]) -> Self:
+        return type(self)(self.experiment, components(self.count, pairs)[self.labels])
+
+    def members(self, group: int) -> list[Pin]:
+        return [pin for pin, label in zip(self.pins, self.labels, strict=True) if label == group]
+
+    def free_signs(self, name: str = DUT) -> list[list[int]]:
+        """One unknown's ports by group, without the group of its port 1."""
+        groups = ([pin.port for pin in self.members(g) if pin.part == name] for g in range(self.count))
+        return sorted(ports for ports in groups if ports and 1 not in ports)
+
+    def is_split_by(self, ports: Mask) -> bool:
+        """Whether these are only a part of some group."""
+        return bool({*self.labels[ports]} & {*self.labels[~ports]})
+
+    def factors(self, signs: Real) -> Real:
+        """What multiplies x when the groups take `signs` (…, group)."""
+        return signs[..., self.ends[0]] * signs[..., self.ends[1]]
+
+    def flip(self, x: Complex, *groups: int) -> Complex:
+        return x * self.factors(np.where(np.isin(np.arange(self.count), groups), -1.0, 1.0))
+
+    def align(self, x: Complex, target: Complex) -> Complex:
+        """x with the signs that bring it nearest to `target`, at each frequency on its own."""
+        if self.count == 1:
+            return x
+        agreement = np.nan_to_num((x * target.conj()).real, posinf=0, neginf=0) * (self.ends[0] != self.ends[1])
+        pair = np.eye(self.count**2)[self.ends[0] * self.count + self.ends[1]]
+        between = (agreement @ pair).reshape(*agreement.shape[:-1], self.count, self.count)
+        # If some choice of signs makes every pair agree, the leading eigenvector has those signs.
+        leading = np.linalg.eigh(between + np.swapaxes(between, -1, -2))[1][..., -1]
+        return x * self.factors(np.where(leading < 0, -1.0, 1.0))
+
+    def distance(self, x: Complex, target: Complex) -> Real:
+        return np.linalg.norm(self.align(x, target) - target, axis=-1)
+
+
+def _pins(experiment: Experiment) -> list[Pin]:
+    return [Pin(name, port + 1) for name, unknown in experiment.unknowns.items() for port in range(unknown.ports)]
+
+
+def single_ports(experiment: Experiment) -> SignGroups:
+    return SignGroups(experiment, np.arange(len(_pins(experiment))))
+
+
+def netlist_ties(embedding: Embedding, valid: Mask, threshold: float) -> Mask:
+    """Two ports are tied if the known network couples them, or one measured value sees both."""
+    b, c, d = (np.nan_to_num(np.abs(getattr(embedding, block))).max(axis=0) for block in "bcd")
+    # Relative to each VNA port's best path, since a current probe's is weak but wanted.
+    hears = b > threshold * b.max(axis=1, keepdims=True)
+    drives = (c > threshold * c.max(axis=0, keepdims=True)).T
+    return (d > threshold) | (hears.T @ valid @ drives)
+
+
+def sign_groups(experiment: Experiment) -> SignGroups:
+    """The signs that are free for any device."""
+    sample = distinct_steps(experiment).at(spread(len(experiment.frequency), 7))
+    known = {name: part.s for name, part in sample.known.items()}
+    ports = {name: unknown.ports for name, unknown in sample.unknowns.items()}
+    node = {pin: number for number, pin in enumerate(_pins(sample))}
+    # A one-port has no polarity, so it ties nothing from one use to the next.
+    loads = {name for name in ports if ports[name] == 1} - {DUT}
+    pairs = {(0, node[Pin(name, 1)]) for name in loads}
+    spare = itertools.count(len(node))
+    for step in sample.steps:
+        embedding = reduce_netlist(step.links, known, ports)
+        pins = [Pin(name, port + 1) for name in embedding.slots for port in range(ports[name])]
+        if nodes := [next(spare) if pin.part in loads else node[pin] for pin in pins]:
+            pairs |= {(nodes[i], nodes[j]) for i, j in np.argwhere(netlist_ties(embedding, step.valid, _ZERO))}
+    return SignGroups(experiment, components(next(spare), sorted(pairs))[: len(node)])
+
+
+_MOST_GROUPS_SEARCHED = 14
+
+
+def _group_signs(agreement: Real) -> Real:
+    """The signs k, the first of them +1, that maximise kᵀ · agreement · k."""
+    if len(agreement) <= _MOST_GROUPS_SEARCHED:
+        choices = np.array([(1, *signs) for signs in itertools.product((1, -1), repeat=len(agreement) - 1)], float)
+        return choices[((choices @ agreement) * choices).sum(axis=1).argmax()]
+    # Too many to try: let each group follow its strongest link to those already settled.
+    signs = np.zeros(len(agreement))
+    signs[0] = 1
+    while not signs.all():
+        pull = agreement @ signs
+        group = np.where(signs == 0, np.abs(pull), -1).argmax()
+        signs[group] = -1 if pull[group] < 0 else 1
+    return signs
+
+
+def match_signs(s: Complex, reference: Complex, groups: list[list[int]]) -> tuple[Complex, list[list[int]]]:
+    """The reference with one polarity for each free group, over the whole band, and the groups that were flipped."""
+    member = np.zeros((s.shape[-1], len(groups) + 1))
+    for index, group in enumerate(groups, 1):
+        member[np.array(group) - 1, index] = 1
+    member[:, 0] = 1 - member.sum(axis=1)
+    agreement = member.T @ np.nansum((s * reference.conj()).real, axis=0) @ member
+    signs = _group_signs(agreement + agreement.T)
+    polarity = member @ signs
+    return reference * np.outer(polarity, polarity), [g for g, sign in zip(groups, signs[1:], strict=True) if sign < 0]

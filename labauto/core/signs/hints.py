@@ -1,0 +1,77 @@
+"""The user's rough delays and polarities, which settle free signs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Complex, Mask, Real, power
+from ..model.experiment import DUT, SignHint
+from ..model.parameters import Parameters
+from .groups import SignGroups
+from .tracking import phase_at_dc
+
+_CLEAR = np.cos(np.radians(60))
+_ABOVE_NOISE = 6.0  # the square root of pure noise is up to five times its own first-order uncertainty
+_ROUGH_PERIODS = 1.0  # at the lowest frequency; beyond this a delay that is 25 % off can give either sign
+
+
+@dataclass(frozen=True)
+class Settled:
+    x: Complex
+    groups: SignGroups
+    used: list[SignHint]
+    faint: list[SignHint]  # their value is lost in noise
+    unclear: list[SignHint]  # too near 90° to choose
+    contradicted: list[SignHint]  # the sweeps, or an earlier hint, say otherwise
+    delicate: list[SignHint]  # used, but right only if the delay is precise
+
+
+def _low_end(frequency: Real) -> Mask:
+    """Where an error in the delay turns the phase least."""
+    return frequency <= 1.2 * frequency[0]
+
+
+def _agreement(values: Complex, frequency: Real, hint: SignHint) -> tuple[float, bool]:
+    """Near 1 if the values bear the hint out, near −1 if their negatives do, and 0 if they cannot tell.
+
+    And whether that holds however rough the delay is.
+    """
+    rest = hint.polarity * values * np.exp(2j * np.pi * frequency * (hint.delay or 0.0))
+    at_dc, believable = phase_at_dc(rest, frequency)
+    if hint.delay is None:
+        return at_dc * believable, True
+    direct = float(np.cos(np.angle(rest[_low_end(frequency)].sum())))
+    if hint.delay * frequency[0] <= _ROUGH_PERIODS:
+        return direct, True
+    if not believable or abs(at_dc) < _CLEAR:
+        return direct, False
+    # The sweep's own slope corrects the delay. If the two disagree, the delay is off or the device is dispersive.
+    return 0.0 if direct * np.sign(at_dc) < -_CLEAR else at_dc, True
+
+
+def _is_faint(values: Complex, variance: Real, frequency: Real) -> bool:
+    """Whether the values are lost in noise at the low end, where a hint is judged."""
+    low = _low_end(frequency)
+    return bool(np.mean(power(values[low]) <= _ABOVE_NOISE**2 * variance[low]) > 0.5)
+
+
+def apply_hints(x: Complex, variance: Real, groups: SignGroups, trusted: Mask) -> Settled:
+    experiment = groups.experiment
+    index = Parameters(experiment).index[DUT]
+    used, faint, unclear, contradicted, delicate = [], [], [], [], []
+    for hint in experiment.dut.hints if trusted.any() else ():
+        entry, frequency = index[hint.row, hint.column], experiment.frequency[trusted]
+        agreement, robust = _agreement(x[trusted, entry], frequency, hint)
+        first, second = sorted((int(groups.labels[hint.row]), int(groups.labels[hint.column])))
+        if _is_faint(x[trusted, entry], variance[trusted, entry], frequency):
+            faint += [hint] * (first != second)
+        elif abs(agreement) < _CLEAR:
+            unclear += [hint] * (first != second)
+        elif first == second:
+            contradicted += [hint] * (agreement < 0)
+        else:
+            x = groups.flip(x, second) if agreement < 0 else x
+            groups = groups.merged([(first, second)])
+            used.append(hint)
+            delicate += [hint] * (not robust)
+    return Settled(x, groups, used, faint, unclear, contradicted, delicate)
