@@ -11,7 +11,7 @@ import numpy as np
 import skrf as rf
 
 from labauto.bench import route
-from labauto.bench.simulation import build_world, prepare
+from labauto.bench.simulation.serving import build_world, prepare
 from labauto.files.grids import as_network
 from labauto.inputs import Inputs
 from labauto_mocks.parts import stand_in

@@ -25,7 +25,7 @@ import numpy as np
 import labauto
 import labauto.sequencer.resuming
 import labauto.sequencer.starting
-from labauto.bench.simulation import prepare, serve
+from labauto.bench.simulation.serving import prepare, serve
 from labauto.files.grids import as_network
 from labauto.inputs import load_inputs
 from labauto.session.assembly import assemble

@@ -19,7 +19,7 @@ import numpy as np
 import psutil
 
 import labauto
-from labauto.bench.simulation import prepare, serve
+from labauto.bench.simulation.serving import prepare, serve
 from labauto.files.grids import as_network
 from labauto.inputs import load_inputs
 from labauto.session.entries import Sweep

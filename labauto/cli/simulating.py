@@ -44,7 +44,7 @@ def simulate(
     ] = None,
 ) -> None:
     """Serve a simulated bench on loopback, for any client, until Ctrl-C."""
-    from ..bench.standing import check_target, describe, stand, write_bench_file
+    from ..bench.simulation.server import check_target, describe, stand, write_bench_file
 
     if write_bench:
         check_target(write_bench)

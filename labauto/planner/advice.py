@@ -7,7 +7,7 @@ import numpy as np
 from labauto_sequences.wiring import vna_ports
 from labauto_sequences.wording import listed
 
-from ..bench.layout import owner
+from ..bench.wiring.graph import owner
 from ..core.arrays import Complex
 from ..core.fitting.rank import random_unknowns
 from ..core.model.experiment import DUT, Experiment, Measurement

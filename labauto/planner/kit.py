@@ -14,7 +14,7 @@ from labauto_sequences.errors import PlacedError
 from labauto_sequences.parts import BUILT_IN
 from labauto_sequences.units import Resistance, parse_quantity
 
-from ..bench.catalogue import unused_name
+from ..bench.wiring.catalogue import unused_name
 from ..files.touchstone import read_touchstone
 from ..inputs import BenchInputs, StrPath, part_paths, read_networks
 

@@ -9,8 +9,8 @@ from typing import Literal, NamedTuple
 
 from labauto_sequences import Step
 
-from ..bench.layout import is_load, owner
-from ..bench.paths import in_order
+from ..bench.routing.paths import in_order
+from ..bench.wiring.graph import is_load, owner
 
 Pair = tuple[str, str]
 Jumpers = bool | Literal["hidden"]

@@ -13,7 +13,7 @@ from labauto_sequences.parts import BUILT_IN
 from labauto_sequences.yaml_tree import parse_yaml
 
 from ..bench import load_bench
-from ..bench.layout import owner
+from ..bench.wiring.graph import owner
 from ..core.threads import one_blas_thread
 from ..files.atomic import write_atomically
 from ..inputs import BenchInputs, Inputs, StrPath

@@ -10,7 +10,7 @@ from labauto_sequences.limits import MAX_PORTS
 from labauto_sequences.wording import listed
 
 from ..bench.instruments import vna_port_count
-from ..bench.layout import owner
+from ..bench.wiring.graph import owner
 from ..core.diagnosis.identifiability import Structure, analyse
 from ..core.model.experiment import Measurement
 from ..inputs import BenchInputs

@@ -10,9 +10,9 @@ from labauto_sequences.pins import Link
 from labauto_sequences.wiring import step_links, vna_ports
 
 from ..bench import Router
-from ..bench.layout import is_load, owner
-from ..bench.paths import Path, Paths, in_order
-from ..bench.router import Unroutable
+from ..bench.routing.paths import Path, Paths, in_order
+from ..bench.routing.router import Unroutable
+from ..bench.wiring.graph import is_load, owner
 from ..core.arrays import Complex, Real, largest_gain
 from ..core.model.experiment import DUT, Experiment, Known, Measurement, all_valid
 from ..core.model.netlist import reduce_netlist

@@ -3,7 +3,7 @@
 import random
 from collections.abc import Iterable, Sequence
 
-from ..bench.paths import terminal_order
+from ..bench.routing.paths import terminal_order
 from .pieces import Piece
 
 Setup = tuple[int, ...]

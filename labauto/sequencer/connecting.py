@@ -9,7 +9,7 @@ from labauto_drivers.operator import TerminalOperator
 from labauto_drivers.protocols import Operator
 from labauto_sequences import Bench, InputError
 
-from ..bench.simulation import serve
+from ..bench.simulation.serving import serve
 from ..session.entries import Setup
 from ..session.job import Job
 from ..session.locks import InstrumentLocks

@@ -10,10 +10,10 @@ from labauto_sequences.units import parse_quantity
 
 from .. import __version__
 from ..bench import Routing, route
-from ..bench.calibration import check_calibration
-from ..bench.planes import Planes, borrowed_planes, perfect_relays
+from ..bench.calibration.correction import check_calibration
+from ..bench.calibration.reference_planes import Planes, borrowed_planes, perfect_relays
 from ..bench.power import check_request, rf_warnings
-from ..bench.simulation import Simulation
+from ..bench.simulation.serving import Simulation
 from ..core.arrays import Real
 from ..core.closed_forms import METHODS, applicable
 from ..estimation.experiments import build_experiment

@@ -9,7 +9,7 @@ from labauto_drivers.protocols import Operator
 from labauto_sequences import Bench, InputError
 from labauto_sequences.errors import suggest
 
-from ..bench import librecal
+from ..bench.wiring import librecal
 from ..files.shell import command
 from ..inputs import StrPath
 from ..result import Result

@@ -12,7 +12,7 @@ from labauto_drivers.protocols import Operator
 from labauto_sequences import InputError
 from labauto_sequences.wording import first_few
 
-from ..bench.calibration import check_standards
+from ..bench.calibration.correction import check_standards
 from ..core.arrays import Real
 from ..files.shell import command
 from ..report import save_result

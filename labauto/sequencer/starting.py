@@ -13,7 +13,7 @@ from labauto_drivers.protocols import Operator
 from labauto_sequences import Bench, InputError, Sequence
 
 from ..bench import load_bench, route, with_coefficients
-from ..bench.simulation import prepare
+from ..bench.simulation.serving import prepare
 from ..estimation import check_method
 from ..files.shell import command
 from ..inputs import StrPath, load_inputs

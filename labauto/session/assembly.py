@@ -13,7 +13,7 @@ from labauto_sequences.errors import suggest
 from labauto_sequences.pins import parameter_name
 from labauto_sequences.wording import first_few, listed
 
-from ..bench.calibration import apply_calibration
+from ..bench.calibration.correction import apply_calibration
 from ..core.arrays import Real
 from ..files.grids import as_network, describe_grid, resample, same_grid
 from ..inputs import Inputs

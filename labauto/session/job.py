@@ -11,8 +11,8 @@ from labauto_sequences import Bench, Sequence
 from labauto_sequences.document import Origin
 
 from ..bench import RoutedStep
-from ..bench.planes import Planes, calibrated_planes
-from ..bench.simulation import Simulation
+from ..bench.calibration.reference_planes import Planes, calibrated_planes
+from ..bench.simulation.serving import Simulation
 from ..inputs import BenchInputs, Inputs
 from .database import Row
 from .entries import Header

@@ -7,7 +7,7 @@ import pytest
 
 import labauto
 from labauto.bench import load_bench
-from labauto.bench.simulation import prepare, serve
+from labauto.bench.simulation.serving import prepare, serve
 from labauto.files.grids import as_network
 from labauto.inputs import load_inputs
 from labauto_drivers.switches import SWITCHES

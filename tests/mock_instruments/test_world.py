@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from labauto.bench.simulation import Simulation, build_world
+from labauto.bench.simulation.serving import Simulation, build_world
 from labauto_mocks import hardware
 from labauto_mocks.operator import SimulatedOperator
 from support.benches import FREQUENCY, bench, device, steps, switched

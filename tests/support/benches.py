@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from labauto.bench import instructions, route
-from labauto.bench.simulation import Simulation, build_world
+from labauto.bench.simulation.serving import Simulation, build_world
 from labauto.core.model.netlist import reduce_netlist
 from labauto.estimation.experiments import build_experiment
 from labauto.files.grids import as_network

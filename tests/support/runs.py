@@ -9,7 +9,7 @@ import pytest
 
 import labauto
 from labauto.bench import load_bench
-from labauto.bench.simulation import Simulation, build_world
+from labauto.bench.simulation.serving import Simulation, build_world
 from labauto.files.grids import as_network
 from labauto.inputs import load_inputs
 from labauto_mocks.faults import FaultPlan

@@ -9,15 +9,15 @@ from labauto_sequences.errors import suggest
 from labauto_sequences.pins import Link, Pin
 from labauto_sequences.wiring import vna_ports
 
-from .layout import Layout
+from ..wiring.graph import WiringGraph
 
-Standard = tuple[str, tuple[Link, ...], tuple[Parameter, ...] | None]
+StandardStep = tuple[str, tuple[Link, ...], tuple[Parameter, ...] | None]
 """A step's name, its links, and its valid values if not all."""
 
 
 def standard_links(
     netlists: Iterable[tuple[Link, ...]], reflects: Iterable[str], thru: str | None, one_path: bool
-) -> Iterator[Standard]:
+) -> Iterator[StandardStep]:
     """Each reflect standard on each port that drives, and a thru between each two ports that share a step."""
     groups = {tuple(vna_ports(links)) for links in netlists}
     for port in [1] if one_path else sorted(set().union(*groups)):
@@ -30,7 +30,7 @@ def standard_links(
 
 
 def standard_steps(
-    layout: Layout, netlists: Iterable[tuple[Link, ...]], one_path: bool
+    layout: WiringGraph, netlists: Iterable[tuple[Link, ...]], one_path: bool
 ) -> list[tuple[Step, tuple[Link, ...], tuple[Parameter, ...] | None]]:
     calibration = layout.bench.calibration
     if calibration is None or calibration.source:
@@ -43,7 +43,7 @@ def standard_steps(
     return [(Step(name=name, connect={}), links, measure) for name, links, measure in found]
 
 
-def _check_standard(layout: Layout, name: str, ports: int, *place: str | int) -> None:
+def _check_standard(layout: WiringGraph, name: str, ports: int, *place: str | int) -> None:
     catalogue, where = layout.catalogue, layout.bench.where("calibration", *place)
     if name not in catalogue.parts:
         raise InputError(f"{where}: there is no part named '{name}'. {suggest(name, catalogue.parts)}")

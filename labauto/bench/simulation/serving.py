@@ -20,13 +20,13 @@ from labauto_sequences import Bench, InputError, Part, Sequence
 from labauto_sequences.errors import suggest
 from labauto_sequences.switch_units import LIBRECAL
 
-from ..core.arrays import Real
-from ..estimation.parts import chosen_ports
-from ..files.grids import as_network, resample, same_grid
-from ..inputs import BenchInputs, Inputs
-from .automatic import automatic_bench
-from .routing import route
-from .steps import RoutedStep
+from ...core.arrays import Real
+from ...estimation.parts import chosen_ports
+from ...files.grids import as_network, resample, same_grid
+from ...inputs import BenchInputs, Inputs
+from ..routing.route import route
+from ..wiring.steps import RoutedStep
+from .switch_matrix import automatic_bench
 from .truth import Source, settle_truth
 
 DEFAULT_NOISE = 1e-5

@@ -2,9 +2,9 @@
 
 from collections.abc import Collection, Iterable, Sequence
 
-from .layout import Layout, is_load, owner
+from ..wiring.graph import WiringGraph, is_load, owner
+from ..wiring.steps import Clamp, Wire
 from .paths import Needs
-from .steps import Clamp, Wire
 
 
 class Trace:
@@ -13,7 +13,7 @@ class Trace:
     A relay that the signal reaches is given a throw if that matters, or else is kept off the throws that would.
     """
 
-    def __init__(self, layout: Layout, needs: Needs, by_hand: Iterable[Wire], vna_ports: Collection[int]) -> None:
+    def __init__(self, layout: WiringGraph, needs: Needs, by_hand: Iterable[Wire], vna_ports: Collection[int]) -> None:
         self.layout = layout
         self.needs = dict(needs)
         self.wires: list[Wire] = []
@@ -105,7 +105,7 @@ class Trace:
         return terminal in terminals
 
 
-def quietest(layout: Layout, relay: str, allowed: Collection[str]) -> str:
+def quietest(layout: WiringGraph, relay: str, allowed: Collection[str]) -> str:
     """The safe throw if it is allowed; else one with a match, a known load, or nothing on it."""
 
     def unrest(throw: str) -> tuple[bool, ...]:

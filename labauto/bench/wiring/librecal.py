@@ -8,13 +8,13 @@ from labauto_drivers.protocols import Switch
 from labauto_sequences import Bench, InputError
 from labauto_sequences.switch_units import LIBRECAL
 
-from ..files.grids import as_network
-from ..inputs import BenchInputs
+from ...files.grids import as_network
+from ...inputs import BenchInputs
 
 _REFLECTS = {"open": "OPEN", "short": "SHORT", "match": "LOAD"}
 
 
-class Standard(NamedTuple):
+class StoredStandard(NamedTuple):
     unit: str
     coefficient: str  # the unit's own name for it, such as P1_OPEN
     throws: tuple[str, ...]  # the terminal at each of its ports, such as P1.open
@@ -25,7 +25,7 @@ class Standard(NamedTuple):
         return f"librecal/{self.unit}/{self.coefficient}.s{len(self.throws)}p"
 
 
-def standards(bench: Bench) -> Iterator[Standard]:
+def standards(bench: Bench) -> Iterator[StoredStandard]:
     """Those that can be reached from the ports in the bench's wiring."""
     wired = {pin.strip() for wire in bench.wiring.items() for pin in wire}
     for unit, entry in bench.switches.items():
@@ -35,10 +35,10 @@ def standards(bench: Bench) -> Iterator[Standard]:
         for port, name in ports:
             for throw, word in _REFLECTS.items():
                 if throw in entry.relays[name].throws:
-                    yield Standard(unit, f"P{port}_{word}", (f"{name}.{throw}",))
+                    yield StoredStandard(unit, f"P{port}_{word}", (f"{name}.{throw}",))
         for (low, a), (high, b) in combinations(ports, 2):
             if f"through{high}" in entry.relays[a].throws and f"through{low}" in entry.relays[b].throws:
-                yield Standard(unit, f"P{low}{high}_THROUGH", (f"{a}.through{high}", f"{b}.through{low}"))
+                yield StoredStandard(unit, f"P{low}{high}_THROUGH", (f"{a}.through{high}", f"{b}.through{low}"))
 
 
 def with_coefficients(bench: BenchInputs, switches: Mapping[str, Switch]) -> BenchInputs:

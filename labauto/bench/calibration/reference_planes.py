@@ -8,10 +8,10 @@ from labauto_sequences import Bench, InputError
 from labauto_sequences.switch_units import LIBRECAL
 from labauto_sequences.wording import first_few
 
-from ..inputs import BenchInputs
-from .layout import owner
-from .steps import RoutedStep, Wire
-from .ways import Wiring
+from ...inputs import BenchInputs
+from ..wiring.graph import owner
+from ..wiring.steps import RoutedStep, Wire
+from ..wiring.ways import Wiring
 
 
 @dataclass(frozen=True)

@@ -16,13 +16,13 @@ from labauto_sequences import InputError, Part, Step
 from labauto_sequences.pins import Link
 from labauto_sequences.wiring import vna_ports
 
-from ..core.arrays import Complex, Real
-from ..core.model.experiment import Experiment
-from ..core.model.netlist import reduce_netlist
-from ..estimation.experiments import build_experiment
-from ..files.grids import as_network, describe_grid, same_grid
-from ..inputs import Inputs
-from .catalogue import file_key, unused_name
+from ...core.arrays import Complex, Real
+from ...core.model.experiment import Experiment
+from ...core.model.netlist import reduce_netlist
+from ...estimation.experiments import build_experiment
+from ...files.grids import as_network, describe_grid, same_grid
+from ...inputs import Inputs
+from ..wiring.catalogue import file_key, unused_name
 from .error_terms import ErrorTerms, Standard, solve_terms
 
 _IMPOSSIBLE_MATCH = 0.9

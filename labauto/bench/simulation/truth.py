@@ -12,9 +12,9 @@ from labauto_mocks.parts import stand_in
 from labauto_sequences import InputError, Sweep
 from labauto_sequences.errors import suggest
 
-from ..files.grids import as_network, describe_grid, resample, same_grid
-from ..files.touchstone import read_touchstone
-from ..inputs import Inputs, StrPath
+from ...files.grids import as_network, describe_grid, resample, same_grid
+from ...files.touchstone import read_touchstone
+from ...inputs import Inputs, StrPath
 
 Source: TypeAlias = StrPath | rf.Network
 

@@ -10,13 +10,13 @@ from labauto_sequences.document import Origin
 from labauto_sequences.parts import built_in_parts
 from labauto_sequences.wiring import vna_ports
 
-from ..inputs import BenchInputs, Inputs
-from .catalogue import unused_name
-from .instruments import traits
-from .layout import Layout, is_load
-from .paths import in_order
-from .routing import cannot_renormalise, requests
-from .standards import standard_links
+from ...inputs import BenchInputs, Inputs
+from ..calibration.standards import standard_links
+from ..instruments import traits
+from ..routing.paths import in_order
+from ..routing.route import cannot_renormalise, requests
+from ..wiring.catalogue import unused_name
+from ..wiring.graph import WiringGraph, is_load
 
 ADDRESS = "simulated"
 _MOST_THROWS = 24  # beyond this, relays are cascaded
@@ -39,7 +39,7 @@ def automatic_bench(inputs: Inputs, model: str) -> Bench:
         data["calibration"] = {"standards": list(kit)}
         netlists += [links for _, links, _ in standard_links(netlists, kit, None, vna.one_path)]
 
-    layout = Layout(inputs, BenchInputs(Bench.from_data(data, origin)))
+    layout = WiringGraph(inputs, BenchInputs(Bench.from_data(data, origin)))
     wires = dict.fromkeys(in_order(layout.terminal(a), layout.terminal(b)) for links in netlists for a, b in links)
     meets = defaultdict(list)
     for a, b in wires:

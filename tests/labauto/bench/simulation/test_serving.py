@@ -7,8 +7,8 @@ import pytest
 
 import labauto
 from labauto.bench import open_vna, route
-from labauto.bench.automatic import automatic_bench
-from labauto.bench.simulation import prepare, serve
+from labauto.bench.simulation.serving import prepare, serve
+from labauto.bench.simulation.switch_matrix import automatic_bench
 from labauto.estimation import estimate_inputs
 from labauto.files.grids import as_network
 from labauto.inputs import BenchInputs

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from labauto_sequences import InputError
 
-from .layout import Layout, is_load, owner
-from .steps import Wire
+from ..wiring.graph import WiringGraph, is_load, owner
+from ..wiring.steps import Wire
 
 Needs = Mapping[str, frozenset[str]]
 """The throws that each relay may be on."""
@@ -49,7 +49,7 @@ def _agree(a: Needs, b: Needs) -> bool:
 class Paths:
     """Each terminal takes one wire and each relay one throw, so paths that agree on the relays never meet."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: WiringGraph) -> None:
         self.layout = layout
         self._reach: dict[str, Reach] = {}
         self._between: dict[tuple[Wire, bool], list[Path]] = {}

@@ -10,8 +10,8 @@ from skrf.calibration import SOLT, OnePort, TwoPortOnePath
 
 from labauto_drivers.protocols import Parameter
 
-from ..core.arrays import Complex, Real, solve, transpose
-from ..files.grids import as_network
+from ...core.arrays import Complex, Real, solve, transpose
+from ...files.grids import as_network
 
 
 class Standard(NamedTuple):

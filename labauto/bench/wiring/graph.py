@@ -12,10 +12,10 @@ from labauto_sequences.errors import suggest
 from labauto_sequences.pins import Pin
 from labauto_sequences.switch_units import LIBRECAL
 
-from ..inputs import BenchInputs, Inputs
+from ...inputs import BenchInputs, Inputs
+from ..instruments import vna_port_count
 from . import librecal
 from .catalogue import Catalogue
-from .instruments import vna_port_count
 
 
 def is_load(terminal: str) -> bool:
@@ -41,7 +41,7 @@ def cables_on(port: int, wires: Mapping[str, str], cable_ports: Mapping[str, int
     return names
 
 
-class Layout:
+class WiringGraph:
     def __init__(self, inputs: Inputs, bench: BenchInputs) -> None:
         self.bench = entries = bench.bench
         self.catalogue = catalogue = Catalogue(inputs, bench)

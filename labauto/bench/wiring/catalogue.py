@@ -9,8 +9,8 @@ import skrf as rf
 from labauto_sequences import InputError, Part
 from labauto_sequences.parts import built_in_parts
 
-from ..files.safety import is_windows_device
-from ..inputs import BenchInputs, Inputs
+from ...files.safety import is_windows_device
+from ...inputs import BenchInputs, Inputs
 
 _LONGEST = 70  # leaves room for a number within the limit on names
 

@@ -8,12 +8,12 @@ from labauto_sequences.pins import Link, Pin
 from labauto_sequences.wiring import vna_ports
 from labauto_sequences.wording import first_few
 
-from ..inputs import BenchInputs, Inputs
-from .instruments import traits
-from .layout import Layout, is_load, owner
+from ...inputs import BenchInputs, Inputs
+from ..instruments import traits
+from ..wiring.graph import WiringGraph, is_load, owner
+from ..wiring.steps import Clamp, Manual, RoutedStep, Wire
+from .as_built import Trace, quietest
 from .paths import Needs, Path, Paths, cheapest, in_order, needs_of, terminal_order
-from .steps import Clamp, Manual, RoutedStep, Wire
-from .tracing import Trace, quietest
 
 
 class Unroutable(Exception):
@@ -51,8 +51,8 @@ def one_path_view(
 
 
 class Router:
-    def __init__(self, inputs: Inputs, bench: BenchInputs, *, layout: Layout | None = None) -> None:
-        self.layout = layout or Layout(inputs, bench)
+    def __init__(self, inputs: Inputs, bench: BenchInputs, *, layout: WiringGraph | None = None) -> None:
+        self.layout = layout or WiringGraph(inputs, bench)
         self.one_path = traits(bench.bench).one_path
         self._paths = Paths(self.layout)
         self._builds: dict[frozenset[Link], Build | str] = {}

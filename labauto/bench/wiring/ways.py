@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from ..inputs import BenchInputs
+from ...inputs import BenchInputs
 from .catalogue import same_part
-from .layout import cables_on, other_end, owner
+from .graph import cables_on, other_end, owner
 from .steps import RoutedStep, Wire
 
 

@@ -9,15 +9,15 @@ from labauto_sequences import InputError, Step
 from labauto_sequences.pins import Link, parameter_name, parse_parameter
 from labauto_sequences.wiring import vna_ports
 
-from ..estimation.parts import known_part
-from ..inputs import BenchInputs, Inputs
-from .catalogue import Catalogue
-from .instruments import traits
-from .layout import is_load, owner
-from .planes import calibrated_planes, check_calibrated_relays, perfect_relays
+from ...estimation.parts import known_part
+from ...inputs import BenchInputs, Inputs
+from ..calibration.reference_planes import calibrated_planes, check_calibrated_relays, perfect_relays
+from ..calibration.standards import standard_steps
+from ..instruments import traits
+from ..wiring.catalogue import Catalogue
+from ..wiring.graph import is_load, owner
+from ..wiring.steps import Manual, RoutedStep
 from .router import Build, Router, Unroutable, one_path_view
-from .standards import standard_steps
-from .steps import Manual, RoutedStep
 
 
 @dataclass(frozen=True)

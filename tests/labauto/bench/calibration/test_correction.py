@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from labauto.bench import instructions, route
-from labauto.bench.calibration import apply_calibration, check_calibration, check_standards
+from labauto.bench.calibration.correction import apply_calibration, check_calibration, check_standards
 from labauto.files.grids import as_network
 from labauto_mocks.relays import relay_matrix
 from labauto_sequences import InputError

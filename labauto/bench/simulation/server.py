@@ -10,14 +10,14 @@ from labauto_sequences import Bench, Dut, InputError, Sequence, Step
 from labauto_sequences.parts import BUILT_IN
 from labauto_sequences.units import format_quantity
 
-from ..estimation.experiments import build_experiment
-from ..files.atomic import write_atomically
-from ..files.touchstone import read_touchstone
-from ..inputs import Inputs, load_inputs
-from .files import load_bench, named_files
-from .instruments import open_switch
-from .routing import route
-from .simulation import Served, prepare, serve
+from ...estimation.experiments import build_experiment
+from ...files.atomic import write_atomically
+from ...files.touchstone import read_touchstone
+from ...inputs import Inputs, load_inputs
+from ..instruments import open_switch
+from ..loading import load_bench, named_files
+from ..routing.route import route
+from .serving import Served, prepare, serve
 from .truth import Source
 
 _HEADING = "# Written by `labauto simulate`. The addresses hold only while that command runs.\n"

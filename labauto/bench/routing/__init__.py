@@ -1,0 +1,1 @@
+"""From the netlists of a sequence to throws and connections by hand."""

@@ -1,0 +1,1 @@
+"""What is connected to what on a bench, and the parts behind those names."""
