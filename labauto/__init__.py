@@ -22,10 +22,10 @@ _HOMES = {
     "renormalize": "labauto.networks.matrices",
     "voltages": "labauto.networks.port_voltages",
     "demo": "labauto.demos",
-    "plan": "labauto.planner.planning",
-    "Plan": "labauto.planner.planning",
-    "check": "labauto.planner.checking",
-    "Check": "labauto.planner.checking",
+    "plan": "labauto.planner.plan.planning",
+    "Plan": "labauto.planner.plan.planning",
+    "check": "labauto.planner.check.checking",
+    "Check": "labauto.planner.check.checking",
     "run": "labauto.sequencer.starting",
     "resume": "labauto.sequencer.resuming",
     "replay": "labauto.session.replaying",
@@ -54,10 +54,10 @@ if TYPE_CHECKING:
     from .networks.matrices import renormalize as renormalize
     from .networks.port_voltages import Voltages as Voltages
     from .networks.port_voltages import voltages as voltages
-    from .planner.checking import Check as Check
-    from .planner.checking import check as check
-    from .planner.planning import Plan as Plan
-    from .planner.planning import plan as plan
+    from .planner.check.checking import Check as Check
+    from .planner.check.checking import check as check
+    from .planner.plan.planning import Plan as Plan
+    from .planner.plan.planning import plan as plan
     from .report import write_report as write_report
     from .result import Result as Result
     from .sequencer.hooks import Moment as Moment

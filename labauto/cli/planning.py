@@ -60,8 +60,8 @@ def plan(
     overwrite: Annotated[bool, _flag("--overwrite", "Replace SEQ if it exists.")] = False,
 ) -> None:
     """Design a sequence for the device and the kit that you have."""
-    from ..planner import planning
-    from ..planner.writing import wrapped
+    from ..planner.check.sequence_text import wrapped
+    from ..planner.plan import planning
 
     sweep = {"start": start, "stop": stop, "points": points, "power": power}
     result = planning.plan(
@@ -95,7 +95,7 @@ def check(sequence: SequenceFile, bench: BenchFile = None, like: Guess = None) -
     """Try a sequence without any instrument: will it work, and how well?"""
     from labauto_sequences import InputError
 
-    from ..planner import checking
+    from ..planner.check import checking
 
     result = checking.check(sequence, bench=bench, like=like)
     say(str(result))

@@ -1,5 +1,5 @@
 """Designing a sequence (`planning`), and trying one without instruments (`trial` before a run, `checking` in full)."""
 
-from .trial import dry_run
+from .dry_run.feasibility import dry_run
 
 __all__ = ["dry_run"]

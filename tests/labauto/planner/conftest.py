@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from labauto.files.touchstone import write_touchstone
-from labauto.planner import design, exchange
+from labauto.planner.design import exchange
+from labauto.planner.design import step_count as design
 from labauto_mocks import devices
 
 

@@ -6,22 +6,22 @@ import skrf as rf
 
 from labauto_sequences import Bench, Sequence
 
-from ..bench import load_bench, route
-from ..bench.power import rf_warnings
-from ..core.arrays import Complex, Real
-from ..core.diagnosis.identifiability import signs_of
-from ..core.model.experiment import distinct_steps
-from ..core.threads import one_blas_thread
-from ..estimation.experiments import build_experiment, sweep_counts
-from ..files.grids import describe_grid
-from ..inputs import BenchInputs, Inputs, StrPath, load_inputs
-from .advice import CrossCheck, NextStep, cross_check, next_step
-from .band import ASSUMED, sequence_grid
-from .devices import guess_at, guess_warnings, read_guess
-from .forecast import Forecast, forecast, forecast_points, merged, with_noise
+from ...bench import load_bench, route
+from ...bench.power import rf_warnings
+from ...core.arrays import Complex, Real
+from ...core.diagnosis.identifiability import signs_of
+from ...core.model.experiment import distinct_steps
+from ...core.threads import one_blas_thread
+from ...estimation.experiments import build_experiment, sweep_counts
+from ...files.grids import describe_grid
+from ...inputs import BenchInputs, Inputs, StrPath, load_inputs
+from ..design.forecast import Forecast, forecast, forecast_points, merged, with_noise
+from ..design.prior_devices import guess_at, guess_warnings, read_guess
+from ..dry_run.feasibility import DryRun, judge, thinned
+from ..dry_run.grid import ASSUMED, sequence_grid
+from .next_step import CrossCheck, NextStep, cross_check, next_step
 from .schedule import Duration, ScheduledStep, duration, scheduled_steps
-from .trial import Verdict, judge, thinned
-from .writing import wrapped
+from .sequence_text import wrapped
 
 _MOST_ADVISED = 400  # steps; beyond this no single one matters much
 _MOST_FORECAST = 1000  # different steps
@@ -35,7 +35,7 @@ _TOO_LONG = f"No uncertainty is predicted for more than {_MOST_FORECAST:,} diffe
 
 
 @dataclass(frozen=True)
-class Check(Verdict):
+class Check(DryRun):
     """`print` it for the report of `labauto check`.
 
     The last three are None if the device is not determined, or if the sequence is too long to work them out.

@@ -10,8 +10,8 @@ from labauto_sequences import InputError
 from labauto_sequences.units import format_quantity
 from labauto_sequences.wording import and_more
 
-from ..core.arrays import Mask, Real, runs
-from ..inputs import BenchInputs, Inputs, read_networks
+from ...core.arrays import Mask, Real, runs
+from ...inputs import BenchInputs, Inputs, read_networks
 
 ASSUMED = "assumed"
 _USUAL = np.linspace(10e6, 1e9, 100)

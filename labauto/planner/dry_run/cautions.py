@@ -8,13 +8,13 @@ import numpy as np
 
 from labauto_sequences.wording import listed
 
-from ..core.arrays import Complex, Indices, Mask, Real, complex_normal, largest_gain, transpose
-from ..core.fitting.rank import random_unknowns, sample
-from ..core.model.experiment import DUT, Experiment, Measurement, distinct_steps
-from ..core.model.forward import Model
-from ..core.model.netlist import Embedding, reduce_netlist
-from ..core.search.transposition import NEARLY_RECIPROCAL
-from .band import where_in_band
+from ...core.arrays import Complex, Indices, Mask, Real, complex_normal, largest_gain, transpose
+from ...core.fitting.rank import random_unknowns, sample
+from ...core.model.experiment import DUT, Experiment, Measurement, distinct_steps
+from ...core.model.forward import Model
+from ...core.model.netlist import Embedding, reduce_netlist
+from ...core.search.transposition import NEARLY_RECIPROCAL
+from .grid import where_in_band
 from .stability import GAIN, MOST_LOOP_GAIN, MOST_REFLECTION, feedback, loop_gain, reflections
 
 _COUPLED = 0.05  # a weaker path is leakage

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Complex, adjoint, power
-from ..core.model.experiment import DUT
-from ..core.model.parameters import Parameters
+from ...core.arrays import Complex, adjoint, power
+from ...core.model.experiment import DUT
+from ...core.model.parameters import Parameters
 
 _MOST_PAIRED = 100  # steps, by leverage: two light ones can always stand in for each other
 _ZERO = 1e-10

@@ -9,21 +9,21 @@ from labauto_sequences.limits import MAX_PORTS
 from labauto_sequences.pins import Link
 from labauto_sequences.wiring import step_links, vna_ports
 
-from ..bench import Router
-from ..bench.routing.paths import Path, Paths, in_order
-from ..bench.routing.router import Unroutable
-from ..bench.wiring.graph import is_load, owner
-from ..core.arrays import Complex, Real, largest_gain
-from ..core.model.experiment import DUT, Experiment, Known, Measurement, all_valid
-from ..core.model.netlist import reduce_netlist
-from ..estimation.experiments import build_experiment
-from ..estimation.parts import known_part
-from ..inputs import BenchInputs, Inputs
-from .pieces import Pair
-from .stability import GAIN, MOST_FEEDBACK, MOST_LOOP_GAIN, MOST_REFLECTION, feedback, loop_gain, reflections
+from ...bench import Router
+from ...bench.routing.paths import Path, Paths, in_order
+from ...bench.routing.router import Unroutable
+from ...bench.wiring.graph import is_load, owner
+from ...core.arrays import Complex, Real, largest_gain
+from ...core.model.experiment import DUT, Experiment, Known, Measurement, all_valid
+from ...core.model.netlist import reduce_netlist
+from ...estimation.experiments import build_experiment
+from ...estimation.parts import known_part
+from ...inputs import BenchInputs, Inputs
+from ..dry_run.stability import GAIN, MOST_FEEDBACK, MOST_LOOP_GAIN, MOST_REFLECTION, feedback, loop_gain, reflections
+from .candidates import Pair
 
 
-class Rig:
+class StepBuilder:
     """`inputs` gives the device and the parts; its steps do not count. `guess` is on `frequency`."""
 
     def __init__(self, inputs: Inputs, bench: BenchInputs | None, frequency: Real, guess: Complex | None) -> None:

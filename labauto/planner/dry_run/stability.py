@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..core.arrays import Complex, Real
+from ...core.arrays import Complex, Real
 
 MOST_REFLECTION = 0.35
 """Just above a VSWR of 2, the mismatch for which amplifiers are commonly specified."""

@@ -12,7 +12,7 @@ from labauto.core.fitting.uncertainty import predict
 from labauto.estimation.experiments import build_experiment
 from labauto.files.grids import as_network
 from labauto.inputs import Inputs
-from labauto.planner import design
+from labauto.planner.design import step_count as design
 from labauto.recipes import recipe
 from labauto.report.comparison import compare
 from labauto_mocks.devices import harness

@@ -6,14 +6,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..core.arrays import Complex, Real, adjoint, inverse, power, solve, spread, transpose
-from ..core.fitting.rank import random_unknowns
-from ..core.model.experiment import DUT, Experiment, Measurement
-from ..core.model.forward import Model
-from ..core.model.parameters import Parameters
-from .devices import Trials
-from .redundancy import wrong_loads
-from .rig import Rig
+from ...core.arrays import Complex, Real, adjoint, inverse, power, solve, spread, transpose
+from ...core.fitting.rank import random_unknowns
+from ...core.model.experiment import DUT, Experiment, Measurement
+from ...core.model.forward import Model
+from ...core.model.parameters import Parameters
+from .leverage import wrong_loads
+from .prior_devices import Trials
+from .step_builder import StepBuilder
 
 _CACHE_BYTES = 2e8
 _BATCH_BYTES = 4e6
@@ -25,7 +25,7 @@ _CLOSE = 0.01  # of what an average step puts between a device and its rival
 
 
 @dataclass(frozen=True)
-class Worth:
+class StepInformation:
     """What one step tells."""
 
     jacobian: Complex  # (trial, row, parameter), scaled so that a plain trace counts each entry of S once
@@ -42,7 +42,9 @@ def _is_symmetric(s: Complex) -> bool:
 class Scorer:
     """The rivals are the device with some ports' signs flipped, and its transpose: the usual false solutions."""
 
-    def __init__(self, rig: Rig, trials: Trials, pool: Sequence[Measurement], flips: Sequence[Sequence[int]]) -> None:
+    def __init__(
+        self, rig: StepBuilder, trials: Trials, pool: Sequence[Measurement], flips: Sequence[Sequence[int]]
+    ) -> None:
         self._rig, self._trials = rig, trials
         experiment = rig.experiment(pool).at(trials.points)
         layout = Parameters(experiment)
@@ -70,12 +72,12 @@ class Scorer:
         seen = (apart.sum(axis=2) > _SEEN * apart[:, :1].sum(axis=2)).any(axis=0) & (np.arange(len(rivals)) > 0)
         self._close = (_CLOSE * apart.mean(axis=0) * seen[:, None]).ravel()
 
-    def worth(self, step: Measurement) -> Worth:
+    def worth(self, step: Measurement) -> StepInformation:
         key = step.key
         self._steps.setdefault(key, step)
         return self._cached(key)
 
-    def _worth(self, key: object) -> Worth:
+    def _worth(self, key: object) -> StepInformation:
         step = self._steps[key]
         experiment = self._rig.experiment([step]).at(self._trials.points)
         weight: Real | float = 1.0
@@ -91,7 +93,7 @@ class Scorer:
         jacobian *= weight * self._scale
         if not np.isfinite(jacobian.sum() + gaps.sum()):  # a bad point in part data tells nothing
             jacobian, gaps = (np.where(np.isfinite(values), values, 0) for values in (jacobian, gaps))
-        return Worth(jacobian, power(gaps).sum(axis=1))
+        return StepInformation(jacobian, power(gaps).sum(axis=1))
 
     def _is_reciprocal(self, experiment: Experiment) -> bool:
         return self._reciprocal and all(_is_symmetric(part.s) for part in experiment.known.values() if part.ports > 1)
@@ -103,19 +105,21 @@ class Scorer:
         with np.errstate(all="ignore"):
             return np.nan_to_num(np.log(families).mean(axis=1) + closeness, nan=np.inf, neginf=np.inf)
 
-    def total(self, worths: Sequence[Worth]) -> tuple[Complex, Real]:
+    def total(self, worths: Sequence[StepInformation]) -> tuple[Complex, Real]:
         """The covariance and the rivals' distances that these steps give together."""
         information, apart = self.prior, np.zeros_like(self._close)
         if worths:
-            whole = Worth(np.concatenate([w.jacobian for w in worths], axis=1), sum((w.apart for w in worths), apart))
+            whole = StepInformation(
+                np.concatenate([w.jacobian for w in worths], axis=1), sum((w.apart for w in worths), apart)
+            )
             information, apart = information + whole.information(), whole.apart
         return np.nan_to_num(inverse(information)), apart
 
-    def score(self, worths: Sequence[Worth]) -> float:
+    def score(self, worths: Sequence[StepInformation]) -> float:
         covariance, apart = self.total(worths)
         return float(self._score(np.einsum("fii->f", covariance).real[None], apart[None])[0])
 
-    def scores_with(self, total: tuple[Complex, Real], candidates: Sequence[Worth]) -> Real:
+    def scores_with(self, total: tuple[Complex, Real], candidates: Sequence[StepInformation]) -> Real:
         """The score with each candidate added. A step has few rows, so Woodbury's identity updates the trace."""
         covariance, apart = total
         variance = np.tile(np.einsum("fii->f", covariance).real, (len(candidates), 1))

@@ -9,8 +9,8 @@ from labauto_sequences.pins import parse_parameter
 from labauto_sequences.sequence import repeats
 from labauto_sequences.wiring import vna_ports
 
-from ..bench import Routing, effort, instructions
-from ..inputs import Inputs
+from ...bench import Routing, effort, instructions
+from ...inputs import Inputs
 
 _BANDWIDTH = 1e3
 _SETTLE = 0.05

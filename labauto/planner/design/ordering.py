@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..bench import effort
-from ..core.arrays import Real
-from .rig import Rig
+from ...bench import effort
+from ...core.arrays import Real
+from .step_builder import StepBuilder
 
 Wiring = tuple[dict[str, str], dict[str, str]]
 """A step's `connect` and `clamp`."""
@@ -23,7 +23,7 @@ def _anonymous(wiring: Wiring, interchangeable: bool) -> set[tuple[str, str]]:
     }
 
 
-def _costs(wirings: Sequence[Wiring], rig: Rig, interchangeable: bool) -> Real:
+def _costs(wirings: Sequence[Wiring], rig: StepBuilder, interchangeable: bool) -> Real:
     sets = [_anonymous(wiring, interchangeable) for wiring in wirings]
     costs = _HAND * np.array([[len(after - before) for after in sets] for before in sets], dtype=float)
     twins = costs + costs.T == 0
@@ -63,7 +63,7 @@ def _keep_cables(before: Mapping[str, str], connect: Mapping[str, str], count: i
     return dict(connect) | {pin: staying.get(pin) or next(free) for pin in wanted}
 
 
-def in_best_order(wirings: Sequence[Wiring], rig: Rig, movable_cables: int) -> list[Wiring]:
+def in_best_order(wirings: Sequence[Wiring], rig: StepBuilder, movable_cables: int) -> list[Wiring]:
     """`movable_cables` counts the VNA's ports if any of them serves as well as another, and is 0 otherwise."""
     ordered = [wirings[k] for k in shortest_path(_costs(wirings, rig, movable_cables > 0))]
     before: Mapping[str, str] = {}

@@ -9,17 +9,16 @@ from labauto_sequences import InputError
 from labauto_sequences.limits import MAX_PORTS
 from labauto_sequences.wording import listed
 
-from ..bench.instruments import vna_port_count
-from ..bench.wiring.graph import owner
-from ..core.diagnosis.identifiability import Structure, analyse
-from ..core.model.experiment import Measurement
-from ..inputs import BenchInputs
-from .cautions import sees_direction
-from .exchange import Candidates
-from .pieces import Access, Jumpers, Piece, cables, kit_pieces
-from .rig import Rig
-from .space import Setup, Space
-from .stability import MOST_REFLECTION
+from ...bench.instruments import vna_port_count
+from ...bench.wiring.graph import owner
+from ...core.diagnosis.identifiability import Structure, analyse
+from ...core.model.experiment import Measurement
+from ...inputs import BenchInputs
+from ..design.candidates import Access, Candidate, Jumpers, Piece, Space, cables, kit_pieces
+from ..design.exchange import Candidates
+from ..design.step_builder import StepBuilder
+from ..dry_run.cautions import sees_direction
+from ..dry_run.stability import MOST_REFLECTION
 
 
 @dataclass(frozen=True)
@@ -62,16 +61,16 @@ def means_of(
     return Means(Access(ports, vna_ports, within, len(within) > vna_ports, jumpers), in_hand, bench, reach is not None)
 
 
-def _own_parts(rig: Rig) -> list[str]:
+def _own_parts(rig: StepBuilder) -> list[str]:
     return [name for name, part in rig.sequence.all_parts().items() if not part.unknown]
 
 
-def _pieces(rig: Rig, access: Access, names: list[str]) -> list[Piece]:
+def _pieces(rig: StepBuilder, access: Access, names: list[str]) -> list[Piece]:
     probes = [name for name in names if rig.known(name).probe]
     return kit_pieces(access, {name: rig.ports(name) for name in names}, probes)
 
 
-def _choices(rig: Rig, means: Means) -> Iterator[list[Piece]]:
+def _choices(rig: StepBuilder, means: Means) -> Iterator[list[Piece]]:
     """The pieces to plan with: first those that need nobody at the bench, then all."""
     access = means.access
     by_hand = _pieces(rig, access._replace(movable=access.movable or rig.one_path), means.in_hand)
@@ -90,15 +89,15 @@ def _choices(rig: Rig, means: Means) -> Iterator[list[Piece]]:
     yield switched + [piece for piece in by_hand if all(map(rig.can_join, piece.connect))]
 
 
-def _too_reflective(rig: Rig, names: list[str]) -> list[str]:
+def _too_reflective(rig: StepBuilder, names: list[str]) -> list[str]:
     loads = [name for name in names if rig.sequence.dut.active and rig.ports(name) == 1]
     return [name for name in loads if np.nanmax(np.abs(rig.known(name).s)) > MOST_REFLECTION]
 
 
-def _draw(rig: Rig, ports: int, pieces: list[Piece], enough: int) -> Candidates:
+def _draw(rig: StepBuilder, ports: int, pieces: list[Piece], enough: int) -> Candidates:
     space = Space(ports, pieces)
 
-    def build(setup: Setup) -> Measurement | None:
+    def build(setup: Candidate) -> Measurement | None:
         # A bench may be unable to make the fuller step, and a one-path VNA learns less from it.
         if not rig.router and space.wasteful(setup):
             return None
@@ -107,7 +106,7 @@ def _draw(rig: Rig, ports: int, pieces: list[Piece], enough: int) -> Candidates:
     return Candidates(space, build, enough)
 
 
-def find_candidates(rig: Rig, means: Means, enough: int) -> tuple[Candidates, Structure]:
+def find_candidates(rig: StepBuilder, means: Means, enough: int) -> tuple[Candidates, Structure]:
     """The steps to choose from and what they all determine together. Refuses a kit that cannot do."""
     dut, structure = rig.sequence.dut, None
     banned = set(_too_reflective(rig, _own_parts(rig)))
@@ -122,7 +121,7 @@ def find_candidates(rig: Rig, means: Means, enough: int) -> tuple[Candidates, St
     raise InputError(_why_not(rig, means, structure))
 
 
-def _why_not(rig: Rig, means: Means, structure: Structure | None) -> str:
+def _why_not(rig: StepBuilder, means: Means, structure: Structure | None) -> str:
     dut, access = rig.sequence.dut, means.access
     if structure and structure.determined:
         safely = " An active device gets a circulator only where --stronger or --like shows a safe way round."

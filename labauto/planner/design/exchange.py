@@ -5,35 +5,35 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from ..core.model.experiment import Measurement
-from .scoring import Scorer, Worth
-from .space import Setup, Space
+from ...core.model.experiment import Measurement
+from .candidates import Candidate, Space
+from .criterion import Scorer, StepInformation
 
 WIDTH = 40  # changes of a step that are tried at once
 _FRESH = 8  # and steps drawn anew
 _BETTER = 1e-4
 _MOST_POOLED = 300
 
-Plan = list[Setup]
+Plan = list[Candidate]
 Guard = Callable[[Plan], bool]
 
 
 class Candidates:
     """Draws steps that the rig can make."""
 
-    def __init__(self, space: Space, build: Callable[[Setup], Measurement | None], enough: int) -> None:
+    def __init__(self, space: Space, build: Callable[[Candidate], Measurement | None], enough: int) -> None:
         """`enough` random steps would determine the device, if any can."""
         self.space, self._build = space, build
-        self._steps: dict[Setup, Measurement | None] = {}
+        self._steps: dict[Candidate, Measurement | None] = {}
         self.pool = self._fill_pool(enough)
 
-    def step(self, setup: Setup) -> Measurement:
+    def step(self, setup: Candidate) -> Measurement:
         step = self._steps[setup]
         assert step is not None
         return step
 
-    def usable(self, setups: Iterable[Setup | None], most: int) -> list[Setup]:
-        found: dict[Setup, None] = {}
+    def usable(self, setups: Iterable[Candidate | None], most: int) -> list[Candidate]:
+        found: dict[Candidate, None] = {}
         for setup in filter(None, setups):
             if setup not in self._steps:
                 self._steps[setup] = self._build(setup)
@@ -43,7 +43,7 @@ class Candidates:
                 break
         return list(found)
 
-    def _fill_pool(self, enough: int) -> list[Setup]:
+    def _fill_pool(self, enough: int) -> list[Candidate]:
         """A sample with nearly every piece in it, which stands for all that the kit can do."""
         rng, space = random.Random(0), self.space
         pieces = space.around((), rng)
@@ -55,11 +55,11 @@ class Candidates:
             pool = self.usable((*pool, *(near if len(pool) < most else ())), most)
         return pool
 
-    def near(self, setup: Setup, rng: random.Random) -> list[Setup]:
+    def near(self, setup: Candidate, rng: random.Random) -> list[Candidate]:
         changed = (self.space.changed(setup, k, rng) for k in self.space.around(setup, rng))
         return self.usable(changed, WIDTH)
 
-    def fresh(self, count: int, rng: random.Random) -> list[Setup]:
+    def fresh(self, count: int, rng: random.Random) -> list[Candidate]:
         drawn = (self.space.complete([rng.randrange(len(self.space.pieces))], rng) for _ in range(count))
         return self.usable((*drawn, *rng.sample(self.pool, min(count, len(self.pool)))), count)
 
@@ -72,13 +72,13 @@ class Exchange:
         self.rng = random.Random(seed)
         self.spent = 0
 
-    def worths(self, plan: Iterable[Setup]) -> list[Worth]:
+    def worths(self, plan: Iterable[Candidate]) -> list[StepInformation]:
         return [self.scorer.worth(self.candidates.step(setup)) for setup in plan]
 
     def score(self, plan: Plan) -> float:
         return self.scorer.score(self.worths(plan))
 
-    def _ranked(self, total: tuple, options: Sequence[Setup], present: Plan) -> list[tuple[float, Setup]]:
+    def _ranked(self, total: tuple, options: Sequence[Candidate], present: Plan) -> list[tuple[float, Candidate]]:
         options = list(dict.fromkeys(options))
         if not self.repeat:
             options = [setup for setup in options if setup not in present] or options
@@ -87,7 +87,7 @@ class Exchange:
         # Rounded, so that equal steps are chosen by their order and not by the last bit.
         return [(float(scores[k]), options[k]) for k in np.argsort(scores.round(7), kind="stable")]
 
-    def best_addition(self, worths: Sequence[Worth], present: Plan, rounds: int = 1) -> Setup:
+    def best_addition(self, worths: Sequence[StepInformation], present: Plan, rounds: int = 1) -> Candidate:
         """The best of some random steps, improved piece by piece."""
         total = self.scorer.total(worths)
         best = self._ranked(total, self.candidates.fresh(2 * _FRESH, self.rng) + present[-_FRESH:], present)[0][1]

@@ -14,9 +14,9 @@ from labauto_sequences.errors import PlacedError
 from labauto_sequences.parts import BUILT_IN
 from labauto_sequences.units import Resistance, parse_quantity
 
-from ..bench.wiring.catalogue import unused_name
-from ..files.touchstone import read_touchstone
-from ..inputs import BenchInputs, StrPath, part_paths, read_networks
+from ...bench.wiring.catalogue import unused_name
+from ...files.touchstone import read_touchstone
+from ...inputs import BenchInputs, StrPath, part_paths, read_networks
 
 _LOAD_CURE = 'List open, short, match, resistances or .s1p files, with commas between: "open,short,100 ohm".'
 

@@ -7,21 +7,20 @@ import numpy as np
 from labauto_sequences.wiring import vna_ports
 from labauto_sequences.wording import listed
 
-from ..bench.wiring.graph import owner
-from ..core.arrays import Complex
-from ..core.fitting.rank import random_unknowns
-from ..core.model.experiment import DUT, Experiment, Measurement
-from ..core.model.forward import Model
-from ..inputs import BenchInputs, Inputs
-from .devices import trials_for
-from .exchange import Candidates, Exchange
-from .forecast import reached_ports, rms, uncertainty
-from .pieces import Piece, pieces_of
-from .redundancy import find_gaps, wrong_loads
-from .rig import Rig
-from .scoring import Scorer
-from .space import Setup, Space
-from .writing import flow
+from ...bench.wiring.graph import owner
+from ...core.arrays import Complex
+from ...core.fitting.rank import random_unknowns
+from ...core.model.experiment import DUT, Experiment, Measurement
+from ...core.model.forward import Model
+from ...inputs import BenchInputs, Inputs
+from ..design.candidates import Candidate, Piece, Space, pieces_of
+from ..design.criterion import Scorer
+from ..design.exchange import Candidates, Exchange
+from ..design.forecast import reached_ports, rms, uncertainty
+from ..design.leverage import find_gaps, wrong_loads
+from ..design.prior_devices import trials_for
+from ..design.step_builder import StepBuilder
+from .sequence_text import flow
 
 _VISIBLE = 0.002  # well below what a plan asks for, since it is judged on other devices
 
@@ -69,7 +68,7 @@ def cross_check(experiment: Experiment, guess: Complex | None) -> CrossCheck:
     return CrossCheck(*(tuple(few.steps[k].name for k in sorted(found)) for found in (gaps.unexposed, unnamed)))
 
 
-def _own_pieces(inputs: Inputs, rig: Rig) -> list[Piece]:
+def _own_pieces(inputs: Inputs, rig: StepBuilder) -> list[Piece]:
     """What the sequence shows that the user can do; and each of its loads on each port whose load changes."""
     parts = inputs.sequence.all_parts()
     one_ports = {name for name in parts if rig.ports(name) == 1}
@@ -85,13 +84,13 @@ def next_step(
     inputs: Inputs, bench: BenchInputs | None, experiment: Experiment, guess: Complex | None
 ) -> NextStep | None:
     """The best that can be put together from the sequence's own connections. `experiment` is as built."""
-    rig = Rig(inputs, bench, experiment.frequency, guess)
+    rig = StepBuilder(inputs, bench, experiment.frequency, guess)
     rig.adopt(experiment)
     space = Space(experiment.dut.ports, _own_pieces(inputs, rig))
     # A new step measures what the others on the same VNA ports do.
     like = {tuple(vna_ports(step.links)): k for k, step in enumerate(experiment.steps)}
 
-    def build(setup: Setup) -> Measurement | None:
+    def build(setup: Candidate) -> Measurement | None:
         step = rig.step(space.connect(setup), space.clamp(setup))
         other = like.get(tuple(vna_ports(step.links))) if step else None
         return None if step is None or other is None else replace(step, valid=experiment.steps[other].valid)

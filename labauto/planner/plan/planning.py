@@ -1,32 +1,36 @@
 """`labauto plan`: from what the user has to a sequence file."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import skrf as rf
 
 from labauto_sequences import Bench, InputError, Part, Sequence, Sweep
 from labauto_sequences.document import Origin
+from labauto_sequences.limits import MAX_PORTS
 from labauto_sequences.parts import BUILT_IN
 from labauto_sequences.yaml_tree import parse_yaml
 
-from ..bench import load_bench
-from ..bench.wiring.graph import owner
-from ..core.threads import one_blas_thread
-from ..files.atomic import write_atomically
-from ..inputs import BenchInputs, Inputs, StrPath
-from ..recipes import numbered
-from ..recipes import recipe as paper_sequence
-from .checking import Check, examine
+from ...bench import load_bench
+from ...bench.wiring.graph import owner
+from ...core.threads import one_blas_thread
+from ...files.atomic import write_atomically
+from ...files.grids import same_grid
+from ...inputs import BenchInputs, Inputs, StrPath
+from ...recipes import numbered
+from ...recipes import recipe as paper_sequence
+from ..check.checking import Check, examine
+from ..check.sequence_text import sequence_text
+from ..design.candidates import Jumpers
+from ..design.prior_devices import guess_warnings, read_guess
+from ..dry_run.grid import covered_grid
 from .choosing import Goal, choose_steps
-from .devices import read_guess
-from .frame import frame, with_sweep
 from .kit import Kit, load_kit
-from .pieces import Jumpers
 from .request import means_of
-from .writing import sequence_text
 
 
 @dataclass(frozen=True)
@@ -165,3 +169,52 @@ def plan(
         path.parent.mkdir(parents=True, exist_ok=True)
         write_atomically(path, result.text)
     return result
+
+
+_POINTS = 401
+
+
+def _checked(data: Mapping[str, Any]) -> Sequence:
+    try:
+        return Sequence.from_data(data, Origin())
+    except InputError as error:  # each key came from the option of its name
+        text = re.sub(r"(?m)^(?:dut\.|sweep\.)?(\w+):", lambda key: f"--{key[1].replace('_', '-')}:", str(error))
+        raise InputError(text) from None
+
+
+def frame(name: str, dut: Mapping[str, Any], noise: float | str | None, kit: Kit) -> Sequence:
+    """With one step that stands in for those to come."""
+    ports = dut["ports"] if isinstance(dut["ports"], int) and 1 <= dut["ports"] <= MAX_PORTS else 1
+    direct = {"name": "direct", "connect": {f"dut.{k + 1}": f"vna.{k + 1}" for k in range(ports)}}
+    name = name if name.strip() and name.isprintable() else "plan"
+    keys = {"name": name, "dut": dict(dut), "reference_impedance": kit.reference_impedance, "noise": noise}
+    return _checked(keys | {"parts": kit.parts, "steps": [direct]})
+
+
+def _like(guess: rf.Network, kit: Kit, bench: BenchInputs | None) -> dict[str, Any]:
+    f = covered_grid(guess, [*kit.networks.values(), *(bench.networks.values() if bench else ())], guess.name).frequency
+    log = len(f) > 2 and same_grid(f, np.geomspace(f[0], f[-1], len(f)))
+    return {"start": f[0], "stop": f[-1], "points": len(f), "spacing": "log" if log else "linear"}
+
+
+def with_sweep(
+    empty: Sequence,
+    asked: Sweep | Mapping[str, Any] | None,
+    guess: rf.Network | None,
+    kit: Kit,
+    bench: BenchInputs | None,
+) -> Sequence:
+    """The sweep that is asked for, completed from the guess; none if there is neither."""
+    keys = dict(asked or {})
+    if guess is not None:
+        keys = _like(guess, kit, bench) | keys
+    if not keys:
+        return empty
+    if not keys.keys() >= {"start", "stop"}:
+        raise InputError("a sweep needs both its ends. Give --start and --stop, or a guess (--like) that has them.")
+    if bench and bench.bench.max_power is not None and keys.get("power") is None:
+        keys["power"] = min(bench.bench.max_power, 0.0)  # a run with a limit must state its power
+    sequence = _checked(dict(empty) | {"sweep": {"points": _POINTS} | keys})
+    if guess is not None and sequence.sweep:
+        kit.warnings += guess_warnings(guess, sequence.sweep.frequencies())
+    return sequence

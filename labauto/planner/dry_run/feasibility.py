@@ -6,16 +6,16 @@ import numpy as np
 
 from labauto_sequences import InputError, Sequence
 
-from ..bench.power import check_request
-from ..core.arrays import Complex, Real, spread
-from ..core.diagnosis.ambiguity import Ambiguity
-from ..core.diagnosis.identifiability import Structure, analyse
-from ..core.model.experiment import Experiment, distinct_steps
-from ..core.threads import one_blas_thread
-from ..estimation.experiments import build_experiment
-from ..inputs import BenchInputs, Inputs
-from .band import sequence_grid
+from ...bench.power import check_request
+from ...core.arrays import Complex, Real, spread
+from ...core.diagnosis.ambiguity import Ambiguity
+from ...core.diagnosis.identifiability import Structure, analyse
+from ...core.model.experiment import Experiment, distinct_steps
+from ...core.threads import one_blas_thread
+from ...estimation.experiments import build_experiment
+from ...inputs import BenchInputs, Inputs
 from .cautions import cautions
+from .grid import sequence_grid
 
 _MOST_POINTS = 201
 _STEP_POINTS = 20_000  # steps times points
@@ -23,7 +23,7 @@ _FIRST_LOOK = 200  # steps
 
 
 @dataclass(frozen=True)
-class Verdict:
+class DryRun:
     refusal: str | None
     """Why `run` would refuse the sequence, and what to do about it."""
     warnings: tuple[str, ...]
@@ -80,7 +80,7 @@ def _too_much_power(sequence: Sequence, bench: BenchInputs | None) -> str | None
 
 def judge(
     sequence: Sequence, bench: BenchInputs | None, experiment: Experiment, guess: Complex | None, *, rivals: bool
-) -> Verdict:
+) -> DryRun:
     """`experiment` is the sequence as built. `rivals` adds the slower search for further exact solutions."""
     experiment = distinct_steps(experiment)
     structure = _structure(experiment, rivals)
@@ -88,7 +88,7 @@ def judge(
         _too_much_power(sequence, bench),
         structure.missing and f"{sequence.where('steps')}: {structure.missing}",
     ]
-    return Verdict(
+    return DryRun(
         "\n".join(filter(None, refusals)) or None,
         tuple(_cautions(experiment, guess)),
         structure.determined,
@@ -98,7 +98,7 @@ def judge(
 
 
 @one_blas_thread()
-def dry_run(as_built: Inputs) -> Verdict:
+def dry_run(as_built: Inputs) -> DryRun:
     """Raises `InputError` if part data does not cover the sweep."""
     frequency = thinned(sequence_grid(as_built, None).frequency, len(as_built.sequence.steps))
     return judge(as_built.sequence, None, build_experiment(as_built, frequency), None, rivals=False)

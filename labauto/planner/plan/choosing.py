@@ -9,17 +9,17 @@ import skrf as rf
 from labauto_sequences import InputError
 from labauto_sequences.units import parse_ratio
 
-from ..core.fitting.problem import PROVISIONAL_NOISE
-from ..core.model.experiment import Unknown
-from ..inputs import Inputs
-from .band import sequence_grid
-from .design import MOST_SWEEPS, Designer
-from .devices import guess_at, trials_for
-from .exchange import Plan
-from .forecast import forecast_points, rms, uncertainty
-from .ordering import in_best_order
+from ...core.fitting.problem import PROVISIONAL_NOISE
+from ...core.model.experiment import Unknown
+from ...inputs import Inputs
+from ..design.exchange import Plan
+from ..design.forecast import forecast_points, rms, uncertainty
+from ..design.ordering import in_best_order
+from ..design.prior_devices import guess_at, trials_for
+from ..design.step_builder import StepBuilder
+from ..design.step_count import MOST_SWEEPS, Designer
+from ..dry_run.grid import sequence_grid
 from .request import Means, find_candidates
-from .rig import Rig
 
 _MOST_UNKNOWNS = 300
 
@@ -78,7 +78,7 @@ def choose_steps(inputs: Inputs, means: Means, guess: rf.Network | None, goal: G
     dut, access = inputs.sequence.dut, means.access
     frequency = forecast_points(sequence_grid(inputs, means.bench, guess).frequency, 12, dut.ports, guess is not None)
     s = None if guess is None else guess_at(guess, frequency, dut.reciprocal)
-    rig = Rig(inputs, means.bench, frequency, s)
+    rig = StepBuilder(inputs, means.bench, frequency, s)
     if goal == Goal() and len(access.reach) == dut.ports <= access.vna_ports:
         direct = {f"dut.{port}": f"vna.{port}" for port in access.reach}
         if (built := rig.step(direct, {})) and built.valid.all():

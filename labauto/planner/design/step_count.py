@@ -7,14 +7,14 @@ import numpy as np
 
 from labauto_sequences import InputError
 
-from ..core.arrays import spread
-from ..core.diagnosis.identifiability import Structure, analyse
-from ..core.model.experiment import Experiment
-from .devices import Trials
+from ...core.arrays import spread
+from ...core.diagnosis.identifiability import Structure, analyse
+from ...core.model.experiment import Experiment
+from .criterion import Scorer
 from .exchange import Candidates, Exchange, Guard, Plan
-from .redundancy import find_gaps
-from .rig import Rig
-from .scoring import Scorer
+from .leverage import find_gaps
+from .prior_devices import Trials
+from .step_builder import StepBuilder
 
 MOST_SWEEPS = 400
 EFFORT = 2e6
@@ -35,7 +35,9 @@ def _has_rivals(structure: Structure) -> bool:
 class Designer:
     """The kit must be able to determine the device: `whole` is the analysis of the candidates' pool."""
 
-    def __init__(self, rig: Rig, candidates: Candidates, trials: Trials, whole: Structure, hidden: list[int]) -> None:
+    def __init__(
+        self, rig: StepBuilder, candidates: Candidates, trials: Trials, whole: Structure, hidden: list[int]
+    ) -> None:
         self.rig, self.candidates, self.trials, self.whole = rig, candidates, trials, whole
         self._flips = [hidden, *([port + 1] for port in range(trials.s.shape[-1]))]
         self._scorer = self._new_scorer(self._flips)

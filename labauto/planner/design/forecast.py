@@ -8,13 +8,13 @@ import numpy as np
 
 from labauto_sequences.pins import parameter_name
 
-from ..core.arrays import Complex, Real, spread
-from ..core.fitting.problem import PROVISIONAL_NOISE
-from ..core.fitting.rank import random_unknowns
-from ..core.fitting.uncertainty import predict
-from ..core.model.experiment import DUT, VNA, Experiment, distinct_steps
-from .band import name_stretches, stretches
-from .devices import FAMILIES, plausible
+from ...core.arrays import Complex, Real, spread
+from ...core.fitting.problem import PROVISIONAL_NOISE
+from ...core.fitting.rank import random_unknowns
+from ...core.fitting.uncertainty import predict
+from ...core.model.experiment import DUT, VNA, Experiment, distinct_steps
+from ..dry_run.grid import name_stretches, stretches
+from .prior_devices import FAMILIES, plausible
 
 _WEAK = 3.0  # times the median over the band
 _WORK = 2e9  # rows times unknowns squared, times points

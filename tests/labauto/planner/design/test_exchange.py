@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from labauto.core.fitting.uncertainty import predict
-from labauto.planner.devices import FAMILIES, Trials, plausible
-from labauto.planner.ordering import shortest_path
-from labauto.planner.rig import Rig
-from labauto.planner.scoring import Scorer
+from labauto.planner.design.criterion import Scorer
+from labauto.planner.design.ordering import shortest_path
+from labauto.planner.design.prior_devices import FAMILIES, Trials, plausible
+from labauto.planner.design.step_builder import StepBuilder
 from support.benches import steps
 from support.synthetic import band, rms, row
 
@@ -15,7 +15,7 @@ from support.synthetic import band, rms, row
 @pytest.mark.parametrize("reciprocal", [True, False])
 def test_the_low_rank_update_gives_the_predicted_variance(reciprocal):
     inputs = steps(3, row(1, 2, "open"), dut={"ports": 3, "reciprocal": reciprocal})
-    rig = Rig(inputs, None, band(6), None)
+    rig = StepBuilder(inputs, None, band(6), None)
     connects = [row(1, 2, load) for load in ("open", "short", "match")] + [row(1, "dut.3", None), row("dut.3", 2, None)]
     pool = [rig.step(connect, {}) for connect in connects]
     s = plausible(6, 3, reciprocal, [1, 2])

@@ -8,11 +8,11 @@ import skrf as rf
 
 from labauto_sequences import InputError, Sequence
 
-from ..core.arrays import Complex, Indices, Real, complex_normal, largest_gain, random_device, symmetric, transpose
-from ..core.model.experiment import Unknown
-from ..files.grids import at_reference, describe_grid, resample
-from ..files.touchstone import read_touchstone
-from ..inputs import StrPath
+from ...core.arrays import Complex, Indices, Real, complex_normal, largest_gain, random_device, symmetric, transpose
+from ...core.model.experiment import Unknown
+from ...files.grids import at_reference, describe_grid, resample
+from ...files.touchstone import read_touchstone
+from ...inputs import StrPath
 
 FAMILIES = 5
 _PHASE_DOUBT = 0.03  # radians at each port

@@ -8,7 +8,7 @@ from labauto import InputError, Sequence
 from labauto.bench import route
 from labauto.files.grids import as_network
 from labauto.inputs import Inputs, load_inputs
-from labauto.planner.rig import Rig
+from labauto.planner.design.step_builder import StepBuilder
 from labauto_sequences import Part
 from support.benches import bench, switched
 from support.command import labauto as command
@@ -184,8 +184,8 @@ def test_a_kit_whose_every_step_leaves_several_solutions_is_refused(monkeypatch)
     # Six steps of a one-port VNA have the rank for a three-port, but fit several.
     allowed = {("open", "open"), ("short", "open"), ("match", "short"), ("open", "match"), ("short", "short")}
     allowed.add(("match", "match"))
-    step = Rig.step
-    monkeypatch.setattr(Rig, "step", lambda *a: step(*a) if (a[1]["dut.2"], a[1]["dut.3"]) in allowed else None)
+    step = StepBuilder.step
+    monkeypatch.setattr(StepBuilder, "step", lambda *a: step(*a) if (a[1]["dut.2"], a[1]["dut.3"]) in allowed else None)
     with pytest.raises(InputError, match="several different devices fit"):
         labauto.plan(ports=3, vna_ports=1, reciprocal=True, loads="open,short,match", sweeps=5)
 

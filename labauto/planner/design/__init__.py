@@ -1,0 +1,1 @@
+"""Optimal design: candidate steps, their worth, and the search among them."""

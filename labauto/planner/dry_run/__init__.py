@@ -1,0 +1,1 @@
+"""Whether a sequence can work, with no instrument."""

@@ -1,0 +1,1 @@
+"""`labauto plan`."""
