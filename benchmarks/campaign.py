@@ -20,16 +20,16 @@ from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import labauto.sequencer.resuming
+import labauto.sequencer.starting
 import numpy as np
 
 import labauto
-import labauto.sequencer.resuming
-import labauto.sequencer.starting
 from labauto.bench.simulation.serving import prepare, serve
 from labauto.files.grids import as_network
 from labauto.inputs import load_inputs
-from labauto.session.assembly import assemble
-from labauto.session.reader import Session
+from labauto.session.replay.assembly import assemble
+from labauto.session.store.reader import Session
 from labauto_mocks.faults import FaultPlan
 from labauto_mocks.parts import stand_in
 from labauto_mocks.vnas import MODELS
@@ -197,7 +197,7 @@ def campaign(kills, faults, seed=0, models=tuple(MODELS)):
     forks = "forkserver" in multiprocessing.get_all_start_methods()
     context = multiprocessing.get_context("forkserver" if forks else "spawn")
     if forks:  # so that kills fall in the run, not in Python's imports
-        context.set_forkserver_preload(["labauto.sequencer.starting", "labauto.sequencer.resuming", "pyvisa_py"])
+        context.set_forkserver_preload(["labauto.sequencer.run", "labauto.sequencer.resume", "pyvisa_py"])
     rng, tally = random.Random(seed), Tally()
     with tempfile.TemporaryDirectory() as scratch:
         usual = one_run(context, Path(scratch) / "clean", models[0], FaultPlan(), lambda: None, rng, tally)

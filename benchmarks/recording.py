@@ -22,9 +22,9 @@ import labauto
 from labauto.bench.simulation.serving import prepare, serve
 from labauto.files.grids import as_network
 from labauto.inputs import load_inputs
-from labauto.session.entries import Sweep
-from labauto.session.reader import Session
-from labauto.session.recorder import Recorder
+from labauto.session.store.entries import RecordedSweep
+from labauto.session.store.reader import Session
+from labauto.session.store.recorder import Recorder
 from labauto_drivers.transports.visa import VisaLink
 from labauto_mocks.parts import stand_in
 
@@ -67,7 +67,9 @@ def with_labauto(folder, values):
         for line in lines:
             recorder.exchange(*line)
         parameters = last.parameters[: values.shape[1]]
-        recorder.sweep(Sweep(time.time(), 1, "step", "s", 1, 0.0, last.ports, parameters, last.positions, values))
+        recorder.sweep(
+            RecordedSweep(time.time(), 1, "step", "s", 1, 0.0, last.ports, parameters, last.positions, values)
+        )
 
     with contextlib.closing(recorder):
         yield save

@@ -26,12 +26,12 @@ _HOMES = {
     "Plan": "labauto.planner.plan.planning",
     "check": "labauto.planner.check.checking",
     "Check": "labauto.planner.check.checking",
-    "run": "labauto.sequencer.starting",
-    "resume": "labauto.sequencer.resuming",
-    "replay": "labauto.session.replaying",
-    "export": "labauto.session.exporting",
-    "status": "labauto.session.state",
-    "Status": "labauto.session.state",
+    "run": "labauto.sequencer.run",
+    "resume": "labauto.sequencer.resume",
+    "replay": "labauto.session.replay.replaying",
+    "export": "labauto.session.replay.exporting",
+    "status": "labauto.session.status",
+    "Status": "labauto.session.status",
     "Stopped": "labauto.sequencer.stopping",
     "Moment": "labauto.sequencer.hooks",
     "Progress": "labauto.sequencer.monitor",
@@ -62,13 +62,13 @@ if TYPE_CHECKING:
     from .result import Result as Result
     from .sequencer.hooks import Moment as Moment
     from .sequencer.monitor import Progress as Progress
-    from .sequencer.resuming import resume as resume
-    from .sequencer.starting import run as run
+    from .sequencer.resume import resume as resume
+    from .sequencer.run import run as run
     from .sequencer.stopping import Stopped as Stopped
-    from .session.exporting import export as export
-    from .session.replaying import replay as replay
-    from .session.state import Status as Status
-    from .session.state import status as status
+    from .session.replay.exporting import export as export
+    from .session.replay.replaying import replay as replay
+    from .session.status import Status as Status
+    from .session.status import status as status
 
 
 def __getattr__(name: str) -> Any:

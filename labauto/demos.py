@@ -20,8 +20,8 @@ from .files.touchstone import read_touchstone, write_touchstone
 from .inputs import StrPath
 from .result import Result
 from .sequencer.monitor import Progress
-from .sequencer.starting import run
-from .session.format import FILE_NAME
+from .sequencer.run import run
+from .session.store.format import FILE_NAME
 
 DEFAULT = "bci-from-one-port"
 INPUTS = "inputs"  # the folder of a demo's own files, beside its result

@@ -67,8 +67,8 @@ def run(
     retries: Retries = None,
 ) -> None:
     """Measure a sequence, record every sweep, and estimate the device."""
-    from ..sequencer.rig import DEFAULT_RETRIES
-    from ..sequencer.starting import run as run_sequence
+    from ..sequencer.instruments import DEFAULT_RETRIES
+    from ..sequencer.run import run as run_sequence
 
     with progress() as bar:
         result = run_sequence(
@@ -106,7 +106,7 @@ def resume(
     retries: Retries = None,
 ) -> None:
     """Finish a run that was stopped or killed."""
-    from ..sequencer.resuming import resume as resume_run
+    from ..sequencer.resume import resume as resume_run
 
     with progress() as bar:
         result = resume_run(
@@ -135,7 +135,7 @@ def replay(
     pass_number: Pass = None,
 ) -> None:
     """Estimate again from a run's record alone, which is never altered."""
-    from ..session.replaying import replay as replay_record
+    from ..session.replay.replaying import replay as replay_record
 
     result = replay_record(folder, out=out, method=method, without=without or (), parts=parts, pass_number=pass_number)
     show_result(result, out)
@@ -144,7 +144,7 @@ def replay(
 @app.command()
 def export(folder: Record, out: Out, pass_number: Pass = None) -> None:
     """Write a record as a sequence file, Touchstone files and logs."""
-    from ..session.exporting import export as export_record
+    from ..session.replay.exporting import export as export_record
 
     export_record(folder, out=out, pass_number=pass_number, warn=warn_of)
     say(f"Files are in {out}")
@@ -154,7 +154,7 @@ def export(folder: Record, out: Out, pass_number: Pass = None) -> None:
 def status(folder: Record, as_json: Annotated[bool, typer.Option("--json", help="For scripts.")] = False) -> None:
     """Say how far a run is, during it or after."""
     from ..files.shell import command
-    from ..session.state import status as read_status
+    from ..session.status import status as read_status
     from .progress_bar import clock
 
     found = read_status(folder)

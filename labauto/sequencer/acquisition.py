@@ -16,10 +16,10 @@ from labauto_sequences.wording import first_few
 
 from ..bench import RoutedStep, instructions
 from ..core.arrays import Complex, Real
-from ..session.entries import WHOLE_RUN, Kind, Setup, Sweep
-from ..session.job import Job
-from ..session.reader import Session
-from ..session.recorder import Recorder
+from ..session.store.entries import WHOLE_RUN, Kind, RecordedSweep, Setup
+from ..session.store.job import Job
+from ..session.store.reader import Session
+from ..session.store.recorder import Recorder
 from .hooks import Hooks
 from .monitor import Monitor
 from .stopping import Stopped
@@ -150,7 +150,7 @@ class Acquisition:
             began, clock = time.time(), time.perf_counter()
             values = self.source.sweep(visit.step, visit.pass_number, visit.kind, take)
             layout = visit.step.vna_ports, visit.step.parameters, visit.step.positions
-            sweep = Sweep(
+            sweep = RecordedSweep(
                 began, visit.pass_number, visit.kind, name, take, time.perf_counter() - clock, *layout, values
             )
             visit.held[take] = self.recorder.sweep(sweep)

@@ -10,11 +10,11 @@ from labauto_drivers.protocols import Operator
 from labauto_sequences import Bench, InputError
 
 from ..bench.simulation.serving import serve
-from ..session.entries import Setup
-from ..session.job import Job
 from ..session.locks import InstrumentLocks
-from ..session.passwords import lacks_passwords, units, without_passwords
-from .rig import Rig
+from ..session.store.entries import Setup
+from ..session.store.job import Job
+from ..session.store.passwords import lacks_passwords, units, without_passwords
+from .instruments import Instruments
 from .series import Series
 
 
@@ -34,7 +34,7 @@ def choose_operator(job: Job, operator: Operator | None) -> Operator | None:
 @contextlib.contextmanager
 def open_rig(
     series: Series, job: Job, bench: Bench, retries: int, recorded: Setup | None = None
-) -> Iterator[tuple[Rig, Operator | None]]:
+) -> Iterator[tuple[Instruments, Operator | None]]:
     """The rig, not yet connected, and the simulated operator if there is one. The bench is left safe.
 
     `recorded` is the latest set-up of a run that is resumed.
@@ -48,7 +48,7 @@ def open_rig(
         else:
             locks = stack.enter_context(InstrumentLocks())
             locks.claim_addresses(unit["address"] for _, unit in units(bench.to_data()))
-        rig = Rig(bench, job.inputs.sequence, retries, series.recorder, series.monitor.warn, locks, recorded)
+        rig = Instruments(bench, job.inputs.sequence, retries, series.recorder, series.monitor.warn, locks, recorded)
         stack.callback(rig.close)
         with series.leaving_safe(rig):
             yield rig, operator

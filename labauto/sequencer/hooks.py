@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..result import Result
-from ..session.database import CannotRecord
-from ..session.recorder import Recorder
+from ..session.store.database import CannotRecord
+from ..session.store.recorder import Recorder
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from typing import Literal
 
 from ..core.arrays import Real
 from ..report.live import LivePage
-from ..session.entries import Header, Sweep
+from ..session.store.entries import Header, RecordedSweep
 
 LIVE_PAGE = "live.html"
 _MEMORY = 0.95  # how much of the mean sweep time survives each new sweep
@@ -44,7 +44,7 @@ class Monitor:
         self._step = ""
         self._pass, self.done, self._total = 1, 0, header.sweeps_per_pass
         self._notes: deque[str] = deque(maxlen=5)
-        self._latest: tuple[Real, Sweep] | None = None
+        self._latest: tuple[Real, RecordedSweep] | None = None
         self._since = time.monotonic()
         self._seconds = self._weight = 0.0
 
@@ -57,7 +57,7 @@ class Monitor:
         self._activity, self._step = activity, step
         self._tell()
 
-    def swept(self, frequency: Real, sweep: Sweep) -> None:
+    def swept(self, frequency: Real, sweep: RecordedSweep) -> None:
         if sweep.kind != "drift":  # its time goes to the next step, and so into the forecast
             now = time.monotonic()
             self._seconds, self._weight = self._seconds * _MEMORY + now - self._since, self._weight * _MEMORY + 1

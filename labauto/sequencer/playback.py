@@ -10,9 +10,9 @@ from ..bench import RoutedStep, Routing
 from ..core.arrays import Complex
 from ..inputs import Inputs
 from ..session.changes import setup_warnings, sweep_changes
-from ..session.entries import WHOLE_RUN, Kind, Setup, Sweep
-from ..session.job import read_job
-from ..session.reader import Session
+from ..session.store.entries import WHOLE_RUN, Kind, RecordedSweep, Setup
+from ..session.store.job import read_job
+from ..session.store.reader import Session
 
 
 def _netlists(inputs: Inputs) -> dict[str, list[Link]]:
@@ -29,7 +29,7 @@ class Playback:
         self.warnings: list[str] = []
         self._recorded_name: dict[str, str] = {}
         self._setups: set[int] = set()  # of the sweeps that have been read
-        self._loaded: tuple[int, dict[tuple[str, str], list[Sweep]]] = (-1, {})
+        self._loaded: tuple[int, dict[tuple[str, str], list[RecordedSweep]]] = (-1, {})
 
     def complete(self, inputs: Inputs) -> Inputs:
         """With the recorded sweep settings, and the recorded parts that the bench's wiring may name."""
@@ -79,9 +79,9 @@ class Playback:
         if sequence.drift and drift and self._recorded_name[sequence.drift.step] != drift.step:
             raise InputError(f"{sequence.where('drift', 'step')}: {path} checked drift with '{drift.step}'. Use that.")
 
-    def _sweeps(self, pass_number: int) -> dict[tuple[str, str], list[Sweep]]:
+    def _sweeps(self, pass_number: int) -> dict[tuple[str, str], list[RecordedSweep]]:
         if self._loaded[0] != pass_number:
-            groups: dict[tuple[str, str], list[Sweep]] = {}
+            groups: dict[tuple[str, str], list[RecordedSweep]] = {}
             for sweep in self._session.sweeps(pass_number):
                 if changes := sweep_changes(self._session.setup(sweep.setup), self._session.setup()):
                     raise InputError(f"{self._session.path}: its sweep changed midway ({changes[0]}). Use `replay`.")

@@ -20,11 +20,11 @@ from ..estimation.experiments import build_experiment
 from ..files.grids import same_grid
 from ..inputs import BenchInputs, Inputs, likely_causes
 from ..planner import dry_run
-from ..session.assembly import calibration
 from ..session.changes import all_changes, swap
-from ..session.entries import VNA, WHOLE_RUN, Header, Setup
-from ..session.job import Job, read_job
-from ..session.reader import Session
+from ..session.replay.assembly import calibration
+from ..session.store.entries import VNA, WHOLE_RUN, Header, Setup
+from ..session.store.job import Job, read_job
+from ..session.store.reader import Session
 
 
 def check_whole(name: str, value: object, least: int) -> None:

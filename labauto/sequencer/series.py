@@ -17,14 +17,14 @@ from ..core.arrays import Real
 from ..files.shell import command
 from ..report import save_result
 from ..result import Result
-from ..session.assembly import calibration
-from ..session.database import CannotRecord
-from ..session.entries import WHOLE_RUN, EventKind, Header
-from ..session.job import Job
-from ..session.pass_warnings import earlier_warnings, estimated_message
-from ..session.reader import Session
-from ..session.recorder import Recorder
-from ..session.replaying import replay
+from ..session.replay.assembly import calibration
+from ..session.replay.replaying import replay
+from ..session.status import earlier_warnings, estimated_message
+from ..session.store.database import CannotRecord
+from ..session.store.entries import WHOLE_RUN, EventKind, Header
+from ..session.store.job import Job
+from ..session.store.reader import Session
+from ..session.store.recorder import Recorder
 from .acquisition import Acquisition, Held, Source, calibration_visits
 from .hooks import HookFailed, Hooks
 from .monitor import Monitor, Progress

@@ -7,8 +7,8 @@ from itertools import pairwise
 from labauto_drivers.protocols import Identity
 
 from ..files.grids import same_grid
-from .entries import Setup, describe
-from .reader import Damaged, Session
+from .store.entries import Setup, describe
+from .store.reader import Damaged, Session
 
 
 def swap(name: str, before: Identity | None, now: Identity) -> str | None:

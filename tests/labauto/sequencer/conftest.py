@@ -25,4 +25,4 @@ def out(tmp_path):
 
 @pytest.fixture(autouse=True)
 def no_back_off(monkeypatch):
-    monkeypatch.setattr("labauto.sequencer.rig.back_off", lambda failures: 0.0)
+    monkeypatch.setattr("labauto.sequencer.instruments.back_off", lambda failures: 0.0)

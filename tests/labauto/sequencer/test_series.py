@@ -5,8 +5,8 @@ import pytest
 
 import labauto
 from labauto import InputError
-from labauto.sequencer.rig import Rig
-from labauto.session import replaying
+from labauto.sequencer.instruments import Instruments
+from labauto.session.replay import replaying
 from support import runs
 from support.command import labauto as command
 from support.runs import LOADS, assert_true_to, interrupt_at, query, taken, warned
@@ -50,7 +50,7 @@ def test_each_pass_is_estimated_and_a_script_acts_between_them(lab, out, tmp_pat
 
 def test_an_endless_series_waits_with_the_bench_safe(lab, out, monkeypatch):
     waits = []
-    monkeypatch.setattr(Rig, "wait", lambda _, seconds: waits.append((seconds, lab.safe)))
+    monkeypatch.setattr(Instruments, "wait", lambda _, seconds: waits.append((seconds, lab.safe)))
     with pytest.raises(KeyboardInterrupt):
         lab.run(out, interval="60 min", progress=interrupt_at(1, pass_number=2))
     [(seconds, safe)] = waits

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import labauto
-from labauto.session.reader import Session
+from labauto.session.store.reader import Session
 from support.runs import assert_true_to
 
 RECORD = Path(__file__).with_name("format-1.sqlite")

@@ -15,9 +15,9 @@ from ..bench import RoutedStep, open_switch, open_vna, safe_positions
 from ..bench.power import read_back_refusal
 from ..core.arrays import Complex
 from ..session.changes import swap, sweep_changes
-from ..session.entries import VNA, Kind, Setup
 from ..session.locks import InstrumentLocks
-from ..session.recorder import Recorder
+from ..session.store.entries import VNA, Kind, Setup
+from ..session.store.recorder import Recorder
 
 T = TypeVar("T")
 Device = TypeVar("Device", Vna, Switch)
@@ -44,7 +44,7 @@ class Spent(InstrumentError):
         self.last = last
 
 
-class Rig:
+class Instruments:
     def __init__(
         self,
         bench: Bench,

@@ -19,7 +19,7 @@ from labauto_sequences import InputError
 from labauto_sequences.wording import first_few, plural
 
 from .database import Database, Row
-from .entries import WHOLE_RUN, Event, Header, Reading, Setup, Sweep
+from .entries import WHOLE_RUN, Event, Header, Reading, RecordedSweep, Setup
 from .format import COMPLEX, FILE_NAME, REAL, unpack
 
 _HEADER = TypeAdapter(Header)
@@ -140,7 +140,7 @@ class Session:
     def withdrawals_damaged(self) -> bool:
         return any(table == "withdrawals" for table, _ in self.database.damage)
 
-    def sweeps(self, pass_number: int | None = None) -> Iterator[Sweep]:
+    def sweeps(self, pass_number: int | None = None) -> Iterator[RecordedSweep]:
         """The intact sweeps that are in use, in the order taken."""
         withdrawn = self.withdrawn(pass_number)
         for row in self.database.rows("sweeps", pass_number):
@@ -150,7 +150,7 @@ class Session:
                 except Damaged:
                     self.database.damage["sweeps", row["id"]] = None
 
-    def withdrawn_sweeps(self, pass_number: int | None = None) -> Iterator[Sweep]:
+    def withdrawn_sweeps(self, pass_number: int | None = None) -> Iterator[RecordedSweep]:
         """The other intact ones."""
         withdrawn = self.withdrawn(pass_number)
         for row in self.database.rows("sweeps", pass_number) if withdrawn else ():
@@ -158,7 +158,7 @@ class Session:
                 with contextlib.suppress(Damaged):
                     yield self._sweep(row)
 
-    def _sweep(self, row: Row) -> Sweep:
+    def _sweep(self, row: Row) -> RecordedSweep:
         with self.decoding("a sweep"):
             details = json.loads(row["json"])
             ports = tuple(map(int, details["ports"]))
@@ -169,7 +169,7 @@ class Session:
                 raise ValueError
             slot = row["pass"], row["kind"], row["step"], row["take"]
             layout = ports, parameters, details["positions"]
-            return Sweep(row["time"], *slot, row["seconds"], *layout, values, row["setup"], row["id"])
+            return RecordedSweep(row["time"], *slot, row["seconds"], *layout, values, row["setup"], row["id"])
 
     def lost_sweeps(self) -> set[int]:
         """Of the damaged sweeps that reading has met, those that were still in use."""

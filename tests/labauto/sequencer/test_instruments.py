@@ -11,9 +11,10 @@ import pytest
 import labauto
 from labauto import InputError
 from labauto.bench import open_vna
-from labauto.sequencer import rig
-from labauto.sequencer.rig import back_off
-from labauto.session import database, locks
+from labauto.sequencer import instruments as rig
+from labauto.sequencer.instruments import back_off
+from labauto.session import locks
+from labauto.session.store import database
 from labauto_drivers.protocols import Identity, SweepSettings
 from labauto_mocks.faults import LINK_KINDS
 from support import runs

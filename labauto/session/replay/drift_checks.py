@@ -4,16 +4,18 @@ from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
-from .entries import Sweep
+from ..store.entries import RecordedSweep
 
 _STANDS_OUT = 100.0  # in mean square
 
 
-def check_name(sweep: Sweep) -> str:
+def check_name(sweep: RecordedSweep) -> str:
     return f"drift {sweep.take}"
 
 
-def omission_warnings(checks: Sequence[Sweep], without: Collection[str], steps: Sequence[Sweep]) -> Iterator[str]:
+def omission_warnings(
+    checks: Sequence[RecordedSweep], without: Collection[str], steps: Sequence[RecordedSweep]
+) -> Iterator[str]:
     """The remaining checks say nothing of the time before the first of them, or after the last."""
     if not (names := [check_name(check) for check in checks if check_name(check) in without]):
         return
@@ -23,7 +25,7 @@ def omission_warnings(checks: Sequence[Sweep], without: Collection[str], steps: 
     yield f"These drift checks are left out{unwatched}: {', '.join(names)}."
 
 
-def odd_check(sweeps: Sequence[Sweep]) -> str | None:
+def odd_check(sweeps: Sequence[RecordedSweep]) -> str | None:
     """Advice, if one check alone accounts for the drift."""
     checks = [sweep for sweep in sweeps if sweep.kind == "drift"]
     if len(checks) < 3 or len({check.values.shape for check in checks}) > 1:

@@ -11,7 +11,7 @@ from typing import Any
 from labauto_sequences.errors import Warn
 
 from . import database
-from .entries import WHOLE_RUN, EventKind, Setup, Sweep
+from .entries import WHOLE_RUN, EventKind, RecordedSweep, Setup
 from .format import COMPLEX, FILE_NAME, REAL, Value, pack
 from .job import Job
 
@@ -68,7 +68,7 @@ class Recorder:
         """The sweeps that follow are taken with this."""
         self._setup = self._commit({"setups": [_setup_row(setup)]})
 
-    def sweep(self, sweep: Sweep) -> int:
+    def sweep(self, sweep: RecordedSweep) -> int:
         """Returns its id."""
         details = json.dumps({"ports": sweep.ports, "parameters": sweep.parameters, "positions": sweep.positions})
         slot = (sweep.pass_number, sweep.kind, sweep.step, sweep.take)

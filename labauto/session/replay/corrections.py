@@ -16,8 +16,8 @@ from labauto_sequences.text import read_text
 from labauto_sequences.wording import first_few
 from labauto_sequences.yaml_tree import parse_yaml
 
-from ..bench.wiring.catalogue import same_part
-from ..inputs import Inputs, StrPath, part_paths, read_networks
+from ...bench.wiring.catalogue import same_part
+from ...inputs import Inputs, StrPath, part_paths, read_networks
 
 PartData = Mapping[str, Part | rf.Network | Mapping[str, Any]]
 

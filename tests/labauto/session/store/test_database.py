@@ -11,10 +11,9 @@ import pytest
 
 import labauto
 from labauto import InputError
-from labauto.session.addresses import instrument_key
-from labauto.session.database import Database
-from labauto.session.format import COLUMNS, COMPLEX, REAL, checksum, pack
-from labauto.session.locks import InstrumentLocks
+from labauto.session.locks import InstrumentLocks, instrument_key
+from labauto.session.store.database import Database
+from labauto.session.store.format import COLUMNS, COMPLEX, REAL, checksum, pack
 from support.command import labauto as command
 from support.runs import query
 
@@ -72,7 +71,9 @@ def test_random_damage_gives_a_refusal_or_the_very_same_numbers(record, finished
     """The estimator is not under test, so what it would be given is compared."""
     given = []
     result = finished_run[1]
-    monkeypatch.setattr("labauto.session.replaying.estimate_inputs", lambda inputs, _: given.append(inputs) or result)
+    monkeypatch.setattr(
+        "labauto.session.replay.replaying.estimate_inputs", lambda inputs, _: given.append(inputs) or result
+    )
     labauto.replay(record)
     file, rng, refused = record / "session.sqlite", random.Random(5), 0
     content = file.read_bytes()

@@ -13,16 +13,16 @@ from labauto_sequences.errors import suggest
 from labauto_sequences.pins import parameter_name
 from labauto_sequences.wording import first_few, listed
 
-from ..bench.calibration.correction import apply_calibration
-from ..core.arrays import Real
-from ..files.grids import as_network, describe_grid, resample, same_grid
-from ..inputs import Inputs
-from .changes import setup_warnings
+from ...bench.calibration.correction import apply_calibration
+from ...core.arrays import Real
+from ...files.grids import as_network, describe_grid, resample, same_grid
+from ...inputs import Inputs
+from ..changes import setup_warnings
+from ..store.entries import WHOLE_RUN, RecordedSweep
+from ..store.job import read_inputs, read_standards
+from ..store.reader import Session
 from .corrections import Corrections
 from .drift_checks import check_name, omission_warnings
-from .entries import WHOLE_RUN, Sweep
-from .job import read_inputs, read_standards
-from .reader import Session
 
 SYSTEM_IMPEDANCE = 50.0
 UNFINISHED = "The measurement is unfinished. `labauto resume` completes it."
@@ -34,7 +34,7 @@ class Assembly:
 
     measured: Inputs  # as the VNA gave them
     standards: Inputs | None  # the same for the host calibration, if there is one
-    sweeps: list[Sweep]
+    sweeps: list[RecordedSweep]
     used: set[int]  # the ids of these and of the calibration's
     left_out: int  # steps
     corrected: list[str]  # parts
@@ -108,13 +108,13 @@ def assemble(
     return Assembly(measured, standards, sweeps, {s.id for s in used}, len(set(without) - unwanted), corrected)
 
 
-def _latest_sweeps(session: Session, number: int) -> list[Sweep]:
+def _latest_sweeps(session: Session, number: int) -> list[RecordedSweep]:
     """Those in use. A step that waits to be measured again keeps its last ones until then."""
     sweeps = list(session.sweeps(number))
     if number != WHOLE_RUN and session.pass_state(number).measured:
         return sweeps
     have = {sweep.step for sweep in sweeps if sweep.kind != "drift"}
-    stale: dict[str, list[Sweep]] = {}
+    stale: dict[str, list[RecordedSweep]] = {}
     for sweep in session.withdrawn_sweeps(number):
         if sweep.kind != "drift" and sweep.step not in have:
             stale[sweep.step] = [*(old for old in stale.get(sweep.step, ()) if old.take < sweep.take), sweep]
@@ -126,7 +126,7 @@ def calibration(session: Session) -> Inputs | None:
     return _calibration(session, list(session.sweeps(WHOLE_RUN)))
 
 
-def _calibration(session: Session, sweeps: list[Sweep]) -> Inputs | None:
+def _calibration(session: Session, sweeps: list[RecordedSweep]) -> Inputs | None:
     standards = read_standards(session)
     if standards is None or standards.sequence.steps[0].file:
         return standards
@@ -137,14 +137,14 @@ def _calibration(session: Session, sweeps: list[Sweep]) -> Inputs | None:
     return _with_sweeps(standards, sweeps, session)
 
 
-def _with_sweeps(inputs: Inputs, sweeps: list[Sweep], session: Session) -> Inputs:
+def _with_sweeps(inputs: Inputs, sweeps: list[RecordedSweep], session: Session) -> Inputs:
     """Steps without a sweep are dropped."""
     axes = {number: session.setup(number).frequency for number in sorted({sweep.setup for sweep in sweeps})}
     frequency, warnings = _common_axis(list(axes.values()), session)
     exact = {number for number, axis in axes.items() if same_grid(axis, frequency)}
     networks: dict[str, rf.Network] = {}
 
-    def files(group: Iterable[Sweep]) -> list[str]:
+    def files(group: Iterable[RecordedSweep]) -> list[str]:
         names = []
         for sweep in sorted(group, key=lambda sweep: sweep.take):
             s = sweep.matrix()
@@ -154,7 +154,7 @@ def _with_sweeps(inputs: Inputs, sweeps: list[Sweep], session: Session) -> Input
             networks[names[-1]] = as_network(frequency, s, SYSTEM_IMPEDANCE)
         return names
 
-    by_step: dict[str, list[Sweep]] = {}
+    by_step: dict[str, list[RecordedSweep]] = {}
     for sweep in sweeps:
         if sweep.kind != "drift":
             by_step.setdefault(sweep.step, []).append(sweep)
@@ -170,7 +170,7 @@ def _with_sweeps(inputs: Inputs, sweeps: list[Sweep], session: Session) -> Input
     return Inputs(sequence, {**inputs.networks, **networks}, (*inputs.warnings, *warnings))
 
 
-def _valid_values(sweep: Sweep) -> Mapping[str, Any]:
+def _valid_values(sweep: RecordedSweep) -> Mapping[str, Any]:
     """So that no unmeasured entry is ever taken for a zero."""
     if len(sweep.parameters) == len(sweep.ports) ** 2:
         return {}

@@ -10,10 +10,10 @@ import skrf as rf
 from labauto_sequences import Bench, Sequence
 from labauto_sequences.document import Origin
 
-from ..bench import RoutedStep
-from ..bench.calibration.reference_planes import Planes, calibrated_planes
-from ..bench.simulation.serving import Simulation
-from ..inputs import BenchInputs, Inputs
+from ...bench import RoutedStep
+from ...bench.calibration.reference_planes import Planes, calibrated_planes
+from ...bench.simulation.serving import Simulation
+from ...inputs import BenchInputs, Inputs
 from .database import Row
 from .entries import Header
 from .format import COMPLEX, REAL, Value, pack, unpack

@@ -18,16 +18,17 @@ from ..estimation import check_method
 from ..files.shell import command
 from ..inputs import StrPath, load_inputs
 from ..result import Result
-from ..session.assembly import calibration
-from ..session.entries import Setup
-from ..session.format import FILE_NAME
-from ..session.job import Job
 from ..session.locks import LOCK_NAME, session_lock
-from ..session.reader import Session
-from ..session.recorder import Recorder
+from ..session.replay.assembly import calibration
+from ..session.store.entries import Setup
+from ..session.store.format import FILE_NAME
+from ..session.store.job import Job
+from ..session.store.reader import Session
+from ..session.store.recorder import Recorder
 from .acquisition import Source
 from .connecting import choose_operator, open_rig, with_bench
 from .hooks import Hook, Hooks
+from .instruments import DEFAULT_RETRIES, Spent
 from .monitor import Progress
 from .playback import Playback
 from .preflight import (
@@ -40,7 +41,6 @@ from .preflight import (
     new_job,
     with_cautions,
 )
-from .rig import DEFAULT_RETRIES, Spent
 from .series import Series
 
 

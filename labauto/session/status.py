@@ -1,16 +1,20 @@
 """How far a run is, from its record and its lock."""
 
+import re
 import statistics
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice, pairwise
 from os import PathLike
-from typing import Literal
+from typing import Literal, NamedTuple
 
-from .entries import Event, Sweep, timestamp
-from .format import COLUMNS
+from labauto_sequences.wording import first_few
+
 from .locks import is_running
-from .pass_warnings import all_warnings
-from .reader import Session, record_path
+from .store.entries import Event, RecordedSweep, timestamp
+from .store.format import COLUMNS
+from .store.reader import Session, record_path
 
 _LATEST_EVENTS = 8
 
@@ -57,7 +61,7 @@ def status(session: str | PathLike[str]) -> Status:
         header, number = record.header, record.latest_pass()
         state = record.pass_state(number)
         done = 0
-        steps: list[Sweep] = []  # the latest few
+        steps: list[RecordedSweep] = []  # the latest few
         for sweep in record.sweeps(number):
             if sweep.kind == "step":
                 done, steps = done + 1, [*steps[-20:], sweep]
@@ -97,3 +101,62 @@ def status(session: str | PathLike[str]) -> Status:
             events=[f"{timestamp(event.time)} {_summary(event)}" for event in reversed(latest)],
             warnings=all_warnings(record),
         )
+
+
+_Key = tuple[str, int]
+
+
+class Recurring(NamedTuple):
+    """A warning, and the passes that had it, perhaps with other figures."""
+
+    text: str
+    passes: list[int]
+
+    def __str__(self) -> str:
+        return f"In pass{'es' * (len(self.passes) > 1)} {first_few(self.passes, 20)}: {self.text}"
+
+
+def estimated_message(number: int, method: str, warnings: Iterable[str]) -> str:
+    return "\n".join([f"Pass {number} is estimated, by {method}.", *(" ".join(text.split()) for text in warnings)])
+
+
+def _without_figures(warning: str) -> str:
+    """Digits in quotes are part of a name."""
+    return re.sub(r"('[^']*')|\d[\d.,e+-]*", lambda found: found[1] or "", " ".join(warning.split()))
+
+
+def _keyed(warnings: Iterable[str]) -> Iterator[tuple[_Key, str]]:
+    """Within one pass, warnings that differ only in digits are about different ports or files."""
+    seen = Counter[str]()
+    for text in dict.fromkeys(warnings):
+        seen[plain := _without_figures(text)] += 1
+        yield (plain, seen[plain]), text
+
+
+def _gathered(by_pass: Iterable[tuple[int, list[str]]]) -> dict[_Key, Recurring]:
+    found: dict[_Key, Recurring] = {}
+    for number, warnings in by_pass:
+        for key, text in _keyed(warnings):
+            found.setdefault(key, Recurring(text, [])).passes.append(number)
+    return found
+
+
+def _recorded(session: Session) -> Iterator[tuple[int, list[str]]]:
+    """Of each pass's latest estimate."""
+    database = session.database
+    latest = {row["pass"]: row["id"] for row in database.rows("events", kind="estimated")}
+    for number in sorted(latest):
+        if row := database.row("events", latest[number]):
+            yield number, row["message"].split("\n")[1:]
+
+
+def all_warnings(session: Session) -> list[str]:
+    gathered = _gathered(_recorded(session)).values()
+    return [found.text if session.header.passes == 1 else str(found) for found in gathered]
+
+
+def earlier_warnings(session: Session, last: int, warnings: Iterable[str]) -> list[str]:
+    """What the passes before `last` were warned of, unless all were, and `last` too by these `warnings`."""
+    own = dict(_keyed(warnings))
+    earlier = _gathered((number, texts) for number, texts in _recorded(session) if number < last)
+    return [str(found) for key, found in earlier.items() if len(found.passes) < last - 1 or key not in own]

@@ -1,6 +1,6 @@
-from labauto.session.pass_warnings import all_warnings, earlier_warnings, estimated_message
-from labauto.session.reader import Session
-from labauto.session.recorder import Recorder
+from labauto.session.status import all_warnings, earlier_warnings, estimated_message
+from labauto.session.store.reader import Session
+from labauto.session.store.recorder import Recorder
 
 
 def test_warnings_of_one_pass_that_differ_only_in_their_digits_are_all_kept(record):

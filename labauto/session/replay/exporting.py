@@ -14,13 +14,13 @@ from typing import Any
 from labauto_sequences import InputError, Sequence
 from labauto_sequences.errors import Warn
 
-from ..files.grids import as_network
-from ..files.safety import inert
-from ..files.touchstone import write_touchstone
-from ..inputs import Inputs, StrPath, save_inputs
+from ...files.grids import as_network
+from ...files.safety import inert
+from ...files.touchstone import write_touchstone
+from ...inputs import Inputs, StrPath, save_inputs
+from ..store.entries import WHOLE_RUN, RecordedSweep, timestamp
+from ..store.reader import Session
 from .assembly import SYSTEM_IMPEDANCE, assemble, choose_pass, file_name
-from .entries import WHOLE_RUN, Sweep, timestamp
-from .reader import Session
 
 
 def export(session: StrPath, *, out: StrPath, pass_number: int | None = None, warn: Warn | None = None) -> Path | None:
@@ -80,7 +80,7 @@ def _write_sweeps(record: Session, number: int, folder: Path, warn: Warn) -> Pat
     return save_inputs(_with_plain_paths(inputs), folder)
 
 
-def _write_loose_sweeps(record: Session, sweeps: Iterable[Sweep], folder: Path, name: str) -> None:
+def _write_loose_sweeps(record: Session, sweeps: Iterable[RecordedSweep], folder: Path, name: str) -> None:
     for sweep in sweeps:
         (folder / name).mkdir(exist_ok=True)
         network = as_network(record.setup(sweep.setup).frequency, sweep.matrix(), SYSTEM_IMPEDANCE)

@@ -4,10 +4,10 @@ import pytest
 
 import labauto
 from labauto import InputError
-from labauto.sequencer.rig import Rig
+from labauto.sequencer.instruments import Instruments
 from labauto.session.locks import InstrumentLocks
-from labauto.session.reader import Session
-from labauto.session.recorder import Recorder
+from labauto.session.store.reader import Session
+from labauto.session.store.recorder import Recorder
 from support import runs
 from support.command import labauto as command
 from support.runs import LOADS, assert_true_to, interrupt_at, query, taken, warned
@@ -234,8 +234,8 @@ def test_a_bench_that_resume_cannot_reach_is_not_called_safe(lab, out):
 
 def run_killed_before_it_is_safe(lab, out, monkeypatch, **options):
     with monkeypatch.context() as patch, pytest.raises(SystemExit):
-        patch.setattr(Rig, "make_safe", lambda _: sys.exit())
-        patch.setattr(Rig, "close", lambda rig: [rig._vna._link.close(), rig._switches["box"].close()])
+        patch.setattr(Instruments, "make_safe", lambda _: sys.exit())
+        patch.setattr(Instruments, "close", lambda rig: [rig._vna._link.close(), rig._switches["box"].close()])
         lab.run(out, **options)
     assert lab.rf
 

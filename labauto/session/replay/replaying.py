@@ -1,22 +1,23 @@
 """Estimating from a record. A run ends by doing just this, so a replay gives the same numbers."""
 
-from collections.abc import Collection
+import itertools
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from pathlib import Path
 
 from labauto_sequences import InputError
 
-from ..core.fitting.uncertainty import DRIFT
-from ..estimation import check_method, estimate_inputs
-from ..files.results import check_folder
-from ..inputs import StrPath, likely_causes
-from ..report import save_result
-from ..result import Result
-from .assembly import UNFINISHED, assemble, choose_pass
+from ...core.fitting.uncertainty import DRIFT
+from ...estimation import check_method, estimate_inputs
+from ...files.results import check_folder
+from ...inputs import StrPath, likely_causes
+from ...report import save_result
+from ...result import Result
+from ..store.entries import WHOLE_RUN, describe, timestamp
+from ..store.reader import Session
+from .assembly import UNFINISHED, Assembly, assemble, choose_pass
 from .corrections import Corrections, PartData
 from .drift_checks import odd_check
-from .provenance import events, provenance
-from .reader import Session
 
 
 def replay(
@@ -79,3 +80,44 @@ def _refuse_damage(record: Session, number: int, steps: int) -> None:
             f"{record.path}: it is damaged: {', '.join(record.damage()) or 'sweeps are missing'}. Use a backup; or "
             "save what is intact with `labauto export`; or let `labauto resume` measure the lost sweeps again."
         )
+
+
+_NOTABLE = ("fault", "resume", "withdrawn", "stop", "unsafe")
+_MOST_READINGS = 100
+
+
+def events(session: Session, number: int) -> list[str]:
+    found = sorted(itertools.chain(session.events(WHOLE_RUN), session.events(number)), key=lambda event: event.id)
+    return [f"{timestamp(event.time)} {event.message}" for event in found if event.kind in _NOTABLE]
+
+
+def provenance(session: Session, number: int, assembly: Assembly, changes: Iterable[str]) -> dict[str, dict[str, str]]:
+    header, sweeps = session.header, assembly.sweeps
+    setup = session.setup(sweeps[-1].setup)
+    sources = {"bench": "instruments", "simulation": "a simulated bench"}
+    run = {
+        "Record": header.id,
+        "Measured with": sources.get(header.source, f"sweeps played back from {header.source}"),
+        "Bench": str(setup.bench.get("name", "bench")),
+        "First sweep": timestamp(sweeps[0].time),
+        "Last sweep": timestamp(sweeps[-1].time),
+        "Sweeps": str(len(sweeps)),
+        "Recorded by": f"labauto {header.version}",
+    }
+    if header.passes != 1:
+        run["Pass"] = f"{number} of {header.passes}" if header.passes else str(number)
+    if assembly.standards:
+        run["Host calibration"] = ", ".join(step.name for step in assembly.standards.sequence.steps)
+    if changed := "; ".join(changes):
+        run["Changed in this replay"] = changed
+    instruments = {
+        name: describe(identity) + f", firmware {identity.firmware}" * bool(identity.firmware)
+        for name, identity in setup.identities.items()
+    }
+    readings = {
+        f"{name}, {reading.hook.split('_')[0]} {reading.step or 'the pass'}": str(value)
+        for reading in itertools.islice(session.readings(number), _MOST_READINGS)
+        for name, value in reading.values.items()
+    }
+    sections = {"Run": run, "Instruments": instruments, "Sweep, as read back": setup.settings(), "Readings": readings}
+    return {title: section for title, section in sections.items() if section}

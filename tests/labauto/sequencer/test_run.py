@@ -7,7 +7,7 @@ import labauto
 from labauto import InputError
 from labauto.bench import load_bench
 from labauto.files.touchstone import write_touchstone
-from labauto.session.reader import Session
+from labauto.session.store.reader import Session
 from support import runs
 from support.command import labauto as command
 from support.runs import LOADS, assert_true_to, query, taken
@@ -134,7 +134,7 @@ def test_a_failed_estimate_keeps_the_sweeps_and_says_how_to_replay(lab, out, mon
         raise np.linalg.LinAlgError("no convergence")
 
     with monkeypatch.context() as patch:
-        patch.setattr("labauto.session.replaying.estimate_inputs", fail)
+        patch.setattr("labauto.session.replay.replaying.estimate_inputs", fail)
         with pytest.raises(InputError, match=r"(?s)no convergence.*labauto replay"):
             lab.run(out)
     assert lab.safe

@@ -76,7 +76,7 @@ def describe(identity: Identity) -> str:
 
 
 @dataclass(frozen=True)
-class Sweep:
+class RecordedSweep:
     time: float  # when it began
     pass_number: int
     kind: Kind
