@@ -13,7 +13,7 @@ _HOMES = {
     "Result": "labauto.result",
     "estimate": "labauto.estimation.api",
     "deembed": "labauto.estimation.api",
-    "read_result": "labauto.files.results",
+    "read_result": "labauto.files.result_folder.folder",
     "write_report": "labauto.report",
     "Voltages": "labauto.networks.port_voltages",
     "convert": "labauto.networks.matrices",
@@ -47,7 +47,7 @@ if TYPE_CHECKING:
     from .demos import demo as demo
     from .estimation.api import deembed as deembed
     from .estimation.api import estimate as estimate
-    from .files.results import read_result as read_result
+    from .files.result_folder.folder import read_result as read_result
     from .files.touchstone import read_touchstone as read_touchstone
     from .networks.matrices import convert as convert
     from .networks.matrices import embed as embed

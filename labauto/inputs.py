@@ -14,9 +14,9 @@ from labauto_sequences.pins import Link
 from labauto_sequences.yaml_tree import Place
 
 from .core.arrays import Real
-from .files.estimates import inherited_warnings, is_estimate, taken_as_exact, uncertainty_beside
 from .files.fillers import check_fillers
 from .files.grids import with_ports
+from .files.result_folder.estimates import inherited_warnings, is_estimate, taken_as_exact, uncertainty_beside
 from .files.sign_comments import sign_warnings
 from .files.touchstone import read_touchstone, write_touchstone
 

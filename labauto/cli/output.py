@@ -49,19 +49,19 @@ def _uncertainty(result: "Result") -> str:
 
 def show_verdict(result: "Result", *more: "Finding") -> None:
     from ..result.checks import passivity
-    from ..result.verdict import Grade, judge
+    from ..result.verdict import Severity, judge
 
     verdict = judge(result, passivity(result), *more)
     say(verdict.headline)
     for finding in verdict.findings:
-        if finding.grade > Grade.NOTE:
+        if finding.grade > Severity.NOTE:
             say(f"  - {finding.topic}")
     for assumption in result.assumptions:
         say(f"Assumed:     {assumption}")
 
 
 def show_result(result: "Result", folder: Path) -> None:
-    from ..files.results import REPORT
+    from ..files.result_folder.folder import REPORT
     from ..result.wording import port_groups
 
     warn(result.warnings)

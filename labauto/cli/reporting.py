@@ -33,7 +33,7 @@ def report(
     """Write a result's report again, or compare the result with a direct measurement."""
     from labauto_sequences import InputError
 
-    from ..files.results import REPORT, read_result
+    from ..files.result_folder.folder import REPORT, read_result
     from ..files.touchstone import read_touchstone
     from ..report import comparison
     from ..report.sections import comparison_notes

@@ -12,9 +12,15 @@ from labauto_sequences.document import Origin
 from labauto_sequences.wording import first_few
 
 from ..core.estimator import AUTO
-from ..files.estimates import inherited_warnings, is_estimate, summary_beside, taken_as_exact, uncertainty_beside
 from ..files.fillers import check_fillers, filler_values
-from ..files.results import check_folder
+from ..files.result_folder.estimates import (
+    inherited_warnings,
+    is_estimate,
+    summary_beside,
+    taken_as_exact,
+    uncertainty_beside,
+)
+from ..files.result_folder.folder import check_folder
 from ..files.sign_comments import sign_comment, sign_warnings, signs_among, signs_in_comments
 from ..files.touchstone import read_touchstone
 from ..inputs import Inputs, StrPath, likely_causes, load_inputs

@@ -16,11 +16,11 @@ from labauto_sequences.errors import Warn
 from ..core.arrays import Complex, Real
 from ..core.rf.conversions import renormalise
 from ..core.rf.voltages import Determined, determined, port_voltages, uncertainty_bounds
-from ..files.estimates import DISTRUSTED, inherited_warnings, uncertainty_beside
 from ..files.fillers import check_fillers, filler_values
 from ..files.grids import at_reference
-from ..files.result_summary import Summary
-from ..files.results import SUMMARY, read_summary
+from ..files.result_folder.estimates import DISTRUSTED, inherited_warnings, uncertainty_beside
+from ..files.result_folder.folder import SUMMARY, read_summary
+from ..files.result_folder.summary import Summary
 from ..files.sign_comments import signs_in_comments
 from ..files.touchstone import read_touchstone
 from ..result import Ambiguity, Result

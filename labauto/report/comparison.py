@@ -14,7 +14,7 @@ from ..core.signs.groups import match_signs
 from ..files.fillers import check_fillers
 from ..files.grids import at_reference, resample, same_grid
 from ..result import Result, checks
-from ..result.verdict import Finding, Grade
+from ..result.verdict import Finding, Severity
 from ..result.wording import level, listing, percent, span, where
 
 _ROUNDING = 1e-11
@@ -153,7 +153,7 @@ def finding(comparison: Comparison) -> Finding:
         detail += f" The reference lies within the 95 % band for {percent(coverage)} of the values."
     if comparison.transposed_fits:
         return Finding(
-            Grade.DOUBTFUL,
+            Severity.DOUBTFUL,
             "The direct measurement matches the transposed result",
             f"{detail} With Sij and Sji exchanged they agree far better.",
             "Check the port order of both. If the transposition is open, settle it with `stronger` in the sequence.",
@@ -162,14 +162,14 @@ def finding(comparison: Comparison) -> Finding:
     action = "Check the wiring, port order and reference planes of both. The direct measurement has errors of its own."
     if comparison.gross.any():
         detail = f"{_places(comparison.gross, comparison.frequency)} {detail}"
-        return Finding(Grade.DOUBTFUL, "The direct measurement disagrees", detail, action)
+        return Finding(Severity.DOUBTFUL, "The direct measurement disagrees", detail, action)
     covered = coverage >= min(_GOOD_COVERAGE, 0.95 - chance)
     if comparison.excess.any():
         detail = f"{_places(comparison.excess, comparison.frequency)} {detail}"
     elif covered:
-        return Finding(Grade.NOTE, "The direct measurement agrees", detail)
+        return Finding(Severity.NOTE, "The direct measurement agrees", detail)
     if not covered and rms > _GROSS_DIFFERENCE * comparison.rms_reference:
-        return Finding(Grade.DOUBTFUL, "The direct measurement disagrees", detail, action)
+        return Finding(Severity.DOUBTFUL, "The direct measurement disagrees", detail, action)
     if np.isnan(coverage):
-        return Finding(Grade.NOTE, "Compared with a direct measurement", detail)
-    return Finding(Grade.OPTIMISTIC, "The direct measurement differs by more than the uncertainty", detail, action)
+        return Finding(Severity.NOTE, "Compared with a direct measurement", detail)
+    return Finding(Severity.OPTIMISTIC, "The direct measurement differs by more than the uncertainty", detail, action)

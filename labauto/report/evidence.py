@@ -73,7 +73,7 @@ def _allowed(result: Result) -> str:
     return "the uncertainty explains" if np.isfinite(result.uncertainty).any() else "0.01 (the uncertainty is unknown)"
 
 
-def _passivity_text(result: Result, check: checks.Check) -> str:
+def _passivity_text(result: Result, check: checks.Bounded) -> str:
     known = check.value[np.isfinite(check.value)]
     if not known.size:
         return "No point has a value to test."
@@ -89,7 +89,7 @@ def _passivity_text(result: Result, check: checks.Check) -> str:
     return f"Passive at every point. {text}"
 
 
-def _reciprocity_text(result: Result, check: checks.Check | None) -> str:
+def _reciprocity_text(result: Result, check: checks.Bounded | None) -> str:
     if result.dut.nports == 1:
         return "A one-port has no transmission to test."
     if check is None:
@@ -109,7 +109,7 @@ def _reciprocity_text(result: Result, check: checks.Check | None) -> str:
     return f"Tested, and reciprocal within errors. {text}"
 
 
-def physics_section(result: Result, passivity: checks.Check, reciprocity: checks.Check | None) -> Html:
+def physics_section(result: Result, passivity: checks.Bounded, reciprocity: checks.Bounded | None) -> Html:
     left = tag("div", tag("h3", "Passivity"), paragraph(_passivity_text(result, passivity)), plots("passivity"))
     plot = "" if reciprocity is None else plots("reciprocity")
     right = tag("div", tag("h3", "Reciprocity"), paragraph(_reciprocity_text(result, reciprocity)), plot)

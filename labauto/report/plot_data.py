@@ -73,7 +73,7 @@ def _network(frequency: Real, s: Complex, rms: Real | None, reference: Complex |
     return {"ports": s.shape[-1], "traces": traces}
 
 
-def _check(frequency: Real, check: checks.Check, most: int) -> Json:
+def _check(frequency: Real, check: checks.Bounded, most: int) -> Json:
     points = thinning.keep([*thinning.extremes(check.value), check.value - check.limit], most)
     return {**_picked(frequency, points), "value": _pack(check.value[points]), "limit": _pack(check.limit[points])}
 
@@ -152,7 +152,7 @@ def sweep_data(frequency: Real | None, s: Complex | None) -> Json:
 
 
 def report_data(
-    result: Result, passivity: checks.Check, reciprocity: checks.Check | None, comparison: Comparison | None
+    result: Result, passivity: checks.Bounded, reciprocity: checks.Bounded | None, comparison: Comparison | None
 ) -> Json:
     frequency, most = result.dut.f, points_shown(result, comparison)
     networks = [_network(frequency, result.dut.s, result.uncertainty, comparison.s if comparison else None, most)]

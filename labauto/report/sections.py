@@ -8,12 +8,12 @@ from labauto_sequences.wording import count
 from ..core.arrays import Complex, Real
 from ..result import Result
 from ..result.checks import UncertaintySummary
-from ..result.verdict import Finding, Grade, Verdict
+from ..result.verdict import Finding, Severity, Verdict
 from ..result.wording import level, number, percent, port_groups, span
 from .comparison import Comparison
 from .markup import Html, facts, folded, join, paragraph, prose, table, tag
 
-_TONES = {Grade.NOTE: "good", Grade.DOUBTFUL: "bad", Grade.UNUSABLE: "bad"}
+_TONES = {Severity.NOTE: "good", Severity.DOUBTFUL: "bad", Severity.UNUSABLE: "bad"}
 _MOST_WARNINGS_SHOWN = 5
 _MOST_ROWS_SHOWN = 16
 
@@ -24,7 +24,7 @@ def plots(kind: str, **attributes: str) -> Html:
 
 def _finding(finding: Finding) -> Html:
     action = tag("p", tag("b", "What to do: "), prose(finding.action), class_="action") if finding.action else ""
-    tone = "note" if finding.grade == Grade.NOTE else _TONES.get(finding.grade, "care")
+    tone = "note" if finding.grade == Severity.NOTE else _TONES.get(finding.grade, "care")
     return tag("li", tag("p", tag("strong", f"{finding.topic}. "), prose(finding.detail)), action, class_=tone)
 
 
@@ -51,7 +51,7 @@ def _key_figures(result: Result) -> Html:
 def verdict_section(result: Result, verdict: Verdict) -> Html:
     headline = tag("p", verdict.headline, class_=f"headline {_TONES.get(verdict.grade, 'care')}")
     passed = ""
-    if verdict.grade <= Grade.OPTIMISTIC:
+    if verdict.grade <= Severity.OPTIMISTIC:
         passed = paragraph("No step contradicts the others, and no frequency is flagged.")
     findings = tag("ul", *map(_finding, verdict.findings), class_="findings") if verdict.findings else ""
     return join(headline, _key_figures(result), passed, findings, _warnings(result))

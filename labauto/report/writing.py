@@ -7,7 +7,7 @@ from pathlib import Path
 import skrf as rf
 
 from ..files.atomic import write_atomically
-from ..files.results import REPORT, staged_result
+from ..files.result_folder.folder import REPORT, staged_result
 from ..files.touchstone import read_touchstone
 from ..result import Result
 from . import comparison

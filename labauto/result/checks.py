@@ -22,7 +22,7 @@ _VALUES_PER_BLOCK = 200_000
 
 
 @dataclass(frozen=True)
-class Check:
+class Bounded:
     """A figure over frequency, and the most that it may be before the uncertainty no longer explains it."""
 
     value: Real
@@ -54,22 +54,22 @@ def _allowance(rms: Real) -> Real:
     return np.where(np.isnan(rms), _ASSUMED_ERROR, _SIGNIFICANT * rms + _ROUNDING)
 
 
-def passivity(result: Result) -> Check:
+def passivity(result: Result) -> Bounded:
     """The largest singular value. An error moves it by no more than the error's Frobenius norm."""
     s, rms = result.dut.s, result.uncertainty
     with np.errstate(all="ignore"):
         gain = np.concatenate([largest_gain(s[block]) for block in _blocks(s)])
-        return Check(gain, 1 + _allowance(np.sqrt(np.einsum("fij,fij->f", rms, rms))))
+        return Bounded(gain, 1 + _allowance(np.sqrt(np.einsum("fij,fij->f", rms, rms))))
 
 
-def reciprocity(result: Result) -> Check:
+def reciprocity(result: Result) -> Bounded:
     """The largest |Sij − Sji|, against the largest error that such a difference can have."""
     s, rms = result.dut.s, result.uncertainty
     across = ~np.eye(s.shape[-1], dtype=bool)
     with np.errstate(all="ignore"):
         gap = [np.abs(s[block] - transpose(s[block])).max(axis=(1, 2)) for block in _blocks(s)]
         error = [(rms[block] + rms[block].swapaxes(1, 2))[:, across].max(axis=1) for block in _blocks(s)]
-    return Check(np.concatenate(gap), _allowance(np.concatenate(error)))
+    return Bounded(np.concatenate(gap), _allowance(np.concatenate(error)))
 
 
 def unusable(result: Result) -> Mask:

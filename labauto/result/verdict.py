@@ -29,7 +29,7 @@ _NOTABLE_DRIFT = 3.0  # times the typical uncertainty
 _KEYS = {NOISE: "`noise`", REPEATABILITY: "`repeatability`", CALIBRATION: "`calibration_uncertainty`"}
 
 
-class Grade(IntEnum):
+class Severity(IntEnum):
     """From harmless to fatal. The worst finding gives the verdict."""
 
     NOTE = 0
@@ -41,18 +41,18 @@ class Grade(IntEnum):
 
 
 _HEADLINES = {
-    Grade.NOTE: "This result can be trusted within its stated uncertainty.",
-    Grade.OPTIMISTIC: "No fault was found, but the true error may exceed the stated uncertainty.",
-    Grade.LIMITED: "This result can be used, with exceptions.",
-    Grade.UNCHECKED: "This result is unchecked: it may well be right, but its sweeps alone cannot show that.",
-    Grade.DOUBTFUL: "This result is in doubt. Check it before you use it.",
-    Grade.UNUSABLE: "Do not rely on this result.",
+    Severity.NOTE: "This result can be trusted within its stated uncertainty.",
+    Severity.OPTIMISTIC: "No fault was found, but the true error may exceed the stated uncertainty.",
+    Severity.LIMITED: "This result can be used, with exceptions.",
+    Severity.UNCHECKED: "This result is unchecked: it may well be right, but its sweeps alone cannot show that.",
+    Severity.DOUBTFUL: "This result is in doubt. Check it before you use it.",
+    Severity.UNUSABLE: "Do not rely on this result.",
 }
 
 
 @dataclass(frozen=True)
 class Finding:
-    grade: Grade
+    grade: Severity
     topic: str
     detail: str
     action: str = ""
@@ -63,8 +63,8 @@ class Verdict:
     findings: list[Finding]  # worst first
 
     @property
-    def grade(self) -> Grade:
-        return max((finding.grade for finding in self.findings), default=Grade.NOTE)
+    def grade(self) -> Severity:
+        return max((finding.grade for finding in self.findings), default=Severity.NOTE)
 
     @property
     def headline(self) -> str:
@@ -73,7 +73,7 @@ class Verdict:
     @property
     def word(self) -> str:
         """For scripts, which rely on these words."""
-        return "trusted" if self.grade == Grade.NOTE else self.grade.name.lower()
+        return "trusted" if self.grade == Severity.NOTE else self.grade.name.lower()
 
 
 def included_sources(result: Result) -> list[str]:
@@ -92,14 +92,18 @@ def _flagged(result: Result) -> Iterator[Finding]:
     frequency, unusable, doubtful = result.dut.f, checks.unusable(result), checks.doubtful(result)
     if unusable.any():
         yield Finding(
-            Grade.UNUSABLE if unusable.mean() > 0.5 else Grade.DOUBTFUL if unusable.mean() > 0.1 else Grade.LIMITED,
+            Severity.UNUSABLE
+            if unusable.mean() > 0.5
+            else Severity.DOUBTFUL
+            if unusable.mean() > 0.1
+            else Severity.LIMITED,
             f"No valid result at {_portion(unusable)}",
             f"No fit explains the sweeps, or a sweep has no value, at {where(unusable, frequency)}.",
             "Leave these points out. To recover them, look for spikes or interference there and measure again.",
         )
     if doubtful.any():
         yield Finding(
-            Grade.DOUBTFUL if doubtful.mean() > 0.5 else Grade.LIMITED,
+            Severity.DOUBTFUL if doubtful.mean() > 0.5 else Severity.LIMITED,
             f"Weakly determined at {_portion(doubtful)}",
             f"The steps differ too little, so that small errors grow large, at {where(doubtful, frequency)}.",
             "Add a step whose loads differ more at these frequencies. `labauto check` names the best one.",
@@ -110,7 +114,7 @@ def _consistency(result: Result, summary: UncertaintySummary | None) -> Iterator
     if suspects := [f"'{name}'" for name in result.suspect_steps]:
         one = len(suspects) == 1
         yield Finding(
-            Grade.LIMITED,
+            Severity.LIMITED,
             f"{count(len(suspects), 'step')} left out",
             f"{listing(suspects)} {'disagrees' if one else 'disagree'} with the other steps, so the result is "
             f"estimated without {'it' if one else 'them'}.",
@@ -124,7 +128,7 @@ def _consistency(result: Result, summary: UncertaintySummary | None) -> Iterator
         widened = MISFIT in included_sources(result)
         absorbed = widened and summary is not None and summary.typical < _LARGE_ERROR / 3
         yield Finding(
-            Grade.UNUSABLE if result.misfit > _NO_FIT and not absorbed else Grade.DOUBTFUL,
+            Severity.UNUSABLE if result.misfit > _NO_FIT and not absorbed else Severity.DOUBTFUL,
             topic,
             f"They lie {number(result.misfit)} times further from the best fit than the stated errors allow."
             + " The uncertainty is widened to match, but that cannot make up for a wrong sequence." * widened,
@@ -132,17 +136,17 @@ def _consistency(result: Result, summary: UncertaintySummary | None) -> Iterator
         )
     elif result.misfit is None and (scatter := checks.typical_residual(result)) > _GROSS_RESIDUAL:
         detail = f"They typically lie {level(scatter)} from the best fit, which is more than noise usually explains."
-        yield Finding(Grade.DOUBTFUL, topic, detail, action)
+        yield Finding(Severity.DOUBTFUL, topic, detail, action)
     if result.redundancy <= 0:
         yield Finding(
-            Grade.UNCHECKED,
+            Severity.UNCHECKED,
             "No redundancy",
             "There are only as many measured values as unknowns, so a wrong connection or load would not show.",
             "Add a step with another load, or compare with a direct measurement.",
         )
     elif lone := [f"'{name}'" for name in checks.lone_steps(result)]:
         yield Finding(
-            Grade.OPTIMISTIC,
+            Severity.OPTIMISTIC,
             f"{count(len(lone), 'step')} not cross-checked",
             f"No other step measures what {listing(lone)} {'does' if len(lone) == 1 else 'do'}, "
             "so a wrong connection or load there would not show.",
@@ -153,7 +157,7 @@ def _consistency(result: Result, summary: UncertaintySummary | None) -> Iterator
 def _uncertainty(result: Result, summary: UncertaintySummary | None) -> Iterator[Finding]:
     if summary is None:
         yield Finding(
-            Grade.UNCHECKED,
+            Severity.UNCHECKED,
             "The uncertainty is unknown",
             "Nothing says how large the errors of the sweeps are, so the plots have no error bands.",
             "State `noise` in the sequence, repeat the sweeps, or add a step.",
@@ -161,7 +165,7 @@ def _uncertainty(result: Result, summary: UncertaintySummary | None) -> Iterator
         return
     if summary.typical > _LARGE_ERROR:
         yield Finding(
-            Grade.UNUSABLE if summary.typical > _USELESS_ERROR and not result.active else Grade.LIMITED,
+            Severity.UNUSABLE if summary.typical > _USELESS_ERROR and not result.active else Severity.LIMITED,
             "The uncertainty is large",
             f"It is typically {level(summary.typical)}, which hides any S-parameter of that size.",
             "Reduce the largest line of the uncertainty budget, or add the step that `labauto check` names.",
@@ -169,7 +173,7 @@ def _uncertainty(result: Result, summary: UncertaintySummary | None) -> Iterator
     usable = ~checks.unusable(result)
     if (gaps := ~np.isfinite(result.uncertainty).all(axis=(1, 2)) & usable).any():
         yield Finding(
-            Grade.UNCHECKED if gaps.mean() > 0.5 else Grade.LIMITED,
+            Severity.UNCHECKED if gaps.mean() > 0.5 else Severity.LIMITED,
             "The uncertainty is partly unknown",
             f"Some values have no error band at {where(gaps, result.dut.f)}.",
             "Do not assume that they are as good as the others.",
@@ -179,7 +183,7 @@ def _uncertainty(result: Result, summary: UncertaintySummary | None) -> Iterator
     action = f"In the sequence, state {listing(keys)}."
     if included == [NOISE] and not unknown:
         detail = "The sequence states every other error as zero, and the result is only as good as that."
-        yield Finding(Grade.NOTE, "The uncertainty covers noise only", detail)
+        yield Finding(Severity.NOTE, "The uncertainty covers noise only", detail)
     elif included == [NOISE]:
         if result.noise_source == "residuals":
             topic = "The uncertainty covers only the scatter of the sweeps"
@@ -187,10 +191,10 @@ def _uncertainty(result: Result, summary: UncertaintySummary | None) -> Iterator
         else:
             topic = "The uncertainty covers trace noise only"
             detail = "On a real bench, errors of the loads, connections and calibration are often far larger."
-        yield Finding(Grade.OPTIMISTIC, topic, detail, action)
+        yield Finding(Severity.OPTIMISTIC, topic, detail, action)
     elif unknown:
         detail = f"It leaves out what is unknown: {listing(unknown)}."
-        yield Finding(Grade.OPTIMISTIC, "The uncertainty is incomplete", detail, action)
+        yield Finding(Severity.OPTIMISTIC, "The uncertainty is incomplete", detail, action)
 
 
 def _parts(result: Result) -> Iterator[Finding]:
@@ -198,15 +202,15 @@ def _parts(result: Result) -> Iterator[Finding]:
         if (summary := UncertaintySummary.of(rms)) and summary.typical > _LARGE_ERROR:
             detail = f"Its uncertainty is typically {level(summary.typical)}."
             action = "Add steps that use this part, or `smooth` it over frequency."
-            yield Finding(Grade.LIMITED, f"Part '{name}' is poorly determined", detail, action)
+            yield Finding(Severity.LIMITED, f"Part '{name}' is poorly determined", detail, action)
 
 
-def _physics(result: Result, passivity: checks.Check) -> Iterator[Finding]:
+def _physics(result: Result, passivity: checks.Bounded) -> Iterator[Finding]:
     gain = passivity.exceeded & ~checks.unusable(result) & ~checks.doubtful(result)
     if gain.any() and not result.active:
         gross = (passivity.value > passivity.limit + _GROSS_GAIN) & gain
         yield Finding(
-            Grade.UNUSABLE if gross.mean() > 0.5 else Grade.DOUBTFUL if gain.mean() > 0.1 else Grade.LIMITED,
+            Severity.UNUSABLE if gross.mean() > 0.5 else Severity.DOUBTFUL if gain.mean() > 0.1 else Severity.LIMITED,
             "A passive device shows gain",
             f"It returns up to {number(20 * np.log10(passivity.value[gain].max()))} dB more than it is sent, beyond "
             f"what the uncertainty explains, at {where(gain, result.dut.f)}.",
@@ -217,7 +221,7 @@ def _physics(result: Result, passivity: checks.Check) -> Iterator[Finding]:
 def _ambiguities(result: Result) -> Iterator[Finding]:
     if result.free_signs:
         yield Finding(
-            Grade.NOTE,
+            Severity.NOTE,
             "Some signs are chosen, not measured",
             f"Polarity is free for {port_groups(result.free_signs)}. Transmission between these and other ports "
             "may be off by 180°. Magnitudes and reflections are not affected.",
@@ -225,7 +229,7 @@ def _ambiguities(result: Result) -> Iterator[Finding]:
         )
     if result.assumptions:
         yield Finding(
-            Grade.NOTE,
+            Severity.NOTE,
             "Some choices rest on assumptions",
             " ".join(map(sentence, result.assumptions)),
             "Check that they hold for this device. The uncertainty does not cover a wrong one.",
@@ -233,9 +237,9 @@ def _ambiguities(result: Result) -> Iterator[Finding]:
     for ambiguity in result.ambiguities:
         text = sentence(ambiguity.message), sentence(ambiguity.cure)
         if ambiguity.kind != "sign":
-            yield Finding(Grade.DOUBTFUL, "Another device would give the same sweeps", *text)
+            yield Finding(Severity.DOUBTFUL, "Another device would give the same sweeps", *text)
         elif not result.free_signs:
-            yield Finding(Grade.NOTE, "A sign in a part is chosen, not measured", *text)
+            yield Finding(Severity.NOTE, "A sign in a part is chosen, not measured", *text)
 
 
 def _drift(result: Result, summary: UncertaintySummary | None) -> Iterator[Finding]:
@@ -245,7 +249,7 @@ def _drift(result: Result, summary: UncertaintySummary | None) -> Iterator[Findi
     if largest > _NOTABLE_DRIFT * floor and result.budget.get(DRIFT) != 0:
         counted = DRIFT in included_sources(result)
         yield Finding(
-            Grade.NOTE if counted else Grade.OPTIMISTIC,
+            Severity.NOTE if counted else Severity.OPTIMISTIC,
             "The bench drifted",
             f"The reference step changed by up to {level(largest)} during the run. "
             f"The uncertainty {'includes' if counted else 'does not include'} this.",
@@ -253,7 +257,7 @@ def _drift(result: Result, summary: UncertaintySummary | None) -> Iterator[Findi
         )
 
 
-def judge(result: Result, passivity: checks.Check, *more: Finding) -> Verdict:
+def judge(result: Result, passivity: checks.Bounded, *more: Finding) -> Verdict:
     summary = UncertaintySummary.of(result.uncertainty)
     findings = [
         *_consistency(result, summary),
@@ -265,8 +269,8 @@ def judge(result: Result, passivity: checks.Check, *more: Finding) -> Verdict:
         *_drift(result, summary),
         *more,
     ]
-    if result.warnings and all(finding.grade < Grade.LIMITED for finding in findings):
+    if result.warnings and all(finding.grade < Severity.LIMITED for finding in findings):
         # No finding accounts for them, so they may be about something that these checks cannot see.
         detail = "The estimate came with warnings, which these checks do not weigh."
-        findings.append(Finding(Grade.LIMITED, count(len(result.warnings), "warning"), detail, "Read them."))
+        findings.append(Finding(Severity.LIMITED, count(len(result.warnings), "warning"), detail, "Read them."))
     return Verdict(sorted(findings, key=lambda finding: -finding.grade))

@@ -9,7 +9,7 @@ from labauto_sequences import InputError
 
 from ...core.fitting.uncertainty import DRIFT
 from ...estimation import check_method, estimate_inputs
-from ...files.results import check_folder
+from ...files.result_folder.folder import check_folder
 from ...inputs import StrPath, likely_causes
 from ...report import save_result
 from ...result import Result

@@ -5,7 +5,7 @@ from labauto import InputError
 from labauto.core.arrays import complex_normal
 from labauto.files.grids import as_network
 from labauto.report.comparison import compare, finding
-from labauto.result.verdict import Grade
+from labauto.result.verdict import Severity
 from support.results import device, made_up, mask
 
 
@@ -35,7 +35,7 @@ def test_free_signs_are_aligned(ports, free, flipped):
     found = compare(result, as_network(result.dut.f, truth(result).s * np.outer(polarity, polarity)), "direct")
     assert found.flipped == flipped
     assert found.coverage.mean() == pytest.approx(0.95, abs=0.025)
-    assert finding(found).grade == Grade.NOTE
+    assert finding(found).grade == Severity.NOTE
 
 
 def test_a_sign_that_was_measured_is_not_excused():
@@ -44,7 +44,7 @@ def test_a_sign_that_was_measured_is_not_excused():
     result.dut.s = s
     found = compare(result, as_network(result.dut.f, s * [[1, -1], [-1, 1]]), "direct")
     assert found.mean_relative_error[1, 0] == pytest.approx(2)
-    assert finding(found).grade == Grade.DOUBTFUL
+    assert finding(found).grade == Severity.DOUBTFUL
 
 
 def test_the_reference_is_renormalised_and_resampled_over_the_common_band():
@@ -80,7 +80,7 @@ def test_a_transposed_result_is_pointed_out():
 
 def test_a_small_excess_difference_shows_that_the_uncertainty_is_too_small():
     result = made_up()
-    assert finding(compare(result, as_network(result.dut.f, truth(result).s + 0.005), "x")).grade == Grade.OPTIMISTIC
+    assert finding(compare(result, as_network(result.dut.f, truth(result).s + 0.005), "x")).grade == Severity.OPTIMISTIC
 
 
 @pytest.mark.parametrize("rms", [1e-3, np.nan])
@@ -91,7 +91,7 @@ def test_one_wrong_parameter_is_not_lost_among_many_right_ones(points, band, rms
     result.dut.s[:, 4, 0] = reference.s[:, 4, 0] = 0.8
     reference.s[points, 4, 0] = 0.001
     found = finding(compare(result, reference, "direct"))
-    assert found.grade == Grade.DOUBTFUL
+    assert found.grade == Severity.DOUBTFUL
     assert found.detail.startswith("S51 differs by up to 0.80")
     assert band in found.detail
 
@@ -101,17 +101,17 @@ def test_a_small_excess_in_one_parameter_is_no_agreement():
     reference = truth(result)
     reference.s[:, 1, 2] += 0.007
     found = finding(compare(result, reference, "direct"))
-    assert (found.grade, found.detail[:3]) == (Grade.OPTIMISTIC, "S23")
+    assert (found.grade, found.detail[:3]) == (Severity.OPTIMISTIC, "S23")
 
 
 @pytest.mark.parametrize("rms", [1e-5, 1e-3, 0.05])
 def test_a_sound_result_raises_no_alarm(rms):
     result = made_up(8, 801, rms=rms)
-    assert finding(compare(result, truth(result), "x")).grade == Grade.NOTE
+    assert finding(compare(result, truth(result), "x")).grade == Severity.NOTE
     noisy = truth(result).s * 1.02 * np.exp(0.1j) + 0.02 * complex_normal(np.random.default_rng(2), 801, 8, 8)
     coarse = np.linspace(1e9, 5e9, 61)
     for reference in (as_network(result.dut.f, noisy), as_network(coarse, device(8, coarse))):
-        assert finding(compare(result, reference, "x")).grade <= Grade.OPTIMISTIC
+        assert finding(compare(result, reference, "x")).grade <= Severity.OPTIMISTIC
 
 
 @pytest.mark.parametrize(

@@ -8,10 +8,10 @@ import skrf as rf
 from labauto_sequences import InputError
 from labauto_sequences.wording import count
 
-from ..core.arrays import Real
-from .result_summary import Summary
-from .result_tables import entry_names, read_table
-from .results import SIGNATURE, listed_files, read_summary
+from ...core.arrays import Real
+from .folder import SIGNATURE, listed_files, read_summary
+from .summary import Summary
+from .tables import entry_names, read_table
 
 DISTRUSTED = ("doubtful", "unusable")
 

@@ -11,11 +11,11 @@ import numpy as np
 from labauto_sequences import InputError
 from labauto_sequences.text import read_text
 
-from ..core.arrays import Real
-from .atomic import write_atomically
-from .safety import inert
-from .touchstone.faults import Fault
-from .touchstone.numbers import read_rows
+from ...core.arrays import Real
+from ..atomic import write_atomically
+from ..safety import inert
+from ..touchstone.faults import Fault
+from ..touchstone.numbers import read_rows
 
 _VALUES_PER_BLOCK = 100_000
 _MAX_BYTES = 2**32

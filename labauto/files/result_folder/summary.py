@@ -5,9 +5,9 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import BaseModel, Field, PositiveInt
 
-from ..core.arrays import Mask, Real, runs
-from ..result import Ambiguity
-from ..result.checks import UncertaintySummary
+from ...core.arrays import Mask, Real, runs
+from ...result import Ambiguity
+from ...result.checks import UncertaintySummary
 
 FORMAT = 1
 
@@ -21,7 +21,7 @@ def figure(value: float | None) -> Figure:
     return float(value) if value is not None and np.isfinite(value) else "unknown"
 
 
-class Band(BaseModel):
+class Stretch(BaseModel):
     """Neighbouring points of the sweep. `first_point` counts from 0."""
 
     start_hz: float
@@ -30,9 +30,9 @@ class Band(BaseModel):
     points: int = Field(ge=1)
 
 
-def bands(mask: Mask, frequency: Real) -> list[Band]:
+def bands(mask: Mask, frequency: Real) -> list[Stretch]:
     return [
-        Band(start_hz=frequency[first], stop_hz=frequency[end - 1], first_point=first, points=end - first)
+        Stretch(start_hz=frequency[first], stop_hz=frequency[end - 1], first_point=first, points=end - first)
         for first, end in runs(mask)
     ]
 
@@ -61,7 +61,7 @@ class Summary(BaseModel):
     noise_source: Literal["stated", "repeats", "residuals", "unknown"]
     redundancy: int
     misfit: Figure | Literal["infinite"]
-    flags: dict[str, list[Band]]
+    flags: dict[str, list[Stretch]]
     ambiguities: list[Ambiguity]
     assumptions: list[str] = []
     reciprocal: bool

@@ -11,8 +11,8 @@ import pytest
 import skrf as rf
 
 import labauto
-from labauto.files import results
 from labauto.files.grids import as_network
+from labauto.files.result_folder import folder as results
 from labauto.report import save_result, writing
 from labauto.result import Ambiguity, Result
 from support.results import HOSTILE, device, made_up, mask

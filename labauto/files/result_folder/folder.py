@@ -19,16 +19,16 @@ from pydantic import ValidationError
 from labauto_sequences import InputError
 from labauto_sequences.text import read_text
 
-from .. import __version__
-from ..core.arrays import Mask, Real
-from ..result import Result
-from ..result.checks import UncertaintySummary
-from .atomic import move_all, write_atomically
-from .result_summary import FORMAT, Band, NetworkFiles, Summary, bands, figure
-from .result_tables import entry_names, read_table, write_table
-from .safety import is_windows_device
-from .sign_comments import sign_comment
-from .touchstone import read_touchstone, write_touchstone
+from ... import __version__
+from ...core.arrays import Mask, Real
+from ...result import Result
+from ...result.checks import UncertaintySummary
+from ..atomic import move_all, write_atomically
+from ..safety import is_windows_device
+from ..sign_comments import sign_comment
+from ..touchstone import read_touchstone, write_touchstone
+from .summary import FORMAT, NetworkFiles, Stretch, Summary, bands, figure
+from .tables import entry_names, read_table, write_table
 
 SUMMARY = "result.json"
 RECORD = "session.sqlite"
@@ -235,7 +235,7 @@ def _read_network(folder: Path, files: NetworkFiles, name: str) -> tuple[rf.Netw
     return network, rms.reshape(network.s.shape)
 
 
-def _mask(flagged: list[Band], points: int) -> Mask:
+def _mask(flagged: list[Stretch], points: int) -> Mask:
     mask = np.zeros(points, dtype=bool)
     for band in flagged:
         mask[band.first_point : band.first_point + band.points] = True
