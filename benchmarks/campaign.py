@@ -20,8 +20,8 @@ from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import labauto.sequencer.resuming
-import labauto.sequencer.starting
+import labauto.sequencer.resume
+import labauto.sequencer.run
 import numpy as np
 
 import labauto
