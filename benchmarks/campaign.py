@@ -20,11 +20,11 @@ from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import labauto.sequencer.resume
-import labauto.sequencer.run
 import numpy as np
 
 import labauto
+import labauto.sequencer.resume
+import labauto.sequencer.run
 from labauto.bench.simulation.serving import prepare, serve
 from labauto.files.grids import as_network
 from labauto.inputs import load_inputs

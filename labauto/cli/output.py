@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import typer
 
 if TYPE_CHECKING:
+    from ..findings import Finding
     from ..result import Result
-    from ..result.verdict import Finding
 
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
@@ -29,9 +29,9 @@ def warn(warnings: Iterable[str]) -> None:
 
 
 def _uncertainty(result: "Result") -> str:
+    from ..messages.formatting import level, listing
     from ..result.checks import UncertaintySummary
     from ..result.verdict import included_sources, unknown_sources
-    from ..result.wording import level, listing
 
     summary = UncertaintySummary.of(result.uncertainty)
     if summary is None:
@@ -48,21 +48,21 @@ def _uncertainty(result: "Result") -> str:
 
 
 def show_verdict(result: "Result", *more: "Finding") -> None:
-    from ..result.checks import passivity
-    from ..result.verdict import Severity, judge
+    from ..findings import Severity, worst
+    from ..messages import word
+    from ..messages.estimate import HEADLINES
 
-    verdict = judge(result, passivity(result), *more)
-    say(verdict.headline)
-    for finding in verdict.findings:
-        if finding.grade > Severity.NOTE:
-            say(f"  - {finding.topic}")
+    findings = [*map(word, more), *result.findings]
+    say(HEADLINES[worst(findings)])
+    for topic in dict.fromkeys(finding.topic for finding in findings if finding.severity > Severity.NOTE):
+        say(f"  - {topic}")
     for assumption in result.assumptions:
         say(f"Assumed:     {assumption}")
 
 
 def show_result(result: "Result", folder: Path) -> None:
     from ..files.result_folder.folder import REPORT
-    from ..result.wording import port_groups
+    from ..messages.formatting import port_groups
 
     warn(result.warnings)
     show_verdict(result)

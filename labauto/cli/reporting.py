@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 def _show_errors(comparison: "Comparison") -> None:
-    from ..result.wording import percent
+    from ..messages.formatting import percent
 
     errors = comparison.mean_relative_error
     say("Mean relative error of Sij (Lin 4.1):")
@@ -35,6 +35,7 @@ def report(
 
     from ..files.result_folder.folder import REPORT, read_result
     from ..files.touchstone import read_touchstone
+    from ..messages import word
     from ..report import comparison
     from ..report.sections import comparison_notes
     from ..report.writing import write_page
@@ -55,7 +56,7 @@ def report(
     findings = [comparison.finding(compared)] if compared else []
     show_verdict(result, *findings)
     if compared:
-        say(findings[0].detail)
+        say(word(findings[0]).detail)
         say(comparison_notes(compared, result))
         _show_errors(compared)
     say(f"Report: {path}")

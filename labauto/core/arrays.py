@@ -1,5 +1,7 @@
 """Array types, and batched linear algebra in which one singular matrix spoils no other."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -79,26 +81,14 @@ def random_device(rng: np.random.Generator, count: int, ports: int, reciprocal: 
     return gain * s / largest_gain(s)[:, None, None]
 
 
-def running_mean(values: Real, width: int) -> Real:
-    """The mean of the `width` values around each one, leaving out NaN."""
-    present = np.isfinite(values)
-    width = min(width, len(values))
-    first = (np.arange(len(values)) - width // 2).clip(0, len(values) - width)
-    # Not by cumulative sums, in which one huge value would wipe out the small ones after it.
-    total, count = (np.convolve(v, np.ones(width), "valid")[first] for v in (np.where(present, values, 0), present))
-    return np.divide(total, count, out=np.full(len(values), np.nan), where=count > 0)
-
-
-def running_median(values: Real, width: int) -> Real:
-    """The median of the `width` values around each one. NaN counts as large."""
-    if not len(values):
-        return values
-    width = min(width, len(values))
-    first = (np.arange(len(values)) - width // 2).clip(0, len(values) - width)
-    windows = np.lib.stride_tricks.sliding_window_view(np.where(np.isnan(values), np.inf, values), width)
-    return np.median(windows, axis=1)[first]
-
-
 def runs(mask: Mask) -> list[list[int]]:
     """[first, end) of each stretch of true values."""
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2).tolist()
+
+
+def located(points: Mask | Indices | slice, frequency: Real) -> dict[str, Any]:
+    """Where in the band something holds, as a finding's fact `where`."""
+    mask = np.zeros(len(frequency), dtype=bool)
+    mask[points] = True
+    stretches = [[float(frequency[first]), float(frequency[end - 1])] for first, end in runs(mask)]
+    return {"points": int(mask.sum()), "of": len(mask), "stretches": stretches}

@@ -5,15 +5,15 @@ from itertools import combinations, islice
 
 import numpy as np
 
-from labauto_sequences import InputError
-
-from .arrays import Complex, Mask, Real, power, spread
+from ..findings import Finding, Refusal, warning
+from . import effort
+from .arrays import Complex, Mask, Real, located, power, spread
 from .closed_forms.solution import NotApplicable
 from .closed_forms.starts import Start, closed_form, first_closed_form
-from .diagnosis.ambiguity import Ambiguity
-from .diagnosis.checks import describe_points, find_ambiguities, find_assumptions, find_warnings, flag_points
-from .diagnosis.outlier_steps import Diagnosis, diagnose
-from .fitting.rank import explain_lack, find_rank
+from .diagnosis.checks import find_ambiguities, flag_points
+from .diagnosis.identifiability import undetermined
+from .diagnosis.outlier_steps import diagnose
+from .fitting.rank import find_rank
 from .fitting.uncertainty import NOISE
 from .model.experiment import DUT, Experiment
 from .model.forward import Model, simulate
@@ -29,11 +29,6 @@ MISFIT = "misfit"
 RIVALS = "rival solutions"
 CLOSED_FORM = "closed form's distance from the best fit"
 _SHOWN = 10.0  # times the estimate's own error: a change in a sweep that is no artefact of it
-_MOST_FLIPS = 500
-
-
-class Refusal(InputError):
-    """The experiment cannot be estimated. The message starts in lower case, to follow the name of a file."""
 
 
 @dataclass(frozen=True)
@@ -47,10 +42,8 @@ class Estimate:
     started_from: str | None
     free_signs: list[list[int]]
     part_free_signs: dict[str, list[list[int]]]
-    ambiguities: list[Ambiguity]
-    assumptions: list[str]
     suspect_steps: list[str]
-    warnings: list[str]
+    findings: list[Finding]
     flags: dict[str, Mask]
     residuals: dict[str, Real]
     expected_residual: Real | None
@@ -63,37 +56,22 @@ def _named(experiment: Experiment, method: str) -> Start:
     try:
         start = closed_form(experiment, method)
     except NotApplicable as lack:
-        raise Refusal(f"method {method} does not fit these steps. {lack} Or leave the method to `auto`.") from None
+        raise Refusal("method-unfit", method=method, lack=str(lack)) from None
     if start.unsolved:
-        raise Refusal(
-            f"method {method} needs, for the unknown part {min(start.unsolved)}, one step that sees all its ports "
-            "with as many VNA ports. Add one, or leave the method to `auto`."
-        )
+        raise Refusal("method-lacks-part", method=method, part=min(start.unsolved))
     return start
 
 
-@dataclass(frozen=True)
-class _Outcome:
-    fit: Fit
-    started_from: str | None
-    diagnoses: list[Diagnosis]  # one for each step left out, then one of what remains
-
-    @property
-    def suspects(self) -> list[str]:
-        return [diagnosis.suspect for diagnosis in self.diagnoses if diagnosis.suspect]
-
-
-def _fit_without_suspects(experiment: Experiment, start: Start | None) -> _Outcome:
-    stated = experiment.noise_known
-    diagnoses: list[Diagnosis] = []
+def _fit_without_suspects(experiment: Experiment, start: Start | None) -> tuple[Fit, Start | None, list[Finding]]:
+    stated, findings = experiment.noise_known, list[Finding]()
     while True:
         start = start or first_closed_form(experiment)
         fit = solve(experiment, start)
-        diagnoses.append(diagnose(fit.band, fit.x, fit.assessment, fit.misfit, stated))
-        if not diagnoses[-1].suspect:
-            return _Outcome(fit, start.method if start else None, diagnoses)
+        findings += (found := diagnose(fit.band, fit.x, fit.assessment, fit.misfit, stated))
+        if not found or found[0].code != "step-left-out":
+            return fit, start, findings
         del fit
-        experiment, start = experiment.without([diagnoses[-1].suspect]), None
+        experiment, start = experiment.without([found[0].facts["step"]]), None
 
 
 def _shows_signs(experiment: Experiment, start: Start, fit: Fit, settled: SignGroups) -> bool:
@@ -109,7 +87,7 @@ def _shows_signs(experiment: Experiment, start: Start, fit: Fit, settled: SignGr
 
     unflipped = sweeps(x)
     flips = (flip for size in range(1, followed.count) for flip in combinations(range(1, followed.count), size))
-    for flip in islice(flips, _MOST_FLIPS):
+    for flip in islice(flips, effort.SHOWN_FLIPS):
         if settled.is_split_by(np.isin(followed.labels, flip)):
             change = np.abs(sweeps(followed.flip(x, *flip)) - unflipped).max(axis=1)
             if not np.nanmedian(change / error) > _SHOWN:
@@ -198,17 +176,12 @@ def _expected_residual(fit: Fit) -> Real | None:
     return np.sqrt(variance * (band.redundancy + np.nan_to_num(fit.assessment.shared_cost)) / band.rows)
 
 
-def _noise_warnings(fit: Fit, diagnosis: Diagnosis, variance: Real) -> list[str]:
+def _noise_findings(fit: Fit, diagnosed: bool, variance: Real) -> list[Finding]:
     if not fit.band.noise_known:
-        what = "The uncertainty is unknown" if np.isnan(variance).all() else "The uncertainty leaves out trace noise"
-        return [
-            f"{what}: `noise` is not stated, and the sweeps have no repeats or spare values that could show it. "
-            "State `noise`, `repeatability` and each part's `uncertainty`, or add a step."
-        ]
-    widened = np.flatnonzero((fit.misfit.factor > 2) & ~fit.misfit.unexplained & (fit.misfit.ratio > 2))
-    if len(widened) > 1 + fit.band.points // 1000 and not diagnosis.warning:
-        where = describe_points(fit.band.experiment.frequency, widened)
-        return [f"The residuals are larger than the known errors allow at {where}. The uncertainty is widened there."]
+        return [warning("noise-unknown", others=not np.isnan(variance).all())]
+    widened = (fit.misfit.factor > 2) & ~fit.misfit.unexplained & (fit.misfit.ratio > 2)
+    if widened.sum() > 1 + fit.band.points // 1000 and not diagnosed:
+        return [warning("misfit-in-places", where=located(widened, fit.band.experiment.frequency))]
     return []
 
 
@@ -217,37 +190,30 @@ def estimate(experiment: Experiment, method: str = AUTO) -> Estimate:
     """Raises `Refusal`. The same input always gives the same numbers."""
     rank = find_rank(experiment)
     if rank.lacking:
-        raise Refusal(explain_lack(rank))
+        raise undetermined(rank)
     named = None if method == AUTO else _named(experiment, method)
     precise = experiment.without(named.sign_steps) if named else experiment
-    outcome = _fit_without_suspects(precise, None if named and named.sign_steps else named)
-    fit, suspects = outcome.fit, outcome.suspects
+    fit, start, findings = _fit_without_suspects(precise, None if named and named.sign_steps else named)
+    suspects = [finding.facts["step"] for finding in findings if finding.code == "step-left-out"]
+    diagnosed = len(findings) > len(suspects)
     distance: Real | float = 0.0
-    notes = []
     if named:
         kept = experiment.without(suspects)
         if suspects:
             try:
                 named = _named(kept, method)
             except Refusal:
-                raise Refusal(
-                    f"step '{suspects[0]}' disagrees with the others, and method {method} cannot do without it. "
-                    "Measure it again, or leave the method to `auto`."
-                ) from None
+                raise Refusal("method-needs-step", method=method, step=suspects[0]) from None
         fit, distance = _closed_form_values(kept, named, fit)
-        notes = named.notes
+        findings += [warning("uncoded", text=note) for note in named.notes]
     flags = flag_points(fit)
     if named:
         flags["blank"] |= ~np.isfinite(fit.x).all(axis=1)
         flags["unsolved"] |= flags["blank"]
     if flags["blank"].all():
-        raise Refusal("the sweeps give no solution at any frequency. Check that the files hold numbers.")
+        raise Refusal("no-solution")
     variance, budget = _total_variance(fit, distance, flags["blank"])
-    ambiguities = find_ambiguities(fit)
-    warnings = [diagnosis.warning for diagnosis in outcome.diagnoses if diagnosis.warning]
-    warnings += (
-        _noise_warnings(fit, outcome.diagnoses[-1], variance) + find_warnings(fit, flags, variance, ambiguities) + notes
-    )
+    findings += [*_noise_findings(fit, diagnosed, variance), *find_ambiguities(fit)]
     x, variance, strengths = _smoothed(fit, variance)
     blank = flags.pop("blank")[:, None]
     x, uncertainty = np.where(blank, np.nan, x), np.where(blank, np.nan, np.sqrt(variance))
@@ -259,13 +225,11 @@ def estimate(experiment: Experiment, method: str = AUTO) -> Estimate:
         uncertainty={name: band.layout.unpack(uncertainty, name) for name in names},
         budget=budget,
         noise_known=band.noise_known,
-        started_from=outcome.started_from,
+        started_from=start.method if start else None,
         free_signs=fit.signs.groups.free_signs(),
         part_free_signs={name: fit.signs.groups.free_signs(name) for name in names if name != DUT},
-        ambiguities=ambiguities,
-        assumptions=find_assumptions(fit, ambiguities),
         suspect_steps=suspects,
-        warnings=warnings,
+        findings=findings,
         flags=flags,
         residuals=_residuals(experiment, fit, suspects),
         expected_residual=_expected_residual(fit),

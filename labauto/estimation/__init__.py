@@ -9,13 +9,16 @@ from labauto_sequences.wording import first_few, plural
 from .. import __version__
 from ..core import estimator
 from ..core.closed_forms import METHODS
-from ..core.diagnosis.remedies import describe
+from ..core.diagnosis.remedies import connections
 from ..core.fitting.uncertainty import CALIBRATION, DRIFT, REPEATABILITY
 from ..core.model.experiment import DUT, Experiment
 from ..files.grids import as_network, describe_grid
 from ..files.sign_comments import sign_comment
+from ..findings import Refusal, warning
 from ..inputs import Inputs
-from ..result import Result
+from ..messages import refusal, sentences
+from ..messages.formatting import fill
+from ..result import Result, with_findings
 from .sweeps import measured_experiment
 
 LISTED_STEPS = 200
@@ -63,7 +66,8 @@ def _provenance(
     parts = sequence.all_parts()
     described = {name: _describe(parts[name]) for name in [*experiment.known, *list(experiment.unknowns)[1:]]}
     steps = {
-        step.name: describe(step, experiment).removeprefix("connect: ") for step in experiment.steps[:LISTED_STEPS]
+        step.name: fill("{links:connect}", {"links": connections(step, experiment)}).removeprefix("connect: ")
+        for step in experiment.steps[:LISTED_STEPS]
     }
     return {"Estimate": summary, "Steps": steps, "Parts": described}
 
@@ -75,15 +79,15 @@ def estimate_inputs(inputs: Inputs, method: str = estimator.AUTO) -> Result:
     experiment = measured.experiment
     try:
         found = estimator.estimate(experiment, method)
-    except estimator.Refusal as refusal:
-        raise InputError(f"{sequence.where('steps')}: {refusal}") from None
+    except Refusal as error:
+        raise InputError(f"{sequence.where('steps')}: {refusal(error.finding)}") from None
     networks = {
         name: as_network(experiment.frequency, s, sequence.reference_impedance, name) for name, s in found.s.items()
     }
     for name, free_signs in {DUT: found.free_signs, **found.part_free_signs}.items():
         networks[name].comments = sign_comment(free_signs)
     steady = {DRIFT: 0.0} if measured.drift and experiment.drift is None else {}  # checked, and within the noise
-    return Result(
+    result = Result(
         name=sequence.name,
         method=method,
         dut=networks.pop(DUT),
@@ -94,10 +98,7 @@ def estimate_inputs(inputs: Inputs, method: str = estimator.AUTO) -> Result:
         noise_source=measured.noise_source or ("residuals" if found.noise_known else "unknown"),
         free_signs=found.free_signs,
         part_free_signs=found.part_free_signs,
-        ambiguities=found.ambiguities,
-        assumptions=found.assumptions,
         suspect_steps=found.suspect_steps,
-        warnings=list(dict.fromkeys(found.warnings + warnings)),
         flags=found.flags,
         residuals=found.residuals,
         expected_residual=found.expected_residual,
@@ -108,3 +109,5 @@ def estimate_inputs(inputs: Inputs, method: str = estimator.AUTO) -> Result:
         active=sequence.dut.active,
         provenance=_provenance(inputs, experiment, found, method),
     )
+    result = with_findings(result, [*found.findings, *(warning("uncoded", text=text) for text in warnings)])
+    return with_findings(result, (finding for finding in result.findings if sentences([finding])))

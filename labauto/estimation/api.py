@@ -24,8 +24,9 @@ from ..files.result_folder.folder import check_folder
 from ..files.sign_comments import sign_comment, sign_warnings, signs_among, signs_in_comments
 from ..files.touchstone import read_touchstone
 from ..inputs import Inputs, StrPath, likely_causes, load_inputs
+from ..messages import Ambiguity
 from ..report import save_result
-from ..result import Ambiguity, Result
+from ..result import Result
 from . import LISTED_STEPS, check_method, estimate_inputs
 
 

@@ -12,7 +12,7 @@ from labauto_sequences.wording import and_more, listed
 from ..core.arrays import Complex, Mask, Real, power, spread
 from ..core.fitting.noise import pooled_variance
 from ..core.model.experiment import Measurement
-from ..core.search.local_minima import ROUNDING_NOISE
+from ..core.statistics import ROUNDING_NOISE
 
 _OVERRULES = 1.5  # times a stated noise
 _COMPARED = 64  # points: sweeps that agree in every bit at so many are one

@@ -10,8 +10,9 @@ from labauto_sequences.errors import Warn
 from labauto_sequences.pins import parameter_name
 from labauto_sequences.wiring import vna_ports
 
-from ..core.arrays import Complex, Real, power, running_mean
+from ..core.arrays import Complex, Real, power
 from ..core.model.experiment import Experiment, Measurement
+from ..core.statistics import RARE, mean_square_limit, running_mean
 from ..files.fillers import filler_values
 from ..inputs import Inputs
 from .common_grid import common_grid
@@ -76,7 +77,7 @@ def _drift(sweeps: Complex, noise: Real | None) -> tuple[Real | None, list[float
     history = [float(np.sqrt(np.nanmean(row))) for row in change]
     mean = np.nan_to_num(running_mean(change[1:].mean(axis=0), max(5, 100 // sweeps.shape[2])))
     expected = 0.0 if noise is None else 2 * noise**2
-    if mean.mean() <= np.mean(expected) * (1.1 + 4 / np.sqrt(sweeps[0].size)):
+    if mean.mean() <= np.mean(expected) * 1.1 * mean_square_limit(sweeps[0].size, RARE):
         return None, history
     return np.sqrt((mean - expected).clip(0)), history
 

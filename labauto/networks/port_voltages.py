@@ -23,7 +23,8 @@ from ..files.result_folder.folder import SUMMARY, read_summary
 from ..files.result_folder.summary import Summary
 from ..files.sign_comments import signs_in_comments
 from ..files.touchstone import read_touchstone
-from ..result import Ambiguity, Result
+from ..messages import Ambiguity
+from ..result import Result
 from .matrices import port_indices, read_network
 from .terminations import Z0, Loads, load_matrix, source_voltages
 

@@ -1,6 +1,7 @@
 """An estimate beside a direct measurement of the same device."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import skrf as rf
@@ -8,21 +9,21 @@ import skrf as rf
 from labauto_sequences import InputError
 from labauto_sequences.pins import parameter_name
 
-from ..core.arrays import Complex, Mask, Real, power, transpose
+from ..core.arrays import Complex, Mask, Real, located, power, transpose
 from ..core.rf.interpolation import interpolation_error
 from ..core.signs.groups import match_signs
+from ..core.statistics import mean_square_limit
 from ..files.fillers import check_fillers
 from ..files.grids import at_reference, resample, same_grid
+from ..findings import Finding, Severity
+from ..messages.formatting import span
 from ..result import Result, checks
-from ..result.verdict import Finding, Severity
-from ..result.wording import level, listing, percent, span, where
 
 _ROUNDING = 1e-11
 _GOOD_COVERAGE = 0.85
 _GROSS_DIFFERENCE = 0.25  # of the reference's rms value
-_BEYOND_CHANCE = 5.0  # times the rms uncertainty: one value in 10¹¹
+_BEYOND_CHANCE = mean_square_limit(1, 1e-11) ** 0.5  # times the rms uncertainty
 _REFLECTION_ERROR, _TRANSMISSION_ERROR = 0.05, 0.01  # the most that a sound direct measurement is taken to be off
-_MOST_NAMED = 4
 
 
 @dataclass(frozen=True)
@@ -136,40 +137,24 @@ def compare(result: Result, reference: rf.Network, name: str) -> Comparison:
     )
 
 
-def _places(differences: Real, frequency: Real) -> str:
-    """A sentence on the parameters that differ most, and where they do."""
+def _places(differences: Real, frequency: Real) -> dict[str, Any]:
+    """The parameters that differ, the worst first, and where they do."""
     largest = differences.max(axis=0)
     entries = sorted(map(tuple, np.argwhere(largest > 0)), key=lambda entry: (-largest[entry], entry[1]))
-    names = listing([parameter_name(row + 1, column + 1) for row, column in entries], _MOST_NAMED + 1)
-    band = where(differences.max(axis=(1, 2)) > 0, frequency)
-    return f"{names} {'differs' if len(entries) == 1 else 'differ'} by up to {level(largest.max())}, at {band}."
+    names, where = [parameter_name(i + 1, j + 1) for i, j in entries], located(differences.max(axis=(1, 2)) > 0, frequency)
+    return {"parameters": names, "largest": float(largest.max()), "where": where} if names else {}
 
 
 def finding(comparison: Comparison) -> Finding:
-    rms = _rms(comparison.rms_difference)
-    coverage = float(_mean(comparison.coverage.ravel()))
-    detail = f"In all, the result differs from {comparison.name} by {level(rms)} rms, over {span(*comparison.band)}."
-    if not np.isnan(coverage):
-        detail += f" The reference lies within the 95 % band for {percent(coverage)} of the values."
+    rms, coverage = _rms(comparison.rms_difference), float(_mean(comparison.coverage.ravel()))
+    tested = not np.isnan(coverage)
+    facts = {"file": comparison.name, "rms": rms, "band": comparison.band, "tested": tested, "coverage": coverage}
     if comparison.transposed_fits:
-        return Finding(
-            Severity.DOUBTFUL,
-            "The direct measurement matches the transposed result",
-            f"{detail} With Sij and Sji exchanged they agree far better.",
-            "Check the port order of both. If the transposition is open, settle it with `stronger` in the sequence.",
-        )
-    chance = 3 * np.sqrt(0.95 * 0.05 / comparison.points)  # a few points can miss the band by luck
-    action = "Check the wiring, port order and reference planes of both. The direct measurement has errors of its own."
-    if comparison.gross.any():
-        detail = f"{_places(comparison.gross, comparison.frequency)} {detail}"
-        return Finding(Severity.DOUBTFUL, "The direct measurement disagrees", detail, action)
+        return Finding("reference-transposed", Severity.DOUBTFUL, facts)
+    chance = 3 * np.sqrt(0.95 * 0.05 / comparison.points)  # a few points can miss the band by luck, once in 700
     covered = coverage >= min(_GOOD_COVERAGE, 0.95 - chance)
-    if comparison.excess.any():
-        detail = f"{_places(comparison.excess, comparison.frequency)} {detail}"
-    elif covered:
-        return Finding(Severity.NOTE, "The direct measurement agrees", detail)
-    if not covered and rms > _GROSS_DIFFERENCE * comparison.rms_reference:
-        return Finding(Severity.DOUBTFUL, "The direct measurement disagrees", detail, action)
-    if np.isnan(coverage):
-        return Finding(Severity.NOTE, "Compared with a direct measurement", detail)
-    return Finding(Severity.OPTIMISTIC, "The direct measurement differs by more than the uncertainty", detail, action)
+    gross = bool(comparison.gross.any() or (not covered and rms > _GROSS_DIFFERENCE * comparison.rms_reference))
+    if not gross and (not tested or (covered and not comparison.excess.any())):
+        return Finding("reference-agrees", Severity.NOTE, facts)
+    facts |= _places(comparison.gross if comparison.gross.any() else comparison.excess, comparison.frequency)
+    return Finding("reference-differs", Severity.DOUBTFUL if gross else Severity.OPTIMISTIC, facts | {"gross": gross})

@@ -5,8 +5,9 @@ import numpy as np
 from labauto_sequences.units import format_quantity
 from labauto_sequences.wording import count
 
+from ..core.arrays import located
+from ..messages.formatting import level, number, percent, port_groups, sentence, where
 from ..result import Result, checks
-from ..result.wording import level, number, percent, port_groups, sentence, where
 from .markup import Html, folded, join, paragraph, prose, table, tag
 from .plot_data import has_residuals, residual_scale
 from .sections import plots
@@ -82,7 +83,7 @@ def _passivity_text(result: Result, check: checks.Bounded) -> str:
     if result.active:
         return f"{text} The device is declared active, so gain is no fault."
     if check.exceeded.any():
-        places = where(check.exceeded, result.dut.f)
+        places = where(located(check.exceeded, result.dut.f))
         return f"Not passive. {text} The excess is more than {_allowed(result)} at {places}."
     if known.max() > 1:
         return f"Passive within errors. {text} Nowhere is the excess more than {_allowed(result)}."
@@ -99,13 +100,14 @@ def _reciprocity_text(result: Result, check: checks.Bounded | None) -> str:
     if not known.size:
         return "No point has a value to test."
     text = f"The largest |Sij − Sji| is {level(known.max())}."
+    places = where(located(check.exceeded, result.dut.f))
     if check.exceeded.mean() > 0.01:
         return (
-            f"Not reciprocal. {text} That is more than {_allowed(result)} at {where(check.exceeded, result.dut.f)}. "
+            f"Not reciprocal. {text} That is more than {_allowed(result)} at {places}. "
             "Amplifiers, isolators and circulators do this; in a cable or a filter it points to a measurement error."
         )
     if check.exceeded.any():
-        return f"Tested, and reciprocal within errors except at {where(check.exceeded, result.dut.f)}. {text}"
+        return f"Tested, and reciprocal within errors except at {places}. {text}"
     return f"Tested, and reciprocal within errors. {text}"
 
 

@@ -3,9 +3,9 @@
 from labauto_sequences.wording import count
 
 from .. import __version__
+from ..messages import word
+from ..messages.formatting import span
 from ..result import Result, checks
-from ..result.verdict import judge
-from ..result.wording import span
 from . import evidence, sections
 from .comparison import Comparison, finding
 from .markup import Html, asset, fill, join, paragraph, script_data, tag
@@ -49,7 +49,7 @@ def render(result: Result, comparison: Comparison | None = None) -> Html:
     dut = result.dut
     passivity = checks.passivity(result)
     reciprocity = None if result.reciprocal or dut.nports == 1 else checks.reciprocity(result)
-    verdict = judge(result, passivity, *([finding(comparison)] if comparison else []))
+    findings = [*result.findings, *([word(finding(comparison))] if comparison else [])]
     device = join(_thinning_note(result, comparison), sections.network_section(0, dut.s, result.uncertainty))
     content = [("s-parameters", "S-parameters", device)]
     if comparison:
@@ -72,7 +72,7 @@ def render(result: Result, comparison: Comparison | None = None) -> Html:
         subtitle=_subtitle(result),
         version=__version__,
         contents=join(*(tag("a", title, href=f"#{anchor}") for anchor, title, _ in content)),
-        verdict=sections.verdict_section(result, verdict),
+        verdict=sections.verdict_section(result, findings),
         sections=Html("\n".join(tag("section", tag("h2", title), body, id=anchor) for anchor, title, body in content)),
         style=join(asset("base.css"), asset("report.css")),
         data=script_data(report_data(result, passivity, reciprocity, comparison)),

@@ -6,15 +6,16 @@ from labauto_sequences.pins import parameter_name
 from labauto_sequences.wording import count
 
 from ..core.arrays import Complex, Real
+from ..findings import Severity, worst
+from ..messages import Worded
+from ..messages.estimate import HEADLINES
+from ..messages.formatting import level, number, percent, port_groups, span
 from ..result import Result
 from ..result.checks import UncertaintySummary
-from ..result.verdict import Finding, Severity, Verdict
-from ..result.wording import level, number, percent, port_groups, span
 from .comparison import Comparison
 from .markup import Html, facts, folded, join, paragraph, prose, table, tag
 
 _TONES = {Severity.NOTE: "good", Severity.DOUBTFUL: "bad", Severity.UNUSABLE: "bad"}
-_MOST_WARNINGS_SHOWN = 5
 _MOST_ROWS_SHOWN = 16
 
 
@@ -22,19 +23,22 @@ def plots(kind: str, **attributes: str) -> Html:
     return tag("div", class_="plots", data_plots=kind, **attributes)
 
 
-def _finding(finding: Finding) -> Html:
-    action = tag("p", tag("b", "What to do: "), prose(finding.action), class_="action") if finding.action else ""
-    tone = "note" if finding.grade == Severity.NOTE else _TONES.get(finding.grade, "care")
-    return tag("li", tag("p", tag("strong", f"{finding.topic}. "), prose(finding.detail)), action, class_=tone)
+def _said(finding: Worded) -> Html:
+    action = tag("p", tag("b", "What to do: "), prose(finding.cure), class_="action") if finding.cure else ""
+    return join(tag("p", tag("strong", f"{finding.topic}. "), prose(finding.detail)), action)
 
 
-def _warnings(result: Result) -> Html:
-    if not result.warnings:
-        return Html()
-    items = [tag("li", prose(warning)) for warning in result.warnings]
-    first, rest = items[:_MOST_WARNINGS_SHOWN], items[_MOST_WARNINGS_SHOWN:]
-    more = folded(f"{len(rest):,} more", tag("ul", *rest)) if rest else ""
-    return tag("div", tag("h3", "Warnings"), tag("ul", *first), more, class_="warnings")
+def _findings(findings: list[Worded]) -> Html:
+    """The worst first. Notes of one code, such as the free signs of many ports, share an entry."""
+    entries: dict[object, list[Worded]] = {}
+    for index, finding in enumerate(sorted(findings, key=lambda finding: finding.severity, reverse=True)):
+        entries.setdefault(finding.code if finding.severity == Severity.NOTE else index, []).append(finding)
+    items = []
+    for first, *rest in entries.values():
+        tone = "note" if first.severity == Severity.NOTE else _TONES.get(first.severity, "care")
+        more = folded(f"{len(rest):,} more like this", *map(_said, rest)) if rest else ""
+        items.append(tag("li", _said(first), more, class_=tone))
+    return tag("ul", *items, class_="findings") if items else Html()
 
 
 def _key_figures(result: Result) -> Html:
@@ -48,13 +52,11 @@ def _key_figures(result: Result) -> Html:
     return facts(figures)
 
 
-def verdict_section(result: Result, verdict: Verdict) -> Html:
-    headline = tag("p", verdict.headline, class_=f"headline {_TONES.get(verdict.grade, 'care')}")
-    passed = ""
-    if verdict.grade <= Severity.OPTIMISTIC:
-        passed = paragraph("No step contradicts the others, and no frequency is flagged.")
-    findings = tag("ul", *map(_finding, verdict.findings), class_="findings") if verdict.findings else ""
-    return join(headline, _key_figures(result), passed, findings, _warnings(result))
+def verdict_section(result: Result, findings: list[Worded]) -> Html:
+    severity = worst(findings)
+    headline = tag("p", HEADLINES[severity], class_=f"headline {_TONES.get(severity, 'care')}")
+    passed = paragraph("No step contradicts the others, and no frequency is flagged.")
+    return join(headline, _key_figures(result), passed if severity <= Severity.OPTIMISTIC else "", _findings(findings))
 
 
 def _decibel_range(magnitude: Real) -> str:

@@ -1,7 +1,7 @@
 """An estimate, with everything that says how far to trust it."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
@@ -9,9 +9,9 @@ import numpy as np
 import skrf as rf
 from numpy.typing import NDArray
 
-from ..core.diagnosis.ambiguity import Ambiguity as Ambiguity
-from .checks import passivity
-from .verdict import judge
+from ..findings import Finding, worst
+from ..messages import ASSUMPTIONS, Ambiguity, Worded, ambiguities, sentences, word
+from .verdict import judge, verdict_word
 
 
 @dataclass(frozen=True)
@@ -61,8 +61,27 @@ class Result:
     """Faults, retries and resumptions of the run, one line each."""
     provenance: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     """Section, then label, then text: what was measured, with what, and when."""
+    raised: Sequence[Finding] = ()
+    """The findings that came up while it was made. Read `findings`, which has them all."""
+
+    @cached_property
+    def findings(self) -> list[Worded]:
+        """The worst first, each with `code`, `severity`, `message` and `facts`."""
+        return judge(self)
 
     @cached_property
     def verdict(self) -> str:
         """From best to worst: `trusted`, `optimistic`, `limited`, `unchecked`, `doubtful` or `unusable`."""
-        return judge(self, passivity(self)).word
+        return verdict_word(worst(self.findings))
+
+
+def with_findings(result: Result, findings: Iterable[Finding]) -> Result:
+    """With these too, in every field that puts them into words."""
+    new = [word(finding) for finding in dict.fromkeys(findings) if finding not in result.raised]
+    return replace(
+        result,
+        raised=(*result.raised, *new),
+        warnings=list(dict.fromkeys([*result.warnings, *sentences(new)])),
+        ambiguities=[*result.ambiguities, *ambiguities(new)],
+        assumptions=[*result.assumptions, *(finding.detail for finding in new if finding.code in ASSUMPTIONS)],
+    )

@@ -9,12 +9,13 @@ import numpy as np
 from pydantic import BaseModel
 
 from ..core.arrays import Complex, Mask, Real, largest_gain, transpose
+from ..core.statistics import RARE, mean_square_limit
 
 if TYPE_CHECKING:
     from . import Result
 
-RADIUS_95 = 1.7308  # √(−ln 0.05): times an rms complex error, the radius of a 95 % circle
-_SIGNIFICANT = 3.0  # noise alone passes 3 times its rms at one value in 8,000
+RADIUS_95 = mean_square_limit(1, 0.05) ** 0.5  # times an rms complex error, the radius of a 95 % circle
+_SIGNIFICANT = mean_square_limit(1, RARE) ** 0.5
 _ASSUMED_ERROR = 0.01  # what a check allows where the uncertainty is unknown
 _ROUNDING = 1e-9
 _EXACT = 1e-5  # of the largest step's residual
@@ -54,9 +55,10 @@ def _allowance(rms: Real) -> Real:
     return np.where(np.isnan(rms), _ASSUMED_ERROR, _SIGNIFICANT * rms + _ROUNDING)
 
 
-def passivity(result: Result) -> Bounded:
+def passivity(result: Result, part: str | None = None) -> Bounded:
     """The largest singular value. An error moves it by no more than the error's Frobenius norm."""
-    s, rms = result.dut.s, result.uncertainty
+    s = (result.parts[part] if part else result.dut).s
+    rms = result.part_uncertainty.get(part, np.full(s.shape, np.nan)) if part else result.uncertainty
     with np.errstate(all="ignore"):
         gain = np.concatenate([largest_gain(s[block]) for block in _blocks(s)])
         return Bounded(gain, 1 + _allowance(np.sqrt(np.einsum("fij,fij->f", rms, rms))))

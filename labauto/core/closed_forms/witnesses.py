@@ -6,13 +6,13 @@ from itertools import product
 
 import numpy as np
 
-from ..arrays import Complex, Real, power, running_mean
+from .. import effort
+from ..arrays import Complex, Real, power
 from ..model.netlist import Embedding
+from ..statistics import running_mean
 from .algebra import block
 from .survey import Ports, ReducedStep, nonzero
 
-_MOST_SIGNS = 8  # that one step may settle at once: each doubles the work
-_MOST_WITNESSES = 16
 _WINDOW = 9
 _CLEAR = 4.0  # log-likelihood ratio
 _WEAK = "At some frequencies the sweeps hardly tell one sign from the other. Add a step with another jumper or cable."
@@ -49,12 +49,12 @@ def plan_comparisons(groups: Sequence[Ports], setups: Iterable[ReducedStep]) -> 
     comparisons = []
     while waiting := [(setup, ties) for setup, ties in waiting if _crosses(ties, groups)]:
         families = max((_joined(groups, ties) for _, ties in waiting), key=len)
-        if len(groups) - len(families) > _MOST_SIGNS:
+        if len(groups) - len(families) > effort.JOINT_SIGNS:
             break
         groups = sorted(tuple(sorted(port for group in family for port in group)) for family in families)
         witnesses = [setup for setup, ties in waiting if not _crosses(ties, groups)]
         flips = tuple((group, family[0]) for family in families for group in family[1:])
-        comparisons.append(Comparison(flips, tuple(witnesses[:_MOST_WITNESSES])))
+        comparisons.append(Comparison(flips, tuple(witnesses[: effort.WITNESSES])))
     return comparisons, list(groups)
 
 

@@ -8,23 +8,25 @@ import numpy as np
 
 from labauto_sequences.pins import Link, Pin
 
+from .. import effort
 from ..arrays import Complex, spread
 from ..model.experiment import DUT, VNA, Experiment, Known, Measurement, all_valid
 from ..model.forward import Model
 
+Connections = list[list[str]]
+"""Pairs of pins, as a sequence file names them."""
+
 _STANDARDS = {"match": 0.0, "open": 1.0, "short": -1.0}
-_MOST = 120  # of each kind
 
 
-def describe(step: Measurement, experiment: Experiment) -> str:
-    """The step as a sequence file has it."""
+def connections(step: Measurement, experiment: Experiment) -> Connections:
 
     def name(pin: Pin) -> str:
         bare = pin.part in experiment.known and experiment.known[pin.part].ports == 1
         return pin.part if bare else f"{pin.part}.{pin.port}"
 
     links = sorted((sorted(link, key=lambda pin: (pin.part != DUT, pin)) for link in step.links), key=_dut_first)
-    return "connect: {" + ", ".join(f"{name(a)}: {name(b)}" for a, b in links) + "}"
+    return [[name(a), name(b)] for a, b in links]
 
 
 def _dut_first(link: list[Pin]) -> tuple[bool, Pin]:
@@ -72,13 +74,13 @@ def further_steps(experiment: Experiment) -> Iterator[Experiment]:
     experiment = replace(experiment.nominal(), known=known | dict(experiment.nominal().known))
     bases = [_variations(experiment.steps[i], experiment) for i in spread(len(experiment.steps), 5)]
     for kind in zip(*bases, strict=True):
-        steps = [step for source in kind for step in islice(filter(None, source), _MOST // len(kind))]
+        steps = [step for source in kind for step in islice(filter(None, source), effort.CANDIDATE_STEPS // len(kind))]
         distinct = {frozenset(map(frozenset, step.links)): step for step in steps}.values()
         if distinct:
             yield replace(experiment, steps=tuple(replace(step, name=str(i)) for i, step in enumerate(distinct)))
 
 
-def settling_step(experiment: Experiment, x: Complex, rivals: list[Complex]) -> str | None:
+def settling_step(experiment: Experiment, x: Complex, rivals: list[Complex]) -> Connections | None:
     """The simplest step whose sweep tells x from all the rivals. The experiment is at x's one frequency."""
     for candidates in further_steps(experiment):
         model = Model(candidates)
@@ -88,5 +90,5 @@ def settling_step(experiment: Experiment, x: Complex, rivals: list[Complex]) -> 
         gaps = {step.name: gap[:, model.rows[step.name]].max(axis=1).min() for step in candidates.steps}
         best = max(candidates.steps, key=lambda step: round(gaps[step.name], 9))
         if gaps[best.name] > 1e-2 * min(1.0, *(np.abs(rival - x).max() for rival in rivals)) ** 2:
-            return f"`{describe(best, candidates)}`"
+            return connections(best, candidates)
     return None

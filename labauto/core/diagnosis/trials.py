@@ -6,6 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
+from .. import effort
 from ..arrays import Complex, spread, transpose
 from ..fitting.levenberg_marquardt import fit_band
 from ..fitting.problem import ChunkedProblem
@@ -14,12 +15,6 @@ from ..fitting.uncertainty import assess
 from ..model.experiment import DUT, Experiment, Unknown
 from ..search.multistart import Search
 from ..search.transposition import NEARLY_RECIPROCAL
-
-_SEARCHED_POINTS = 5
-_SEARCH_FLOPS = 1e5  # in one iteration of all trials' searches; at least three are searched
-_SEARCHED_MISTAKES = 2
-_EXCHANGED = 8  # steps, of those that fit worst
-_FREED = 12  # parts, of those in the steps that fit worst
 
 
 @dataclass(frozen=True)
@@ -30,7 +25,7 @@ class Trial:
 
 
 def affordable_searches(band: ChunkedProblem) -> int:
-    return max(3, int(_SEARCH_FLOPS / (band.rows * band.layout.size**2)))
+    return max(3, int(effort.TRIAL_FLOPS / (band.rows * band.layout.size**2)))
 
 
 def trial(experiment: Experiment, matrices: dict[str, Complex], search: bool) -> Trial:
@@ -42,7 +37,7 @@ def trial(experiment: Experiment, matrices: dict[str, Complex], search: bool) ->
         return Trial(np.inf, 0, not lacking)
     x = band.layout.pack(matrices)
     if search:
-        few = spread(band.points, _SEARCHED_POINTS)
+        few = spread(band.points, effort.SEARCHED_POINTS)
         band, x = ChunkedProblem(experiment.at(few)), x[few]
     points = np.arange(band.points)
     if search:
@@ -55,41 +50,41 @@ def trial(experiment: Experiment, matrices: dict[str, Complex], search: bool) ->
     return Trial(float(np.median(found.cost / (dof - 1 / 3 + np.nan_to_num(found.shared_cost)))), dof, not lacking)
 
 
-def _exchanges(experiment: Experiment, worst: list[str]) -> Iterator[tuple[str, Experiment]]:
-    for a, b in combinations([step for step in experiment.steps if step.name in worst[:_EXCHANGED]], 2):
+def _exchanges(experiment: Experiment, worst: list[str]) -> Iterator[tuple[tuple[str, ...], Experiment]]:
+    for a, b in combinations([step for step in experiment.steps if step.name in worst[: effort.EXCHANGED_STEPS]], 2):
         if np.array_equal(a.valid, b.valid) and a.links != b.links:
             swapped = {a.name: replace(a, links=b.links), b.name: replace(b, links=a.links)}
             steps = tuple(swapped.get(step.name, step) for step in experiment.steps)
-            yield f"the sweeps of '{a.name}' and '{b.name}' being exchanged", replace(experiment, steps=steps)
+            yield (a.name, b.name), replace(experiment, steps=steps)
 
 
-def _freed_parts(experiment: Experiment, worst: list[str]) -> Iterator[tuple[str, Experiment]]:
+def _freed_parts(experiment: Experiment, worst: list[str]) -> Iterator[tuple[tuple[str, ...], Experiment]]:
     parts = {step.name: sorted(step.parts & {*experiment.known}) for step in experiment.steps}
-    for name in list(dict.fromkeys(part for step in worst for part in parts[step]))[:_FREED]:
+    for name in list(dict.fromkeys(part for step in worst for part in parts[step]))[: effort.FREED_PARTS]:
         known = dict(experiment.known)
         part = known.pop(name)
         if part.ports <= 2:
             reciprocal = np.allclose(part.s, transpose(part.s), atol=NEARLY_RECIPROCAL)
             unknowns = {**experiment.unknowns, name: Unknown(part.ports, reciprocal)}
-            yield f"wrong data for the part '{name}'", replace(experiment, known=known, unknowns=unknowns)
+            yield (name,), replace(experiment, known=known, unknowns=unknowns)
 
 
 def likely_mistakes(
     experiment: Experiment, matrices: dict[str, Complex], worst: list[str], good: float, *, search: bool
-) -> list[str]:
-    """In words, the mistakes that spoil several steps at once and would bring the ratio below `good`.
+) -> list[tuple[str, ...]]:
+    """The mistakes that would bring the ratio below `good`: two steps that are exchanged, or one part with wrong data.
 
     `worst` ranks the steps by how badly they fit.
     """
-    few = spread(len(experiment.frequency), _SEARCHED_POINTS)
+    few = spread(len(experiment.frequency), effort.SEARCHED_POINTS)
     sample = experiment.at(few)
     start = {name: part.s for name, part in sample.known.items()} | {name: s[few] for name, s in matrices.items()}
     # An exchange costs no redundancy, so if one fits, it is the better explanation.
     for changes in (dict(_exchanges(sample, worst)), dict(_freed_parts(sample, worst))):
-        ratios = {text: trial(changed, start, search=False).ratio for text, changed in changes.items()}
+        ratios = {names: trial(changed, start, search=False).ratio for names, changed in changes.items()}
         if search and min(ratios.values(), default=0) >= good:
-            for text in sorted(ratios, key=ratios.__getitem__)[:_SEARCHED_MISTAKES]:
-                ratios[text] = trial(changes[text], start, search=True).ratio
+            for names in sorted(ratios, key=ratios.__getitem__)[: effort.SEARCHED_MISTAKES]:
+                ratios[names] = trial(changes[names], start, search=True).ratio
         if (best := min(ratios.values(), default=np.inf)) < good:
-            return [text for text, ratio in ratios.items() if ratio < min(good, 10 * best)]
+            return [names for names, ratio in ratios.items() if ratio < min(good, 10 * best)]
     return []

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from .. import effort
 from ..arrays import Complex, Indices, Real, solve
 from .problem import ChunkedProblem, Problem
 
-_ITERATIONS = 120
 _CONVERGED = 1e-9  # predicted gain, as a share of the cost
 _PATIENCE = 8  # iterations in which a fit must make headway, or it is creeping along a valley
 _ROUNDING = 1e-15
@@ -27,7 +27,7 @@ def _fit(problem: Problem, start: Complex, ceiling: Real) -> tuple[Complex, Real
     rounding = ((_ROUNDING / problem.scatter) ** 2).sum(axis=1)
     damping, last_gain, earlier = np.ones(len(x)), np.zeros(len(x)), np.full(len(x), np.inf)
     cost, information, gradient = _normal(problem, x)
-    for iteration in range(_ITERATIONS):
+    for iteration in range(effort.ITERATIONS):
         now = cost[active]
         damped = information.copy()
         diagonal = np.einsum("fii->fi", damped)

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Complex, Indices, Mask, Real, running_mean, running_median, spread
+from ..arrays import Complex, Indices, Mask, Real, spread
 from ..model.experiment import Experiment
 from ..model.parameters import Parameters
-from ..search.local_minima import ROUNDING_NOISE
+from ..statistics import GLITCH, ROUNDING_NOISE, VERY_RARE, mean_square_limit, running_mean, running_median
 from .levenberg_marquardt import fit_band
 from .problem import PROVISIONAL_NOISE, ChunkedProblem
 from .rank import find_rank
@@ -31,7 +31,7 @@ def _window(dof: float) -> int:
 def _outliers(ratio: Real, dof: float, least: float) -> tuple[Mask, Real]:
     """The points whose mean square stands out from their neighbours', and the neighbours' level."""
     level = np.maximum(least, running_median(ratio, 2 * _window(dof) + 1) / (1 - 1 / (3 * dof)))
-    return ratio > level * (1 + 6 / np.sqrt(dof) + 10 / dof), level
+    return ratio > level * mean_square_limit(dof, GLITCH), level
 
 
 def pooled_variance(mean_square: Real, dof: float) -> Real:
@@ -116,10 +116,10 @@ def find_misfit(band: ChunkedProblem, found: Assessment) -> Misfit:
     allowance = 1 + 4 * np.sqrt(persistent) / dof
     outlier, level = _outliers(ratio / allowance, dof, 1.0)
     if band.redundancy == 0:
-        outlier, level = ratio > 20, np.ones_like(ratio)
+        outlier, level = ratio > mean_square_limit(1, GLITCH), np.ones_like(ratio)
     outlier &= np.fmax.reduce(list(found.residuals.values())) > 10 * ROUNDING_NOISE
     width = min(_window(dof), band.points)
     pooled = running_mean(np.where(outlier, np.nan, ratio), width)
-    factor = np.where(pooled > allowance + 5 / np.sqrt(width * dof), pooled, 1.0)
+    factor = np.where(pooled > allowance - 1 + mean_square_limit(width * dof, VERY_RARE), pooled, 1.0)
     # One wrong value can move the fit by as much as it leaves in the residual.
     return Misfit(ratio, np.where(outlier, found.cost, factor), outlier & (ratio > 25 * level))

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Complex, Indices, Mask, Real, power
+from ..statistics import DECISIVE
 from .local_minima import Pool
 
 _JUMP = 30.0  # on the scale of χ²
-DECISIVE = 12.0
-"""A band-wide difference in χ² beyond this settles a choice: odds of about 10⁵."""
 
 
 @dataclass(frozen=True)

@@ -2,19 +2,16 @@
 
 import numpy as np
 
+from .. import effort
 from ..arrays import PASSIVE, Complex, Indices, Mask, Real, largest_gain
 from ..fitting.levenberg_marquardt import band_cost, fit_band
 from ..fitting.problem import PROVISIONAL_NOISE, ChunkedProblem
 from ..model.experiment import Unknown
 from ..signs.groups import SignGroups
+from ..statistics import MARGIN, ROUNDING_NOISE, VERY_RARE, mean_square_limit
 
-MARGIN = 25.0
-"""A solution whose χ² is within this of the best one's fits as well, at one frequency."""
-ROUNDING_NOISE = 1e-9
-"""Residuals below this are the rounding of files, whatever their pattern."""
 NOT_PASSIVE = 100.0
 _NOT_STRONGER = 40.0
-_MOST = 8
 _GROSS_FACTOR, _GROSS_RESIDUAL = 30.0, 0.02  # rms: against the stated noise, and with none stated
 
 
@@ -59,9 +56,8 @@ class Pool:
         return np.maximum(self.level, cost / (self.band.redundancy + 4))
 
     def acceptable(self, level: float) -> float:
-        """A cost that a good fit passes about once in a million times."""
-        dof = self.band.redundancy
-        return level * (dof + 5 * np.sqrt(dof) + 9)
+        dof = max(self.band.redundancy, 1)
+        return level * dof * mean_square_limit(dof, VERY_RARE)
 
     def measure_level(self, points: Indices) -> None:
         best = self.cost[:, points].min(axis=0)
@@ -147,7 +143,7 @@ class Pool:
         equals = (excess < 1).sum(axis=0) > 1
         self.tied[points] = equals | (self.tied[points] & ~improved)
         score[score >= score.min(axis=0) + NOT_PASSIVE - 1] = np.inf
-        width = min(_MOST, max(len(self.cost), int(np.isfinite(score).sum(axis=0).max())))
+        width = min(effort.RIVALS, max(len(self.cost), int(np.isfinite(score).sum(axis=0).max())))
         if width > len(self.cost):
             self.x = np.concatenate([self.x, np.full_like(self.x[:1], np.nan)])
             self.cost = np.vstack([self.cost, np.full(self.band.points, np.inf)])

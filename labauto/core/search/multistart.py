@@ -2,18 +2,14 @@
 
 import numpy as np
 
-from ..arrays import Complex, Indices, Mask, Real, adjoint, power, random_device, running_median, spread, transpose
+from .. import effort
+from ..arrays import Complex, Indices, Mask, Real, adjoint, power, random_device, spread, transpose
 from ..fitting.problem import ChunkedProblem, Problem
 from ..fitting.uncertainty import covariance
 from ..signs.groups import sign_groups, single_ports
 from ..signs.weak import find_weak_signs
-from .local_minima import MARGIN, NOT_PASSIVE, Pool
-
-_PROBES = 5
-_COARSE = 96  # points of the first grid; each further grid is four times finer
-_ROUND_FITS = 160
-_SPARE_ROUNDS, _FITS_A_POINT = 40, 20  # the budget, which only a device that the steps barely see can spend
-_ROUND_FLOPS = 1e9  # for one iteration of a round; large problems get fewer starts
+from ..statistics import MARGIN, running_median
+from .local_minima import NOT_PASSIVE, Pool
 
 
 class Search:
@@ -23,12 +19,12 @@ class Search:
         self.exact_groups = sign_groups(band.experiment)
         self.pool = Pool(band, self.exact_groups)
         size = band.layout.size
-        self.round_fits = int(np.clip(_ROUND_FLOPS / (size**2 * (band.rows + size)), 10, _ROUND_FITS))
+        self.round_fits = int(np.clip(effort.ROUND_FLOPS / (size**2 * (band.rows + size)), 10, effort.ROUND_FITS))
         self.expect_passive = False
 
     @property
     def spent(self) -> bool:
-        return self.pool.fits > _SPARE_ROUNDS * self.round_fits + _FITS_A_POINT * self.band.points
+        return self.pool.fits > effort.SPARE_ROUNDS * self.round_fits + effort.FITS_A_POINT * self.band.points
 
     def run(self, start: Complex | None = None, unique: bool = False) -> Pool:
         """`unique` promises that `start`, where it fits, has no rival."""
@@ -47,7 +43,7 @@ class Search:
             self.explore(probes, rounds=3)
         self.expect_passive = bool(pool.tied[probes].any() and np.median(pool.objection[0, probes]) < NOT_PASSIVE / 2)
         stride = 1
-        while start is None and band.points / stride > _COARSE:
+        while start is None and band.points / stride > effort.COARSE_POINTS:
             stride *= 4
         while stride:
             self._solve_grid(np.union1d(everywhere[::stride], probes))
@@ -181,7 +177,7 @@ def _probes(band: ChunkedProblem) -> Indices:
         assert step.measured is not None
         whole &= np.isfinite(step.measured[:, step.valid]).all(axis=1)
     usable = np.flatnonzero(whole) if whole.any() else np.arange(band.points)
-    return np.unique(usable[((np.arange(_PROBES) + 0.5) / _PROBES * len(usable)).astype(int)])
+    return np.unique(usable[((np.arange(effort.PROBES) + 0.5) / effort.PROBES * len(usable)).astype(int)])
 
 
 _PROBE = 1e-3  # the step of the second difference

@@ -1,4 +1,4 @@
-"""From sweeps to the best fit over the band, with its variance. Putting it into words is the estimator's job."""
+"""From sweeps to the best fit over the band, with its variance."""
 
 from dataclasses import dataclass
 
@@ -15,6 +15,7 @@ from ..signs.groups import SignGroups
 from ..signs.hints import Settled, apply_hints
 from ..signs.tracking import make_continuous, weak_links
 from ..signs.weak import settle_weak_signs
+from ..statistics import RARE, mean_square_limit
 from .branch_tracking import Choice, choose
 from .multistart import Search
 from .transposition import without_false_direction
@@ -79,7 +80,7 @@ def solve(experiment: Experiment, start: Start | None) -> Fit:
         x = fit_band(band, everywhere, x, correlated=reweighted)[0]
     rival = followed.align(choice.rival, x[choice.contested])
     gap = choice.gap[:, unknown]
-    beyond = (gap > 9 * found.variance[choice.contested]).any(axis=1)
+    beyond = (gap > mean_square_limit(1, RARE) * found.variance[choice.contested]).any(axis=1)
     if len(gap):
         extra = extra + np.zeros(found.variance.shape)
         extra[choice.contested] += gap / 2  # as likely the one as the other

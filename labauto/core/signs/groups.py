@@ -8,6 +8,7 @@ import numpy as np
 
 from labauto_sequences.pins import Pin
 
+from .. import effort
 from ..arrays import Complex, Indices, Mask, Real, spread
 from ..model.experiment import DUT, Experiment, distinct_steps
 from ..model.netlist import Embedding, reduce_netlist
@@ -109,12 +110,9 @@ def sign_groups(experiment: Experiment) -> SignGroups:
     return SignGroups(experiment, components(next(spare), sorted(pairs))[: len(node)])
 
 
-_MOST_GROUPS_SEARCHED = 14
-
-
 def _group_signs(agreement: Real) -> Real:
     """The signs k, the first of them +1, that maximise kᵀ · agreement · k."""
-    if len(agreement) <= _MOST_GROUPS_SEARCHED:
+    if len(agreement) <= effort.SEARCHED_GROUPS:
         choices = np.array([(1, *signs) for signs in itertools.product((1, -1), repeat=len(agreement) - 1)], float)
         return choices[((choices @ agreement) * choices).sum(axis=1).argmax()]
     # Too many to try: let each group follow its strongest link to those already settled.

@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from labauto_sequences.pins import parameter_name
+
+from ...findings import Finding, Severity, warning
 from ..arrays import Complex, Mask, Real, power
 from ..model.experiment import DUT, SignHint
 from ..model.parameters import Parameters
@@ -19,11 +22,7 @@ _ROUGH_PERIODS = 1.0  # at the lowest frequency; beyond this a delay that is 25 
 class Settled:
     x: Complex
     groups: SignGroups
-    used: list[SignHint]
-    faint: list[SignHint]  # their value is lost in noise
-    unclear: list[SignHint]  # too near 90° to choose
-    contradicted: list[SignHint]  # the sweeps, or an earlier hint, say otherwise
-    delicate: list[SignHint]  # used, but right only if the delay is precise
+    findings: list[Finding]  # what became of each hint
 
 
 def _low_end(frequency: Real) -> Mask:
@@ -58,20 +57,24 @@ def _is_faint(values: Complex, variance: Real, frequency: Real) -> bool:
 def apply_hints(x: Complex, variance: Real, groups: SignGroups, trusted: Mask) -> Settled:
     experiment = groups.experiment
     index = Parameters(experiment).index[DUT]
-    used, faint, unclear, contradicted, delicate = [], [], [], [], []
+    found = []
     for hint in experiment.dut.hints if trusted.any() else ():
         entry, frequency = index[hint.row, hint.column], experiment.frequency[trusted]
         agreement, robust = _agreement(x[trusted, entry], frequency, hint)
+        name = parameter_name(hint.row + 1, hint.column + 1)
         first, second = sorted((int(groups.labels[hint.row]), int(groups.labels[hint.column])))
         if _is_faint(x[trusted, entry], variance[trusted, entry], frequency):
-            faint += [hint] * (first != second)
+            found += [warning("hint-faint", parameter=name)] * (first != second)
         elif abs(agreement) < _CLEAR:
-            unclear += [hint] * (first != second)
+            found += [warning("hint-unclear", parameter=name)] * (first != second)
         elif first == second:
-            contradicted += [hint] * (agreement < 0)
+            found += [warning("hint-contradicted", parameter=name)] * (agreement < 0)
         else:
             x = groups.flip(x, second) if agreement < 0 else x
             groups = groups.merged([(first, second)])
-            used.append(hint)
-            delicate += [hint] * (not robust)
-    return Settled(x, groups, used, faint, unclear, contradicted, delicate)
+            facts = {"parameter": name, "delay": hint.delay, "inverted": hint.polarity < 0}
+            found.append(Finding("sign-from-hint", Severity.NOTE, facts))
+            found += [warning("hint-delicate", parameter=name, precision=1 / (6 * float(experiment.frequency[0])))] * (
+                not robust
+            )
+    return Settled(x, groups, found)

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from ..arrays import Complex, Indices, Mask, Real, power, running_mean, running_median
+from ..arrays import Complex, Indices, Mask, Real, power
 from ..model.experiment import DUT
 from ..model.parameters import Parameters
+from ..statistics import running_mean, running_median
 from .groups import SignGroups
 
 _FASTEST_TURN = np.radians(120)  # between points; at 135° a delay is mistaken for an advance

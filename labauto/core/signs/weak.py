@@ -1,23 +1,26 @@
 """Signs that only leakage or a faint signal ties: too weak to read at one frequency, so the whole band votes."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from itertools import combinations, compress
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .. import effort
 from ..arrays import Complex, Indices, Mask, Real, power, spread
 from ..fitting.levenberg_marquardt import fit_band
 from ..fitting.problem import Problem
 from ..fitting.uncertainty import covariance
-from ..search.branch_tracking import DECISIVE
-from ..search.local_minima import MARGIN, Pool
+from ..statistics import DECISIVE, MARGIN
 from .groups import SignGroups, single_ports
 from .parity import LEAKAGE, unseen_flips
 
-_VOTERS = 200
+if TYPE_CHECKING:
+    from ..search.local_minima import Pool
+
 _FAINT = 100.0  # times the error of one measured value; the fit can absorb most of a signal below it
-_FEW_PORTS = 6  # up to which every flip is tried
-_MOST_FLIPS = 200
 _NONLINEAR = 1e-3  # the share of a flip's cost that one linear step may fail to absorb
 
 
@@ -29,7 +32,7 @@ def _families(groups: SignGroups, exact: SignGroups) -> list[set[int]]:
 def _every_flip(loose: SignGroups, exact: SignGroups) -> Iterator[tuple[int, ...]]:
     """Of part of an exact group. With many ports, only of single ones."""
     for _, *rest in map(sorted, _families(loose, exact)):
-        sizes = range(1, len(rest) + 1) if len(exact.pins) <= _FEW_PORTS else {1, len(rest)} - {0}
+        sizes = range(1, len(rest) + 1) if len(exact.pins) <= effort.ALL_FLIPS_UP_TO else {1, len(rest)} - {0}
         yield from (flip for size in sizes for flip in combinations(rest, size))
 
 
@@ -43,7 +46,7 @@ def _candidates(pool: Pool, points: Indices, loose: SignGroups) -> tuple[list[tu
     """Flips that the netlists forbid but the fit of this device might absorb, and those that its signals leave out."""
     band, exact, x = pool.band, pool.groups, pool.x[0, points]
     least = _FAINT * _error_of_a_value(pool, points)
-    unseen = unseen_flips(exact, points, band.layout.matrices(x), least, _MOST_FLIPS)
+    unseen = unseen_flips(exact, points, band.layout.matrices(x), least, effort.WEAK_FLIPS)
     if not (flips := list(dict.fromkeys([*unseen, *_every_flip(loose, exact)]))):
         return [], set()
     starts = np.concatenate([loose.flip(x, *flip) for flip in flips])
@@ -125,7 +128,7 @@ def settle_weak_signs(pool: Pool, exact: SignGroups, x: Complex, trusted: Mask) 
     """
     band, loose, everywhere = pool.band, pool.groups, np.arange(pool.band.points)
     good = np.flatnonzero(trusted)
-    voters = good[spread(len(good), _VOTERS)]
+    voters = good[spread(len(good), effort.VOTERS)]
 
     def preference(flipped: Complex, cost: Real) -> Real:
         other = fit_band(band, voters, flipped)[1]

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..arrays import Complex, Real, power, running_mean
+from ..arrays import Complex, Real, power
+from ..statistics import RARE, mean_square_limit, running_mean
 
 _CAUTION = 4.0  # about one trace of pure noise in twenty shows a feature, which costs only some smoothing
 
@@ -47,7 +48,7 @@ def excess_power(residual: Complex, expected: Real) -> Real:
     for width in (16, 64, 256):
         mean = np.maximum(running_mean(expected, width), 1e-12)
         ratio = running_mean(power(residual), width) / mean
-        beyond = ratio > 1 + 4 / np.sqrt(min(width, len(residual)))
+        beyond = ratio > mean_square_limit(min(width, len(residual)), RARE)
         excess = np.maximum(excess, (ratio - 1) * expected * beyond)
     return excess
 

@@ -11,6 +11,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import skrf as rf
@@ -27,7 +28,7 @@ from ..atomic import move_all, write_atomically
 from ..safety import is_windows_device
 from ..sign_comments import sign_comment
 from ..touchstone import read_touchstone, write_touchstone
-from .summary import FORMAT, NetworkFiles, Stretch, Summary, bands, figure
+from .summary import FORMAT, NetworkFiles, StoredFinding, Stretch, Summary, bands, figure
 from .tables import entry_names, read_table, write_table
 
 SUMMARY = "result.json"
@@ -56,11 +57,12 @@ def _part_files(result: Result) -> dict[str, NetworkFiles]:
     return files
 
 
-def _verdict(result: Result) -> str | None:
+def _judged(result: Result) -> dict[str, Any]:
     try:
-        return result.verdict
+        findings = [StoredFinding.model_validate(finding, from_attributes=True) for finding in result.findings]
+        return {"verdict": result.verdict, "findings": findings}
     except Exception:  # the numbers must be kept; the report fails too, and says why
-        return None
+        return {}
 
 
 def _summarise(result: Result) -> Summary:
@@ -69,7 +71,7 @@ def _summarise(result: Result) -> Summary:
         labauto=__version__,
         name=result.name,
         method=result.method,
-        verdict=_verdict(result),
+        **_judged(result),
         ports=result.dut.nports,
         points=len(result.dut.f),
         free_signs=result.free_signs,
@@ -121,7 +123,7 @@ def _write_files(result: Result, summary: Summary, folder: Path) -> None:
         expected = np.nan if result.expected_residual is None else result.expected_residual
         columns = [("expected", np.broadcast_to(expected, result.dut.f.shape)), *result.residuals.items()]
         write_table(folder / RESIDUALS, result.dut.f, columns, digits=4)
-    write_atomically(folder / SUMMARY, json.dumps(summary.model_dump(), indent=2, allow_nan=False) + "\n")
+    write_atomically(folder / SUMMARY, json.dumps(summary.model_dump(mode="json"), indent=2, allow_nan=False) + "\n")
 
 
 def listed_files(summary: Summary) -> set[str]:
@@ -283,4 +285,5 @@ def read_result(folder: str | os.PathLike[str]) -> Result:
         simulated=summary.simulated,
         events=summary.events,
         provenance=summary.provenance,
+        raised=[finding.worded() for finding in summary.findings],
     )

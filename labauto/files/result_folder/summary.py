@@ -1,12 +1,13 @@
 """`result.json`: everything in a result but its bulk data."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BaseModel, Field, PositiveInt
 
 from ...core.arrays import Mask, Real, runs
-from ...result import Ambiguity
+from ...findings import Severity
+from ...messages import Ambiguity, Worded
 from ...result.checks import UncertaintySummary
 
 FORMAT = 1
@@ -37,6 +38,21 @@ def bands(mask: Mask, frequency: Real) -> list[Stretch]:
     ]
 
 
+class StoredFinding(BaseModel):
+    """With its words, so that it reads the same in any release."""
+
+    code: str
+    severity: Severity
+    message: str
+    facts: dict[str, Any] = {}
+    topic: str = ""
+    cure: str = ""  # the end of the message
+
+    def worded(self) -> Worded:
+        detail = self.message.removesuffix(self.cure).rstrip()
+        return Worded(self.code, self.severity, self.facts, topic=self.topic, detail=detail, cure=self.cure)
+
+
 class NetworkFiles(BaseModel):
     touchstone: FileName
     uncertainty: FileName
@@ -56,6 +72,7 @@ class Summary(BaseModel):
     part_free_signs: dict[str, PortGroups] = {}
     suspect_steps: list[str]
     warnings: list[str]
+    findings: list[StoredFinding] = []
     uncertainty: UncertaintySummary | Literal["unknown"]
     budget: dict[str, Figure]
     noise_source: Literal["stated", "repeats", "residuals", "unknown"]

@@ -6,6 +6,7 @@ import skrf as rf
 
 from labauto_sequences import Bench, Sequence
 
+from ...messages import ambiguities
 from ...bench import load_bench, route
 from ...bench.power import rf_warnings
 from ...core.arrays import Complex, Real
@@ -140,7 +141,7 @@ def examine(
     if s is not None:
         free_signs, signs = signs_of(experiment, s)
         others = (ambiguity for ambiguity in result.ambiguities if ambiguity.kind != "sign")
-        result = replace(result, free_signs=free_signs, ambiguities=(*signs, *others))
+        result = replace(result, free_signs=free_signs, ambiguities=(*ambiguities(signs), *others))
     best = next_step(inputs, bench, experiment, s) if advise else None
     return replace(result, cross_check=cross_check(experiment, s), next_step=best)
 

@@ -29,7 +29,7 @@ _HOPELESS = (
 
 
 def _has_rivals(structure: Structure) -> bool:
-    return any(ambiguity.kind != "sign" for ambiguity in structure.ambiguities)
+    return any(ambiguity.code != "free-sign" for ambiguity in structure.ambiguities)
 
 
 class Designer:

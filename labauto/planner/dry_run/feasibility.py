@@ -6,14 +6,15 @@ import numpy as np
 
 from labauto_sequences import InputError, Sequence
 
+from ...messages import ambiguities, refusal
 from ...bench.power import check_request
 from ...core.arrays import Complex, Real, spread
-from ...core.diagnosis.ambiguity import Ambiguity
 from ...core.diagnosis.identifiability import Structure, analyse
 from ...core.model.experiment import Experiment, distinct_steps
 from ...core.threads import one_blas_thread
 from ...estimation.experiments import build_experiment
 from ...inputs import BenchInputs, Inputs
+from ...messages import Ambiguity
 from .cautions import cautions
 from .grid import sequence_grid
 
@@ -48,7 +49,7 @@ def _first_look(experiment: Experiment) -> Experiment | None:
 def _structure(experiment: Experiment, rivals: bool) -> Structure:
     if some := _first_look(experiment):
         structure = analyse(some, rivals=rivals)
-        if structure.determined and all(ambiguity.kind == "sign" for ambiguity in structure.ambiguities):
+        if structure.determined and all(ambiguity.code == "free-sign" for ambiguity in structure.ambiguities):
             return structure if not structure.free_signs else analyse(_with_ties(some, experiment), rivals=False)
     return analyse(experiment, rivals=rivals and len(experiment.steps) <= 5 * _FIRST_LOOK)
 
@@ -86,14 +87,14 @@ def judge(
     structure = _structure(experiment, rivals)
     refusals = [
         _too_much_power(sequence, bench),
-        structure.missing and f"{sequence.where('steps')}: {structure.missing}",
+        f"{sequence.where('steps')}: {refusal(structure.missing)}" if structure.missing else None,
     ]
     return DryRun(
         "\n".join(filter(None, refusals)) or None,
         tuple(_cautions(experiment, guess)),
         structure.determined,
         structure.free_signs,
-        tuple(structure.ambiguities),
+        tuple(ambiguities(structure.ambiguities)),
     )
 
 

@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 from labauto.core.arrays import random_device
-from labauto.core.estimator import Refusal, estimate
+from labauto.core.estimator import estimate
 from labauto.core.fitting import problem
 from labauto.core.model.experiment import Known, Unknown
+from labauto.findings import Refusal
 from labauto_sequences.pins import Pin
 from support.synthetic import auxiliary, band, error, experiment, measure, random_load_sets, rms, row, smooth_device
 

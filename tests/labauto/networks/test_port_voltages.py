@@ -9,8 +9,8 @@ from labauto import InputError, Result, embed, renormalize, voltages
 from labauto.core.arrays import random_device
 from labauto.files.grids import as_network
 from labauto.files.touchstone import write_touchstone
+from labauto.messages import Ambiguity
 from labauto.report import save_result
-from labauto.result import Ambiguity
 
 F = np.array([1e6, 2e6, 3e6])
 THRU = as_network(F, np.tile([[0, 1], [1, 0]], (3, 1, 1)))

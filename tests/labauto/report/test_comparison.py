@@ -4,8 +4,8 @@ import pytest
 from labauto import InputError
 from labauto.core.arrays import complex_normal
 from labauto.files.grids import as_network
+from labauto.findings import Severity
 from labauto.report.comparison import compare, finding
-from labauto.result.verdict import Severity
 from support.results import device, made_up, mask
 
 

@@ -11,8 +11,8 @@ import pytest
 
 import labauto
 from labauto.files.grids import as_network
+from labauto.messages import Ambiguity
 from labauto.report.live import LivePage
-from labauto.result import Ambiguity
 from support.results import HOSTILE, made_up, mask
 
 BROWSERS = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable", "chrome", "msedge")

@@ -7,9 +7,11 @@ import pytest
 from labauto import read_result
 from labauto.core.arrays import complex_normal
 from labauto.files.grids import as_network
+from labauto.findings import Finding, Severity
+from labauto.messages import Ambiguity
 from labauto.report import save_result
-from labauto.result import Ambiguity, checks
-from labauto.result.verdict import Finding, Severity, Verdict, judge
+from labauto.result import checks
+from labauto.result.verdict import Verdict, judge
 from support.results import made_up, mask
 
 FREQUENCY = made_up().dut.f

@@ -4,8 +4,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from labauto.core.estimator import Refusal, estimate
+from labauto.core.estimator import estimate
 from labauto.core.model.experiment import Known, Unknown
+from labauto.findings import Refusal
 from support.synthetic import band, error, experiment, measure, rms, row, smooth_device
 
 F = band(30)

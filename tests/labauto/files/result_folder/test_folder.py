@@ -13,8 +13,9 @@ import skrf as rf
 import labauto
 from labauto.files.grids import as_network
 from labauto.files.result_folder import folder as results
+from labauto.messages import Ambiguity
 from labauto.report import save_result, writing
-from labauto.result import Ambiguity, Result
+from labauto.result import Result
 from support.results import HOSTILE, device, made_up, mask
 
 EVERY_FILE = {"dut.s3p", "dut.uncertainty.csv", "residuals.csv", "report.html", "result.json"}

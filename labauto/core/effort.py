@@ -1,0 +1,24 @@
+"""Limits on work. None of them decides what is significant: they trade time against the chance of missing something."""
+
+ITERATIONS = 120  # of one fit
+
+PROBES = 5  # frequencies that get random starts first
+COARSE_POINTS = 96  # of the first grid; each further grid is four times finer
+ROUND_FITS, ROUND_FLOPS = 160, 1e9  # in a round of starts, and in one iteration of it: large problems get fewer
+SPARE_ROUNDS, FITS_A_POINT = 40, 20  # the search's budget, which only a device that the steps barely see can spend
+RIVALS = 8  # solutions kept at one frequency
+
+VOTERS = 200  # frequencies that vote on a weak sign
+ALL_FLIPS_UP_TO = 6  # ports
+WEAK_FLIPS, SHOWN_FLIPS = 200, 500  # tried on the fit, and on a closed form's sign steps
+SEARCHED_GROUPS = 14  # whose signs are all tried in a comparison
+JOINT_SIGNS, WITNESSES = 8, 16  # that a closed form settles at once, and the steps that it asks
+
+DIAGNOSED_POINTS, SEARCHED_POINTS = 12, 5
+REFITTED_STEPS = 24  # of those that the linear screening ranks highest
+EXCHANGED_STEPS, FREED_PARTS = 8, 12  # of those that fit worst
+SEARCHED_MISTAKES = 2
+TRIAL_FLOPS = 1e5  # in one iteration of all trials' searches; at least three are searched
+
+CANDIDATE_STEPS = 120  # of each kind, for advice
+ADVISED_UNKNOWNS, ADVISED_SIGNS = 300, 8  # beyond which no step is worked out

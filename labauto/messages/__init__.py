@@ -1,0 +1,61 @@
+"""The one place where findings are put into words, for the terminal, the report and the API alike."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+from ..findings import Finding
+from . import estimate, refusals
+from .formatting import Text, fill
+
+TEXTS: dict[str, Text] = {**estimate.TEXTS}
+"""By code. `docs/findings.md` lists them all."""
+
+AmbiguityKind = Literal["sign", "transposition", "solutions"]
+AMBIGUITIES: dict[str, AmbiguityKind] = {"free-sign": "sign", "transposition": "transposition", "rivals": "solutions"}
+ASSUMPTIONS = ("sign-from-hint", "tie-broken", "assumed")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Worded(Finding):
+    topic: str
+    detail: str
+    cure: str = ""
+
+    @property
+    def message(self) -> str:
+        return f"{self.detail} {self.cure}".strip()
+
+
+@dataclass(frozen=True)
+class Ambiguity:
+    """Something that the sweeps leave open."""
+
+    kind: AmbiguityKind
+    message: str
+    cure: str
+
+
+def word(finding: Finding) -> Worded:
+    if isinstance(finding, Worded):
+        return finding
+    topic, detail, cure = (fill(template, finding.facts) for template in TEXTS[finding.code][:3])
+    return Worded(finding.code, finding.severity, finding.facts, topic=topic, detail=detail, cure=cure)
+
+
+def message(finding: Finding) -> str:
+    return word(finding).message
+
+
+def sentences(findings: Iterable[Finding]) -> list[str]:
+    """Of those that are warnings, each once."""
+    return list(dict.fromkeys(message(f) for f in findings if f.code not in TEXTS or not TEXTS[f.code].quiet))
+
+
+def ambiguities(findings: Iterable[Finding]) -> list[Ambiguity]:
+    return [Ambiguity(AMBIGUITIES[f.code], f.detail, f.cure) for f in map(word, findings) if f.code in AMBIGUITIES]
+
+
+def refusal(finding: Finding) -> str:
+    """It starts in lower case, to follow the name of a file."""
+    return fill(refusals.TEXTS[finding.code], finding.facts)

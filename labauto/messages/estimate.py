@@ -1,0 +1,241 @@
+"""The findings of an estimate, and of the checks on its result."""
+
+from ..findings import Severity
+from .formatting import Facts, Text, fill
+
+_DISAGREE = (
+    "The steps disagree: the residuals are {times?{times:number} times what the known errors allow|{rms:number} rms}."
+)
+_WIDENED = "The uncertainty is widened to match, but the true error may be larger."
+_CHECK_WIRING = (
+    "Check the wiring and the part data against the sequence{reciprocal?, and whether the device is really reciprocal}"
+)
+_ADD_STEP = "{step?the step `{step:connect}`|a step with %s}"
+_COMPARED = (
+    "In all, the result differs from {file} by {rms:level} rms, over {band:span}."
+    "{tested? The reference lies within the 95 % band for {coverage:percent} of the values.}"
+)
+_HINT = "The hint for {parameter}"
+
+
+def _free_sign(facts: Facts) -> str:
+    return fill(
+        "The polarity of {ports?{ports:ports}|{pins:list}} is free: every transmission between {several?them|it} and "
+        "the other ports could have the opposite sign. Magnitudes and reflections are not affected."
+        "{parts? The same holds inside {parts:list}.}"
+        "{faint? Some steps could show it, but the signal that does so is too faint.}"
+        "{longest_delay? One sign is kept over the band, provided that the delay through the device is under "
+        "{longest_delay:s}, the most that these frequency steps can follow.}",
+        {**facts, "several": len(facts["ports"]) > 1},
+    )
+
+
+TEXTS = {
+    "step-left-out": Text(
+        "Step '{step}' is left out",
+        "Step '{step}' disagrees with the others, so the estimate is made without it.",
+        "Check its connections and measure it again.",
+    ),
+    "step-wrong": Text(
+        "Step '{step}' looks wrong",
+        _DISAGREE + " Step '{step}' explains it, but the device is not determined without that step. " + _WIDENED,
+        "Check its connections and measure it again.",
+    ),
+    "steps-suspect": Text(
+        "One of several steps is wrong",
+        _DISAGREE + " Any one of {steps:quoted} could be wrong, and the sweeps cannot tell which. " + _WIDENED,
+        "Check them and measure them again.",
+    ),
+    "not-reciprocal": Text(
+        "The device does not measure as reciprocal",
+        "Forward and reverse transmission differ by more than the known errors allow, at {where:where}."
+        "{steps? A wrong step, {steps:either}, would explain it too.} " + _WIDENED,
+        "Check `reciprocal: true`. If it is right, check the calibration{steps? and measure that step again}.",
+    ),
+    "steps-exchanged": Text(
+        "Two sweeps look exchanged",
+        _DISAGREE + " It would be explained by the sweeps of {steps:quoted} being exchanged. " + _WIDENED,
+        "Correct the sequence, or measure those steps again.",
+    ),
+    "part-data-wrong": Text(
+        "A part looks unlike its data",
+        _DISAGREE + " It would be explained by wrong data for the part {parts:either}. " + _WIDENED,
+        "Correct the part's data, or measure with the right part.",
+    ),
+    "misfit-unexplained": Text(
+        "No single mistake explains the misfit",
+        _DISAGREE
+        + " {testable?No single step explains it|There are too few steps to tell which is wrong}. "
+        + _WIDENED,
+        "Check the part data, the calibration and the connections; if they are sound, the stated `noise`, "
+        "`repeatability` or part `uncertainty` is too small.",
+    ),
+    "misfit": Text(
+        "The sweeps disagree with each other",
+        "They lie {times?{times:number} times further from the best fit than the stated errors allow|{rms:level} from "
+        "the best fit, which is more than noise usually explains}.{widened? The uncertainty is widened to match, but "
+        "that cannot make up for a wrong sequence.}",
+        _CHECK_WIRING + ".{times? If all is right, the stated errors are too small.}",
+        quiet=True,
+    ),
+    "misfit-in-places": Text(
+        "The sweeps disagree in places",
+        "The residuals are larger than the known errors allow at {where:where}. The uncertainty is widened there.",
+    ),
+    "no-redundancy": Text(
+        "No redundancy",
+        "There are only as many measured values as unknowns, so a wrong connection or load would not show.",
+        "Add a step with another load, or compare with a direct measurement.",
+        quiet=True,
+    ),
+    "not-cross-checked": Text(
+        "{steps:#step} not cross-checked",
+        "No other step checks {steps:quoted}, so a wrong connection or load there would not show.",
+        "Check that wiring by eye, or add a similar step with another load.",
+        quiet=True,
+    ),
+    "no-value": Text("No value at {where:share}", "A sweep has no data at {where:where}. The result is nan there."),
+    "unsolved": Text(
+        "No valid result at {where:share}",
+        "No device explains the sweeps at {where:where}.",
+        "Do not use the values there. To recover them, look for a spur or a glitch, and measure again.",
+    ),
+    "ill-conditioned": Text(
+        "Weakly determined at {where:share}",
+        "The estimate is ill-conditioned at {where:where}: the steps differ too little, so small errors grow large.",
+        "Add a step whose loads differ more at these frequencies, or lower the noise. `labauto check` names the best.",
+    ),
+    "gain": Text(
+        "{part?Part '{part}'|A passive device} shows gain",
+        "{part?The part '{part}'|The device} has gain, up to {decibels:number} dB and beyond what the uncertainty "
+        "explains, at {where:where}.",
+        "{part?Unless it is active,|If it does amplify, set `active: true`; if not,} a step, a part's data or the "
+        "calibration is wrong.",
+    ),
+    "noise-unknown": Text(
+        "The trace noise is unknown",
+        "The uncertainty {others?leaves out trace noise|is unknown}: `noise` is not stated, and the sweeps have no "
+        "repeats or spare values that could show it.",
+        "State `noise`, `repeatability` and each part's `uncertainty`, or add a step.",
+    ),
+    "uncertainty-unknown": Text(
+        "The uncertainty is unknown at {where:share}",
+        "Nothing says how large the errors are at {where:where}, so the plots have no error band there.",
+        "State `noise` in the sequence, repeat the sweeps, or add a step.",
+        quiet=True,
+    ),
+    "uncertainty-large": Text(
+        "{part?Part '{part}' is poorly determined|The uncertainty is large}",
+        "{part?Its uncertainty|It} is typically {typical:level}, which hides any S-parameter of that size.",
+        "{part?Add steps that use this part, or `smooth` it over frequency|Reduce the largest line of the uncertainty "
+        "budget, or add the step that `labauto check` names}.",
+        quiet=True,
+    ),
+    "uncertainty-incomplete": Text(
+        "The uncertainty {noise_only?covers only the scatter of the sweeps|is incomplete}",
+        "It leaves out what is unknown: {sources:list}.{noise_only? On a real bench, those are often far larger.}",
+        "In the sequence, state {keys:list}.",
+        quiet=True,
+    ),
+    "noise-only": Text(
+        "The uncertainty covers noise only",
+        "The sequence states every other error as zero, and the result is only as good as that.",
+        quiet=True,
+    ),
+    "drift": Text(
+        "The bench drifted",
+        "The reference step changed by up to {change:level} during the run. The uncertainty "
+        "{counted?includes|does not include} this.",
+        "For a better result, let the instruments warm up, fix the cables in place, or shorten the run.",
+        quiet=True,
+    ),
+    "free-sign": Text(
+        "Some signs are chosen, not measured",
+        _free_sign,
+        "Add "
+        + _ADD_STEP % "a signal that passes through one way only, by a second VNA port or a splitter"
+        + "{parameter?, or give a rough delay or the low-frequency polarity, as in "
+        "`dut: {{signs: {{{parameter}: {{delay: 1 ns}}}}}}`}.",
+        quiet=True,
+    ),
+    "transposition": Text(
+        "The transposed device would give the same sweeps",
+        "The sweeps cannot tell S from its transpose{where? at {where:where}}{some? for some devices}: forward and "
+        "reverse transmission may be swapped.{where? The uncertainty covers both.}",
+        "Say which direction is larger, as in `dut: {{stronger: {parameter}}}`, or add "
+        + _ADD_STEP % "a non-reciprocal auxiliary circuit, such as a circulator"
+        + ".",
+    ),
+    "rivals": Text(
+        "Another device would give the same sweeps",
+        "Several different devices fit the sweeps equally well{where? at {where:where}}{some? for some devices}."
+        "{where? The uncertainty covers them.}",
+        "Add " + _ADD_STEP % "another load or auxiliary circuit" + ".",
+    ),
+    "tie-broken": Text(
+        "An assumption chose among several solutions",
+        "Several devices fit the sweeps equally well, and {passivity?passivity{stronger?, }}{stronger?`stronger`} and "
+        "continuity over frequency chose among them.",
+        "A further step would let the sweeps decide.",
+    ),
+    "sign-from-hint": Text(
+        "A sign rests on your hint",
+        "The sweeps leave a 180° ambiguity in {parameter}. It was resolved with the hint that you gave: "
+        "{delay?a delay of {delay:s}, }{inverted?inverted|normal} polarity.",
+        "Check that it holds for this device. The uncertainty does not cover a wrong hint.",
+        quiet=True,
+    ),
+    "assumed": Text("A choice rests on an assumption", "{file?In {file}: }{text}", quiet=True),
+    "sign-lost": Text(
+        "A sign may change along the band",
+        "The sign of {ports?{ports:ports}|{pins:list}} cannot be followed with confidence across {where:where}, where "
+        "its transmission sinks into the noise or turns too far between points. It may differ on the two sides.",
+        "Use more points or less noise, give a long path's delay under `dut.signs`, or add a step that settles it.",
+    ),
+    "sign-weak": Text(
+        "A sign is barely seen",
+        "At some frequencies the sweeps hardly tell one sign from the other.",
+        "Add a step with another jumper or cable.",
+    ),
+    "hint-faint": Text(
+        _HINT + " is not used",
+        _HINT + " settles nothing: that value is lost in noise at the lowest frequency, where a hint is judged.",
+        "Give one for a stronger value, or start the sweep where this one is strong.",
+    ),
+    "hint-unclear": Text(
+        _HINT + " is not used",
+        _HINT + " settles nothing: neither sign matches it clearly.",
+        "Give a closer delay, or start the sweep lower.",
+    ),
+    "hint-delicate": Text(
+        _HINT + " must be precise",
+        _HINT + " gives the right sign only if its delay is right to {precision:s}, which the sweeps cannot confirm.",
+        "If it is rougher than that, start the sweep lower.",
+    ),
+    "hint-contradicted": Text(
+        _HINT + " is not used",
+        _HINT + " is ignored: the sweeps, or an earlier hint, give the opposite sign.",
+        "Check the hint and the wiring.",
+    ),
+    "reference-agrees": Text("{tested?The direct measurement agrees|Compared with a direct measurement}", _COMPARED),
+    "reference-differs": Text(
+        "The direct measurement {gross?disagrees|differs by more than the uncertainty}",
+        "{parameters?The difference is up to {largest:level} in {parameters:list}, at {where:where}. }" + _COMPARED,
+        "Check the wiring, port order and reference planes of both. The direct measurement has errors of its own.",
+    ),
+    "reference-transposed": Text(
+        "The direct measurement matches the transposed result",
+        _COMPARED + " With Sij and Sji exchanged they agree far better.",
+        "Check the port order of both. If the transposition is open, settle it with `stronger` in the sequence.",
+    ),
+    "uncoded": Text("A warning", "{text}"),
+}
+
+HEADLINES = {
+    Severity.NOTE: "This result can be trusted within its stated uncertainty.",
+    Severity.OPTIMISTIC: "No fault was found, but the true error may exceed the stated uncertainty.",
+    Severity.LIMITED: "This result can be used, with exceptions.",
+    Severity.UNCHECKED: "This result is unchecked: it may well be right, but its sweeps alone cannot show that.",
+    Severity.DOUBTFUL: "This result is in doubt. Check it before you use it.",
+    Severity.UNUSABLE: "Do not rely on this result.",
+}

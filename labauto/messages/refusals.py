@@ -1,0 +1,42 @@
+"""Why the core cannot estimate a sequence."""
+
+from labauto_sequences.wording import and_more, count
+
+from .formatting import Facts, Template, fill
+
+
+def _undetermined(facts: Facts) -> str:
+    steps = facts["steps"]
+    lines = [
+        f"these steps cannot determine the device: they give {facts['given']} independent values of the "
+        f"{facts['needed']} needed, which leaves {and_more(facts['open'], 12)} open."
+    ]
+    for port, loads in facts["few_loads"][:4]:
+        lines.append(f"dut.{port} sees only {count(loads, 'different load')}, and a hidden port needs 3.")
+    if facts["free_scale"]:
+        lines.append(
+            fill(
+                "The device is not declared reciprocal, and the sweeps see only round trips to {free_scale:ports}. ",
+                facts,
+            )
+            + "That leaves a free scale: the transmission one way could be any multiple, with the other way divided by "
+            "it. Set `reciprocal: true` if that holds. If not, it takes a jumper or an auxiliary circuit from a "
+            "reachable port to a hidden one."
+        )
+    if not steps:
+        lines.append("Add steps with other loads, auxiliary circuits or VNA ports; `labauto plan` designs them.")
+    else:
+        lines.append(f"Add {'this step' if len(steps) == 1 else f'{len(steps)} steps such as these'}:")
+    lines += [fill("  {step:connect}", {"step": step}) for step in steps[:4]] + ["  …"] * (len(steps) > 4)
+    return "\n".join(lines)
+
+
+TEXTS: dict[str, Template] = {
+    "undetermined": _undetermined,
+    "no-solution": "the sweeps give no solution at any frequency. Check that the files hold numbers.",
+    "method-unfit": "method {method} does not fit these steps. {lack} Or leave the method to `auto`.",
+    "method-lacks-part": "method {method} needs, for the unknown part {part}, one step that sees all its ports with as "
+    "many VNA ports. Add one, or leave the method to `auto`.",
+    "method-needs-step": "step '{step}' disagrees with the others, and method {method} cannot do without it. "
+    "Measure it again, or leave the method to `auto`.",
+}
