@@ -6,7 +6,6 @@ import skrf as rf
 
 from labauto_sequences import Bench, Sequence
 
-from ...messages import ambiguities
 from ...bench import load_bench, route
 from ...bench.power import rf_warnings
 from ...core.arrays import Complex, Real
@@ -16,6 +15,7 @@ from ...core.threads import one_blas_thread
 from ...estimation.experiments import build_experiment, sweep_counts
 from ...files.grids import describe_grid
 from ...inputs import BenchInputs, Inputs, StrPath, load_inputs
+from ...messages import ambiguities
 from ..design.forecast import Forecast, forecast, forecast_points, merged, with_noise
 from ..design.prior_devices import guess_at, guess_warnings, read_guess
 from ..dry_run.feasibility import DryRun, judge, thinned

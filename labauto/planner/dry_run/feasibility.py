@@ -6,7 +6,6 @@ import numpy as np
 
 from labauto_sequences import InputError, Sequence
 
-from ...messages import ambiguities, refusal
 from ...bench.power import check_request
 from ...core.arrays import Complex, Real, spread
 from ...core.diagnosis.identifiability import Structure, analyse
@@ -14,7 +13,7 @@ from ...core.model.experiment import Experiment, distinct_steps
 from ...core.threads import one_blas_thread
 from ...estimation.experiments import build_experiment
 from ...inputs import BenchInputs, Inputs
-from ...messages import Ambiguity
+from ...messages import Ambiguity, ambiguities, refusal
 from .cautions import cautions
 from .grid import sequence_grid
 
