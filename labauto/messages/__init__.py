@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Literal
 
 from ..findings import Finding
-from . import estimate, refusals
+from . import bench, dry_run, estimate, refusals
 from .formatting import Text, fill
 
-TEXTS: dict[str, Text] = {**estimate.TEXTS}
+TEXTS: dict[str, Text] = {**estimate.TEXTS, **bench.TEXTS, **dry_run.TEXTS}
 """By code. `docs/findings.md` lists them all."""
 
 AmbiguityKind = Literal["sign", "transposition", "solutions"]
