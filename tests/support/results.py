@@ -1,4 +1,4 @@
-"""Results made up for the tests of files and reports, with no estimator involved."""
+"""Results made up for the tests of files and reports, and the findings of a result or an estimate."""
 
 import dataclasses
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from labauto.core.arrays import complex_normal, random_device
 from labauto.files.grids import as_network
+from labauto.messages import AMBIGUITIES, ASSUMPTIONS, TEXTS
 from labauto.result import Result
 
 HOSTILE = "<img src=x onerror=\"window.injected=1\"></script><!--<script> $title ${data} {{x}} %s & 'Ω' `a"
@@ -47,3 +48,38 @@ def made_up(ports=3, points=41, steps=6, *, frequency=None, rms=1e-3, **changes)
 
 def mask(points, *flagged):
     return np.isin(np.arange(points), flagged)
+
+
+def judged(found):
+    """An estimate's findings, with those that a result adds on gain and flagged points. It has one point a hertz."""
+    networks = {name: as_network(np.arange(1.0, len(s) + 1), s) for name, s in found.s.items()}
+    parts = {name: network for name, network in networks.items() if name != "dut"}
+    return Result(
+        name="",
+        method="auto",
+        dut=networks["dut"],
+        uncertainty=found.uncertainty["dut"],
+        parts=parts,
+        part_uncertainty={name: found.uncertainty[name] for name in parts},
+        flags=found.flags,
+        raised=found.findings,
+    ).findings
+
+
+def warned(found):
+    """The codes of an estimate's warnings."""
+    return [finding.code for finding in judged(found) if not TEXTS[finding.code].quiet]
+
+
+def facts(found, code):
+    """Of the estimate's only finding with this code."""
+    (finding,) = (finding for finding in judged(found) if finding.code == code)
+    return finding.facts
+
+
+def left_open(found):
+    return [finding.code for finding in found.findings if finding.code in AMBIGUITIES]
+
+
+def assumed(found):
+    return [finding.code for finding in found.findings if finding.code in ASSUMPTIONS]

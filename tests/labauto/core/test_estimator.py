@@ -101,9 +101,10 @@ def test_an_unknown_part_that_no_single_step_shows():
     taken = measure(experiment(F, 2, steps, unknowns=parts), truth)
     found = estimate(taken)
     np.testing.assert_allclose(found.s["box"] ** 2, truth["box"] ** 2, atol=1e-8)
-    assert any("box.2" in ambiguity.message for ambiguity in found.ambiguities)
-    with pytest.raises(Refusal, match="unknown part box"):
+    assert any("box.2" in finding.facts["pins"] for finding in found.findings if finding.code == "free-sign")
+    with pytest.raises(Refusal) as raised:
         estimate(taken, "one-hidden")
+    assert (raised.value.finding.code, raised.value.finding.facts["part"]) == ("method-lacks-part", "box")
 
 
 def test_a_closed_form_states_its_own_larger_error():
@@ -119,24 +120,26 @@ class TestRefusals:
     def refusal(self, dut, steps):
         with pytest.raises(Refusal) as raised:
             estimate(measure(experiment(F, dut, steps), smooth_device(0, F, getattr(dut, "ports", dut))))
-        return str(raised.value)
+        assert raised.value.finding.code == "undetermined"
+        return raised.value.finding.facts
 
     def test_two_loads_are_too_few_however_often_measured(self):
-        message = self.refusal(3, [row(1, 2, load) for load in ("open", "short") * 2])
-        assert "5 independent values of the 6 needed" in message
-        assert "dut.3 sees only 2 different loads" in message
-        assert "connect: {dut.1: vna.1, dut.2: vna.2, dut.3: match}" in message
+        facts = self.refusal(3, [row(1, 2, load) for load in ("open", "short") * 2])
+        assert (facts["given"], facts["needed"]) == (5, 6)
+        assert facts["few_loads"] == [[3, 2]]
+        assert list(map(dict, facts["steps"])) == [row(1, 2, "match")]
 
     def test_it_names_the_values_left_open(self):
-        message = self.refusal(3, [row(1, 2, "match"), row(1, "match", 2)])
-        assert "leaves S23 open" in message
+        facts = self.refusal(3, [row(1, 2, "match"), row(1, "match", 2)])
+        assert facts["open"] == ["S23"]
 
     def test_loads_alone_leave_a_non_reciprocal_device_a_free_scale(self):
-        message = self.refusal(Unknown(3), [row(1, 2, load) for load in THREE])
-        assert "free scale" in message
-        assert "connect: {dut.1: dut.3, dut.2: vna.2}" in message or "{dut.1: vna.1, dut.2: dut.3}" in message
+        facts = self.refusal(Unknown(3), [row(1, 2, load) for load in THREE])
+        assert facts["free_scale"] == [3]
+        assert dict(facts["steps"][0]) in (row("dut.3", 2, None), row(1, "dut.3", None))
 
     def test_a_method_says_what_it_lacks(self):
         taken = measure(experiment(F, 3, NINE_PAIRS), smooth_device(0, F, 3))
-        with pytest.raises(Refusal, match="method pairs does not fit"):
+        with pytest.raises(Refusal) as raised:
             estimate(taken, "pairs")
+        assert (raised.value.finding.code, raised.value.finding.facts["method"]) == ("method-unfit", "pairs")

@@ -35,7 +35,7 @@ def test_free_signs_are_aligned(ports, free, flipped):
     found = compare(result, as_network(result.dut.f, truth(result).s * np.outer(polarity, polarity)), "direct")
     assert found.flipped == flipped
     assert found.coverage.mean() == pytest.approx(0.95, abs=0.025)
-    assert finding(found).grade == Severity.NOTE
+    assert finding(found).severity == Severity.NOTE
 
 
 def test_a_sign_that_was_measured_is_not_excused():
@@ -44,7 +44,7 @@ def test_a_sign_that_was_measured_is_not_excused():
     result.dut.s = s
     found = compare(result, as_network(result.dut.f, s * [[1, -1], [-1, 1]]), "direct")
     assert found.mean_relative_error[1, 0] == pytest.approx(2)
-    assert finding(found).grade == Severity.DOUBTFUL
+    assert finding(found).severity == Severity.DOUBTFUL
 
 
 def test_the_reference_is_renormalised_and_resampled_over_the_common_band():
@@ -75,25 +75,26 @@ def test_unusable_points_are_left_out():
 def test_a_transposed_result_is_pointed_out():
     result = made_up(reciprocal=False)
     result.dut.s[:, 1, 0] *= 0.1
-    assert "transposed" in finding(compare(result, as_network(result.dut.f, result.dut.s.mT), "direct")).topic
+    assert finding(compare(result, as_network(result.dut.f, result.dut.s.mT), "x")).code == "reference-transposed"
 
 
 def test_a_small_excess_difference_shows_that_the_uncertainty_is_too_small():
     result = made_up()
-    assert finding(compare(result, as_network(result.dut.f, truth(result).s + 0.005), "x")).grade == Severity.OPTIMISTIC
+    found = finding(compare(result, as_network(result.dut.f, truth(result).s + 0.005), "x"))
+    assert found.severity == Severity.OPTIMISTIC
 
 
 @pytest.mark.parametrize("rms", [1e-3, np.nan])
-@pytest.mark.parametrize(("points", "band"), [(slice(None), "every point"), (slice(10, 12), "(2 GHz to 2.1 GHz)")])
+@pytest.mark.parametrize(("points", "band"), [(slice(None), [1e9, 5e9]), (slice(10, 12), [2e9, 2.1e9])])
 def test_one_wrong_parameter_is_not_lost_among_many_right_ones(points, band, rms):
     result = made_up(8, uncertainty=np.full((41, 8, 8), rms))
     reference = truth(result)
     result.dut.s[:, 4, 0] = reference.s[:, 4, 0] = 0.8
     reference.s[points, 4, 0] = 0.001
     found = finding(compare(result, reference, "direct"))
-    assert found.grade == Severity.DOUBTFUL
-    assert found.detail.startswith("S51 differs by up to 0.80")
-    assert band in found.detail
+    assert found.severity == Severity.DOUBTFUL
+    assert (found.facts["parameters"], found.facts["largest"]) == (["S51"], pytest.approx(0.8, abs=0.005))
+    assert found.facts["where"]["stretches"] == [band]
 
 
 def test_a_small_excess_in_one_parameter_is_no_agreement():
@@ -101,17 +102,17 @@ def test_a_small_excess_in_one_parameter_is_no_agreement():
     reference = truth(result)
     reference.s[:, 1, 2] += 0.007
     found = finding(compare(result, reference, "direct"))
-    assert (found.grade, found.detail[:3]) == (Severity.OPTIMISTIC, "S23")
+    assert (found.severity, found.facts["parameters"]) == (Severity.OPTIMISTIC, ["S23"])
 
 
 @pytest.mark.parametrize("rms", [1e-5, 1e-3, 0.05])
 def test_a_sound_result_raises_no_alarm(rms):
     result = made_up(8, 801, rms=rms)
-    assert finding(compare(result, truth(result), "x")).grade == Severity.NOTE
+    assert finding(compare(result, truth(result), "x")).severity == Severity.NOTE
     noisy = truth(result).s * 1.02 * np.exp(0.1j) + 0.02 * complex_normal(np.random.default_rng(2), 801, 8, 8)
     coarse = np.linspace(1e9, 5e9, 61)
     for reference in (as_network(result.dut.f, noisy), as_network(coarse, device(8, coarse))):
-        assert finding(compare(result, reference, "x")).grade <= Severity.OPTIMISTIC
+        assert finding(compare(result, reference, "x")).severity <= Severity.OPTIMISTIC
 
 
 @pytest.mark.parametrize(

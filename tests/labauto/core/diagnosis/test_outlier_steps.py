@@ -7,6 +7,7 @@ import pytest
 from labauto.core.estimator import estimate
 from labauto.core.model.experiment import Known, Unknown
 from labauto.findings import Refusal
+from support.results import facts, warned
 from support.synthetic import band, error, experiment, measure, rms, row, smooth_device
 
 F = band(30)
@@ -33,7 +34,7 @@ def test_a_wrong_step_is_named_and_left_out(index, stated):
     found = estimate(wired({index: row(1, 2, "match", "r270")}, stated=stated))
     name = f"s{index + 1}"
     assert found.suspect_steps == [name]
-    assert f"'{name}'" in found.warnings[0]
+    assert facts(found, "step-left-out")["step"] == name
     assert 0.8 < rms(error(found, TRUTH) / found.uncertainty["dut"]) < 1.2
     assert rms(found.residuals[name]) > 100 * rms(found.residuals["s2"])
 
@@ -67,7 +68,7 @@ def test_a_gross_error_does_not_hide_a_lesser_one():
 def test_two_equally_wrong_steps_are_not_pinned_on_one():
     found = estimate(spoiled(spoiled(wired({}), 0, slice(None), 0.01), 4, slice(None), 0.01j))
     assert found.suspect_steps == []
-    assert "No single step explains it" in found.warnings[0]
+    assert facts(found, "misfit-unexplained")["testable"]
     assert found.misfit > 10
     assert rms(found.uncertainty["dut"]) > 0.2 * rms(error(found, TRUTH))
 
@@ -77,36 +78,36 @@ def test_a_non_reciprocal_device_declared_reciprocal(stated):
     steps = [row(1, 2, "match"), row(1, "match", 2), row("match", 1, 2), row(1, 2, "open")]
     found = estimate(wired({}, stated=stated, steps=steps, truth=smooth_device(0, F, 3, False)))
     assert found.suspect_steps == []
-    assert "non-reciprocal" in found.warnings[0]
-    assert "No single step" in found.warnings[0]
+    assert found.findings[0].code == "not-reciprocal"
+    assert facts(found, "not-reciprocal")["steps"] == []
 
 
 def test_with_one_step_to_spare_nobody_is_accused():
     steps = [row(1, load) for load in (*THREE, "match")]
     found = estimate(wired({0: row(1, "r270")}, steps=steps, truth=smooth_device(0, F, 2)))
     assert found.suspect_steps == []
-    assert "too few steps" in found.warnings[0]
+    assert not facts(found, "misfit-unexplained")["testable"]
 
 
 def test_two_exchanged_sweeps_are_named():
     steps = [row(1, load) for load in (*THREE, "match", "r270")]
     found = estimate(wired({0: steps[1], 1: steps[0]}, steps=steps, truth=smooth_device(1, F, 2)))
     assert found.suspect_steps == []
-    assert "explained by the sweeps of 's1' and 's2' being exchanged." in found.warnings[0]
+    assert facts(found, "steps-exchanged")["steps"] in (["s1", "s2"], ["s2", "s1"])
 
 
 def test_a_part_that_spoils_several_steps_is_named():
     steps = [row(1, a, b) for a, b in itertools.product((*THREE, "match", "r270"), repeat=2)]
     parts = {"r100": Known(np.full((1, 1, 1), 0.3 + 0j))}
     found = estimate(wired({}, noise=1e-5, steps=steps, truth=smooth_device(1, F, 3), parts=parts))
-    assert "explained by wrong data for the part 'r100'." in found.warnings[0]
+    assert facts(found, "part-data-wrong")["parts"] == ["r100"]
 
 
 def test_noise_stated_too_low_widens_the_uncertainty():
     taken = wired({}, noise=1e-3)
     found = estimate(replace(taken, steps=tuple(replace(step, noise=np.array([1e-4])) for step in taken.steps)))
     assert found.suspect_steps == []
-    assert "explained by" not in found.warnings[0]
+    assert warned(found)[0] == "misfit-unexplained"
     assert found.misfit == pytest.approx(10, rel=0.1)
     assert 0.8 < rms(error(found, TRUTH) / found.uncertainty["dut"]) < 1.2
 
@@ -145,8 +146,9 @@ def test_a_missing_value_that_nothing_bridges_is_left_blank(method):
     np.testing.assert_array_equal(np.isnan(found.s["dut"]).any(axis=(1, 2)), np.arange(len(F)) == 11)
     assert np.flatnonzero(found.flags["unsolved"]).tolist() == [11]
     assert np.nanmax(np.abs(error(found, truth)) / found.uncertainty["dut"]) < 4
-    with pytest.raises(Refusal, match="no solution at any frequency"):
+    with pytest.raises(Refusal) as raised:
         estimate(spoiled(taken, 0, slice(None), np.nan), method)
+    assert raised.value.finding.code == "no-solution"
 
 
 def test_a_port_that_the_device_isolates_is_flagged_even_without_noise():
@@ -159,10 +161,10 @@ def test_a_port_that_the_device_isolates_is_flagged_even_without_noise():
 
 def test_gain_in_a_passive_device_is_pointed_out():
     found = estimate(wired({}, steps=[row(1, 2)], truth=1.5 * smooth_device(0, F, 2)))
-    assert "has gain" in found.warnings[0]
+    assert warned(found) == ["gain"] and facts(found, "gain")["part"] is None
 
 
 def test_gain_in_an_unknown_part_is_pointed_out():
     planned = experiment(F, 2, [row(1, 2), row(1, "u")], unknowns={"u": Unknown(1)})
     found = estimate(measure(planned, {"dut": smooth_device(0, F, 2), "u": np.full((len(F), 1, 1), 1.3 + 0j)}, 1e-5))
-    assert "the part 'u' has gain" in found.warnings[0]
+    assert warned(found) == ["gain"] and facts(found, "gain")["part"] == "u"

@@ -11,6 +11,7 @@ from labauto.core.estimator import estimate
 from labauto.core.fitting.noise import pooled_variance
 from labauto.core.fitting.uncertainty import predict
 from labauto.core.model.experiment import Known, Unknown
+from support.results import facts, warned
 from support.synthetic import LOADS, band, error, experiment, measure, rms, row, smooth_device
 
 F = band(600)
@@ -39,7 +40,7 @@ def poor_connection(rng, size):
 def test_trace_noise(stated):
     found = estimate(measure(experiment(F, 4, STEPS), TRUTH, 1e-4, stated=stated))
     assert 0.93 < coverage(found) < 0.97
-    assert found.warnings == []
+    assert warned(found) == []
     assert found.misfit == (pytest.approx(1, abs=0.03) if stated else None)
 
 
@@ -56,7 +57,7 @@ def test_uncertain_loads(noise_stated):
     built = experiment(F, 4, STEPS, real)
     found = estimate(measure(experiment(F, 4, STEPS, stated), TRUTH, 1e-4, stated=noise_stated, built=built))
     assert 0.92 < coverage(found) < 0.98
-    assert found.warnings == []
+    assert warned(found) == []
     assert found.budget["part open"] > found.budget["trace noise"]
     assert np.sqrt(sum(share**2 for share in found.budget.values())) == pytest.approx(rms(found.uncertainty["dut"]))
     assert coverage(estimate(measure(experiment(F, 4, STEPS), TRUTH, 1e-4, built=built))) < 0.8
@@ -76,7 +77,7 @@ def test_uncertain_loads_on_sweeps_with_next_to_no_noise(noise):
     stated, real = uncertain_loads(3e-3)
     found = estimate(measure(experiment(F, 4, STEPS, stated), TRUTH, noise, built=experiment(F, 4, STEPS, real)))
     assert 0.92 < coverage(found) < 0.98
-    assert found.warnings == []
+    assert warned(found) == []
 
 
 def test_an_unknown_part_inherits_the_uncertainty_of_the_connection():
@@ -101,7 +102,7 @@ def test_connection_repeatability():
     planned = experiment(F, 4, STEPS, repeatability=1e-3)
     found = estimate(measure(planned, TRUTH, 1e-5, built=experiment(F, 4, steps, parts)))
     assert 0.92 < coverage(found) < 0.98
-    assert found.warnings == []
+    assert warned(found) == []
     assert found.misfit == pytest.approx(1, abs=0.05)
 
 
@@ -119,7 +120,7 @@ def test_a_connection_that_the_steps_do_not_change_may_or_may_not_be_remade(left
     found = estimate(measure(planned, truth, 1e-6, built=experiment(F, 3, steps, parts)))
     each = np.sqrt(np.mean(np.abs(error(found, truth) / found.uncertainty["dut"]) ** 2, axis=0))
     assert 0.8 < each.max() < 1.1
-    assert found.warnings == []
+    assert warned(found) == []
 
 
 @pytest.mark.parametrize(("points", "dof"), [(1, 1), (3, 1), (2, 4), (11, 1)])
@@ -152,14 +153,14 @@ def test_calibration_errors_do_not_average_away_or_pass_for_a_wrong_step():
     planned = experiment(F, 4, steps, calibration=2e-3)
     found = estimate(measure(planned, TRUTH, 1e-4, built=experiment(F, 4, boxed, parts)))
     assert 0.92 < coverage(found) < 0.98
-    assert (found.suspect_steps, found.warnings) == ([], [])
+    assert (found.suspect_steps, warned(found)) == ([], [])
 
 
 def test_with_nothing_known_it_is_unknown_and_never_zero():
     found = estimate(measure(experiment(F[:9], 2, [row(1, load) for load in THREE]), TRUTH[:9, :2, :2]))
     assert np.isnan(found.uncertainty["dut"]).all()
     assert found.budget == {"trace noise": None}
-    assert "uncertainty is unknown" in found.warnings[0]
+    assert facts(found, "noise-unknown") == {"others": False}
 
 
 def test_with_only_a_part_stated_the_noise_is_said_to_be_left_out():
@@ -168,7 +169,7 @@ def test_with_only_a_part_stated_the_noise_is_said_to_be_left_out():
     found = estimate(measure(planned, TRUTH[:9, :2, :2]))
     assert np.isnan(found.uncertainty["dut"][:, 0, 0]).all()  # the match alone gives S11
     np.testing.assert_allclose(found.uncertainty["dut"][:, 1, 1], 5e-3, rtol=0.6)
-    assert "leaves out trace noise" in found.warnings[0]
+    assert facts(found, "noise-unknown") == {"others": True}
 
 
 def test_the_prediction_is_what_the_estimate_then_states():

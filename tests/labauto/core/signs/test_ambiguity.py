@@ -1,10 +1,8 @@
 import itertools
-import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
-import yaml
 
 from labauto.core.arrays import complex_normal
 from labauto.core.diagnosis.identifiability import analyse, signs_of
@@ -13,6 +11,7 @@ from labauto.core.fitting.problem import ChunkedProblem
 from labauto.core.model.experiment import Known, SignHint, Unknown
 from labauto.core.search.multistart import across_fold
 from labauto.core.signs.groups import sign_groups
+from support.results import assumed, facts, left_open, warned
 from support.synthetic import auxiliary, band, error, experiment, measure, random_load_sets, rms, row, smooth_device
 
 F = band(41)
@@ -31,8 +30,8 @@ def line(f, delay, polarity=1):
     return two_port(0.8 * polarity * np.exp(-2j * np.pi * f * delay))
 
 
-def advised_step(ambiguity):
-    return yaml.safe_load(re.search("`(connect: .*?)`", ambiguity.cure)[1])["connect"]
+def advised_step(finding):
+    return dict(finding.facts["step"])
 
 
 @pytest.mark.parametrize(
@@ -58,7 +57,7 @@ def test_reflections_alone_tie_no_signs():
 
 def test_the_advised_steps_settle_the_signs():
     structure = analyse(experiment(F, 4, FOUR_FROM_TWO), rivals=False)
-    assert [ambiguity.kind for ambiguity in structure.ambiguities] == ["sign", "sign"]
+    assert [ambiguity.code for ambiguity in structure.ambiguities] == ["free-sign", "free-sign"]
     steps = FOUR_FROM_TWO + [advised_step(ambiguity) for ambiguity in structure.ambiguities]
     assert analyse(experiment(F, 4, steps), rivals=False).free_signs == []
 
@@ -83,7 +82,7 @@ def test_a_sign_that_is_lost_in_a_stop_band_is_reported():
     truth = line(F, 1e-9)
     truth[15:25, [0, 1], [1, 0]] *= 1e-5
     found = estimate(measure(experiment(F, 2, ONE_HIDDEN), truth, 1e-4))
-    assert any("cannot be followed" in warning for warning in found.warnings)
+    assert facts(found, "sign-lost")["ports"] == [2]
     assert found.flags["ill_conditioned"][15:25].all()
     assert not found.flags["ill_conditioned"][:15].any()
 
@@ -94,7 +93,7 @@ def test_a_hint_settles_a_sign(polarity, delay):
     truth = line(F, 3e-9, polarity)
     dut = Unknown(2, True, hints=(SignHint(1, 0, delay, polarity),))
     found = estimate(measure(experiment(F, dut, ONE_HIDDEN), truth, 1e-5))
-    assert (found.free_signs, found.ambiguities, found.warnings) == ([], [], [])
+    assert (found.free_signs, left_open(found), warned(found)) == ([], [], [])
     np.testing.assert_allclose(found.s["dut"], truth, atol=1e-3)
 
 
@@ -102,7 +101,7 @@ def test_a_hint_that_cannot_choose_leaves_the_sign_free():
     dut = Unknown(2, True, hints=(SignHint(1, 0, 3e-9 + 2.4e-9),))
     found = estimate(measure(experiment(F, dut, ONE_HIDDEN), line(F, 3e-9), 1e-5))
     assert found.free_signs == [[2]]
-    assert "settles nothing" in found.warnings[0]
+    assert warned(found) == ["hint-unclear"]
 
 
 STEP = F[1] - F[0]
@@ -118,7 +117,7 @@ def hinted(f, truth, *hints, steps=ONE_HIDDEN):
 def test_a_stated_delay_carries_the_sign_over_a_coarse_sweep(degrees, roughness):
     truth = line(FROM_LOW, delay := degrees / 360 / STEP, -1)
     found = hinted(FROM_LOW, truth, SignHint(1, 0, roughness * delay, -1))
-    assert (found.free_signs, found.warnings) == ([], [])
+    assert (found.free_signs, warned(found)) == ([], [])
     np.testing.assert_allclose(found.s["dut"], truth, atol=1e-4)
 
 
@@ -127,11 +126,10 @@ def test_a_port_with_no_delay_of_its_own_is_doubted_where_another_is_long():
     truth[:, 0, 1:] = truth[:, 1:, 0] = 0.5 * line(FROM_LOW, delay := 0.5 / STEP)[:, 1, :1]
     steps = [row(1, a, b) for a, b in itertools.product(THREE, repeat=2)] + [row(1, "dut.3", None)]
     found = hinted(FROM_LOW, truth, SignHint(1, 0, delay), steps=steps)
-    assert found.warnings == []  # the jumper ties port 3 to port 2
+    assert warned(found) == []  # the jumper ties port 3 to port 2
     np.testing.assert_allclose(found.s["dut"], truth, atol=1e-3)
     found = hinted(FROM_LOW, truth, SignHint(1, 0, delay), steps=[*steps[:-1], row(1, "match", "match")])
-    (doubt,) = (warning for warning in found.warnings if "cannot be followed" in warning)
-    assert "port 3" in doubt
+    assert facts(found, "sign-lost")["ports"] == [3]
 
 
 def test_a_short_stated_delay_leads_to_a_long_one():
@@ -141,14 +139,14 @@ def test_a_short_stated_delay_leads_to_a_long_one():
         truth[:, i, j] = truth[:, j, i] = size * np.exp(-2j * np.pi * FROM_LOW * delay)
     steps = [row(1, a, b) for a, b in itertools.product(THREE, repeat=2)]
     found = hinted(FROM_LOW, truth, SignHint(1, 0, 1e-9), SignHint(2, 1, 0.52 / STEP), steps=steps)
-    assert (found.free_signs, found.warnings) == ([], [])
+    assert (found.free_signs, warned(found)) == ([], [])
     np.testing.assert_allclose(found.s["dut"], truth, atol=1e-3)
 
 
 def test_a_phase_that_seems_to_advance_is_reported_and_the_longest_delay_is_stated():
     found = hinted(F, line(F, 160 / 360 / STEP))
-    assert any("cannot be followed" in warning for warning in found.warnings)
-    assert "under 15 ns" in found.ambiguities[0].message
+    assert facts(found, "sign-lost")["ports"] == [2]
+    assert facts(found, "free-sign")["longest_delay"] == 15e-9
 
 
 @pytest.mark.parametrize("delay", np.linspace(30e-9, 50e-9, 11))
@@ -156,7 +154,7 @@ def test_a_rough_delay_of_many_periods_never_gives_the_wrong_sign(delay):
     truth = line(f := band(401), 40e-9)
     found = hinted(f, truth, SignHint(1, 0, delay))
     if found.free_signs:
-        assert "settles nothing" in found.warnings[0]
+        assert warned(found) == ["hint-unclear"]
     else:
         np.testing.assert_allclose(found.s["dut"], truth, atol=1e-4)
 
@@ -165,14 +163,14 @@ def test_a_long_delay_that_the_sweeps_cannot_confirm_says_how_precise_it_must_be
     truth = line(f := band(401), 40e-9, 1j)  # no line: its phase does not tend to 0° or 180°
     found = hinted(f, truth, SignHint(1, 0, 37.5e-9))
     assert found.free_signs == []
-    assert "right to 1.7 ns" in found.warnings[0]
+    assert facts(found, "hint-delicate")["precision"] == pytest.approx(1.7e-9, abs=5e-11)
     np.testing.assert_allclose(found.s["dut"], truth, atol=1e-4)
 
 
 def test_a_hint_never_overrules_the_sweeps():
     dut = Unknown(2, True, hints=(SignHint(1, 0, None, -1),))
     found = estimate(measure(experiment(F, dut, [row(1, 2)]), line(F, 1e-9), 1e-5))
-    assert "is ignored" in found.warnings[0]
+    assert warned(found) == ["hint-contradicted"]
     np.testing.assert_allclose(found.s["dut"], line(F, 1e-9), atol=1e-3)
 
 
@@ -217,21 +215,19 @@ class TestAJumperThatTheDeviceHides:
     @pytest.mark.parametrize(("crosstalk", "stated"), [(0, True), (1e-3, True), (1e-3, False)])
     def test_the_sign_is_free_and_continuous(self, crosstalk, stated):
         found = self.found(truth := two_lines(crosstalk), stated=stated)
-        assert (found.free_signs, found.warnings) == ([[3, 4]], [])
-        assert "too faint" in found.ambiguities[0].message
+        assert (found.free_signs, warned(found)) == ([[3, 4]], [])
+        assert facts(found, "free-sign")["faint"]
         assert np.abs(error(found, truth)).max() < 1e-3
 
     def test_the_advised_step_or_a_hint_settles_it(self):
         truth = two_lines(0, -1)
-        advised = self.found(truth, [*self.STEPS, advised_step(self.found(truth).ambiguities[0])])
+        advised = self.found(truth, [*self.STEPS, dict(facts(self.found(truth), "free-sign")["step"])])
         told = self.found(truth, dut=Unknown(4, True, hints=(SignHint(2, 0, 2e-9, -1),)))
         for found in (advised, told):
             assert found.free_signs == []
             np.testing.assert_allclose(found.s["dut"], truth, atol=1e-3)
-        assert advised.assumptions == []
-        assert told.assumptions == [
-            "The sign of S31 rests on its hint (delay 2 ns, polarity inverted), not on the sweeps."
-        ]
+        assert (assumed(advised), assumed(told)) == ([], ["sign-from-hint"])
+        assert facts(told, "sign-from-hint") == {"parameter": "S31", "delay": 2e-9, "inverted": True}
 
     @pytest.mark.parametrize("blind_points", [3, 15, 30])
     def test_where_part_of_the_band_shows_it_the_rest_follows(self, blind_points):
@@ -251,7 +247,7 @@ def test_a_round_trip_through_a_jumper_settles_nothing_in_a_large_harness():
     steps += [row(1, 2, 3, "dut.5", None, "open", "open", "short"), row(1, 2, 3, 4, "dut.8", "open", "open", None)]
     free_signs, ambiguities = signs_of(measure(experiment(f, 8, steps), truth, 1e-4), truth)
     assert free_signs == [[5, 8], [6], [7]]
-    assert "S62" in ambiguities[1].cure  # S61 is only crosstalk
+    assert ambiguities[1].facts["parameter"] == "S62"  # S61 is only crosstalk
 
 
 @pytest.mark.parametrize(("isolation", "settled"), [(0, False), (0.1, True)])
@@ -280,8 +276,8 @@ def test_a_hint_for_a_value_in_the_noise_settles_nothing(delay):
     for seed in range(3):
         planned = experiment(F, Unknown(3, True, hints=(SignHint(2, 0, delay),)), [row(1, 2, load) for load in THREE])
         found = estimate(measure(planned, truth, 1e-4, seed))
-        assert (found.free_signs, found.assumptions) == ([[3]], [])
-        assert "lost in noise" in found.warnings[0]
+        assert (found.free_signs, assumed(found)) == ([[3]], [])
+        assert warned(found)[0] == "hint-faint"
 
 
 def test_a_sign_that_the_fit_can_absorb_is_not_left_to_chance():
@@ -310,7 +306,7 @@ def test_an_unknown_two_port_across_two_pairs_leaves_no_sign_unreported():
     steps = [row(1, 2, 3, 4, *ends) for ends in (("u.1", "u.2", "open", "short"), ("short", "open", "u.1", "u.2"))]
     planned = experiment(f, 8, steps + random_load_sets(0, 8, 4, 6), unknowns={"u": Unknown(2, True)})
     found = estimate(measure(planned, {"dut": smooth_device(0, f, 8), "u": smooth_device(1, f, 2)}, 1e-5))
-    assert "solutions" in [ambiguity.kind for ambiguity in found.ambiguities]
+    assert "rivals" in left_open(found)
 
 
 def test_the_noise_floor_of_measured_loads_settles_no_sign():
@@ -339,10 +335,11 @@ class TestTransposition:
         planned = experiment(F, Unknown(2), self.steps, self.parts)
         for truth in (self.isolator(), self.isolator().swapaxes(1, 2)):
             found = estimate(measure(planned, truth, 1e-5))
-            assert [ambiguity.kind for ambiguity in found.ambiguities] == ["transposition"]
-            assert "stronger" in found.warnings[0]
+            assert left_open(found) == ["transposition"]
+            assert warned(found)[0] == "transposition"
+            assert facts(found, "transposition")["parameter"] == "S21"
             assert (np.abs(found.s["dut"] - truth) < 5 * found.uncertainty["dut"]).all()
-        assert [ambiguity.kind for ambiguity in analyse(planned).ambiguities] == ["transposition"]
+        assert [ambiguity.code for ambiguity in analyse(planned).ambiguities] == ["transposition"]
 
     @pytest.mark.parametrize("seed", range(3))
     def test_errors_in_a_reciprocal_part_s_data_do_not_decide_it(self, seed):
@@ -350,8 +347,7 @@ class TestTransposition:
         measured = Known(self.parts["tee"].s + 1e-3 * complex_normal(np.random.default_rng(seed), 1, 3, 3))
         planned, built = (experiment(F, Unknown(2), steps, {"tee": tee}) for tee in (measured, self.parts["tee"]))
         found = estimate(measure(planned, self.isolator(), 1e-5, stated=False, built=built))
-        for ambiguities in (found.ambiguities, analyse(planned).ambiguities):
-            assert [ambiguity.kind for ambiguity in ambiguities] == ["transposition"]
+        assert left_open(found) == [ambiguity.code for ambiguity in analyse(planned).ambiguities] == ["transposition"]
 
     def test_a_rival_close_by_is_found_across_the_fold(self):
         truth = line(F, 1e-9)
@@ -365,7 +361,7 @@ class TestTransposition:
     def test_stronger_settles_it(self, stronger):
         truth = self.isolator() if stronger == (1, 0) else self.isolator().swapaxes(1, 2)
         found = estimate(measure(experiment(F, Unknown(2, stronger=stronger), self.steps, self.parts), truth, 1e-5))
-        assert not found.ambiguities
+        assert not left_open(found)
         np.testing.assert_allclose(found.s["dut"], truth, atol=1e-2)
 
     def test_the_sweeps_overrule_stronger(self):
@@ -382,17 +378,15 @@ class TestSeveralSolutions:
     def test_they_are_reported_with_a_step_that_settles_them(self):
         truth = smooth_device(2, F, 3, False)
         found = estimate(measure(experiment(F, Unknown(3, active=True), self.steps), truth, 1e-6))
-        (ambiguity,) = found.ambiguities
-        assert ambiguity.kind == "solutions"
+        assert left_open(found) == ["rivals"]
         assert (np.abs(found.s["dut"] - truth) < 5 * found.uncertainty["dut"]).all()
-        settled = estimate(
-            measure(experiment(F, Unknown(3, active=True), [*self.steps, advised_step(ambiguity)]), truth)
-        )
-        assert not settled.ambiguities
+        advised = dict(facts(found, "rivals")["step"])
+        settled = estimate(measure(experiment(F, Unknown(3, active=True), [*self.steps, advised]), truth))
+        assert not left_open(settled)
         np.testing.assert_allclose(settled.s["dut"], truth, atol=1e-8)
 
     def test_passivity_chooses_and_says_so(self):
         truth = smooth_device(2, F, 3, False, gain=0.99)
         found = estimate(measure(experiment(F, Unknown(3), self.steps), truth, 1e-6))
-        assert "passivity" in found.warnings[0]
+        assert warned(found) == ["tie-broken"] and facts(found, "tie-broken")["passivity"]
         np.testing.assert_allclose(found.s["dut"], truth, atol=1e-3)
