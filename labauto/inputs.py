@@ -16,9 +16,17 @@ from labauto_sequences.yaml_tree import Place
 from .core.arrays import Real
 from .files.fillers import check_fillers
 from .files.grids import with_ports
-from .files.result_folder.estimates import inherited_warnings, is_estimate, taken_as_exact, uncertainty_beside
-from .files.sign_comments import sign_warnings
-from .files.touchstone import read_touchstone, write_touchstone
+from .files.result_folder.estimates import (
+    check_estimate,
+    is_estimate,
+    summary_beside,
+    taken_as_exact,
+    uncertainty_beside,
+)
+from .files.sign_comments import check_signs
+from .files.touchstone import load_touchstone, write_touchstone
+from .findings import Finding, Warn
+from .messages import message
 
 StrPath = str | PathLike[str]
 
@@ -27,7 +35,7 @@ StrPath = str | PathLike[str]
 class Inputs:
     sequence: Sequence
     networks: Mapping[str, rf.Network] = field(default_factory=dict)  # by path as the sequence writes it
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Finding, ...] = ()
     uncertainties: Mapping[str, Real] = field(default_factory=dict)  # of each value of a part's file, by its path
 
     def links(self) -> list[tuple[Link, ...]]:
@@ -40,7 +48,7 @@ class Inputs:
 class BenchInputs:
     bench: Bench
     networks: Mapping[str, rf.Network] = field(default_factory=dict)  # by path as the bench writes it
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Finding, ...] = ()
 
 
 def part_paths(parts: Mapping[str, Part], section: str = "parts") -> list[tuple[Place, str]]:
@@ -48,38 +56,36 @@ def part_paths(parts: Mapping[str, Part], section: str = "parts") -> list[tuple[
     return [((section, name, part.kind), part.path) for name, part in parts.items() if part.path]
 
 
-def _known_warnings(document: Document, place: Place, path: str, network: rf.Network) -> list[str]:
+def _check_known(document: Document, place: Place, path: str, network: rf.Network, warn: Warn) -> None:
     """What speaks against taking a file as the truth about a part, a cable or a switch state."""
-    warnings: list[str] = []
     part = getattr(document, str(place[0]))[place[1]] if place[0] in ("parts", "cables") else None
     used = network
     if part and part.ports and max(part.ports) <= network.nports:
         used = with_ports(network, [port - 1 for port in part.ports])
-    check_fillers(used, path, warnings.append)
+    check_fillers(used, path, warn)
     if part and part.uncertainty is None and is_estimate(network):
         rms = None
         with suppress(InputError):
             rms = uncertainty_beside(document.origin.folder / path, network)
-        warnings.append(taken_as_exact(path, rms, f"the `uncertainty` of part {place[1]}"))
-    return warnings
+        warn(taken_as_exact(path, rms, str(place[1])))
 
 
 def read_networks(
     document: Document, named: Iterable[tuple[Place, str]]
-) -> tuple[dict[str, rf.Network], tuple[str, ...]]:
+) -> tuple[dict[str, rf.Network], tuple[Finding, ...]]:
     """Read the files that `document` names at these places, each once."""
     networks: dict[str, rf.Network] = {}
-    warnings: list[str] = []
+    warnings: list[Finding] = []
     for place, path in named:
         if path not in networks:
             try:
-                networks[path] = read_touchstone(document.origin.folder / path, warn=warnings.append)
+                networks[path] = load_touchstone(document.origin.folder / path, warnings.append)
             except InputError as error:
                 raise InputError(f"{error}\n  (named in {document.where(*place)})") from None
-            warnings += sign_warnings(networks[path], path)
-            warnings += inherited_warnings(document.origin.folder / path, networks[path], path)
+            check_signs(networks[path], path, warnings.append)
+            check_estimate(summary_beside(document.origin.folder / path, networks[path]), path, warnings.append)
         if place[0] not in ("steps", "drift"):  # sweeps are judged with their step's `measure`
-            warnings += _known_warnings(document, place, path, networks[path])
+            _check_known(document, place, path, networks[path], warnings.append)
     return networks, tuple(dict.fromkeys(warnings))
 
 
@@ -103,6 +109,6 @@ def save_inputs(inputs: Inputs, folder: Path) -> Path:
     return target
 
 
-def likely_causes(file_warnings: Iterable[str]) -> list[str]:
+def likely_causes(file_warnings: Iterable[Finding]) -> list[str]:
     """With no result to carry them, a refused input's warnings would be lost. They are often its true cause."""
-    return [f"The cause may lie in {warning}" for warning in list(file_warnings)[:3]]
+    return [f"The cause may lie in {message(finding)}" for finding in list(file_warnings)[:3]]

@@ -7,6 +7,9 @@ from typing import TYPE_CHECKING
 
 import typer
 
+from ..findings import Finding
+from ..messages import message
+
 if TYPE_CHECKING:
     from ..findings import Finding
     from ..result import Result
@@ -19,11 +22,11 @@ def say(text: str, *, err: bool = False) -> None:
     typer.echo(_CONTROLS.sub("?", text), err=err)
 
 
-def warn_of(warning: str) -> None:
-    say(f"warning: {warning}", err=True)
+def warn_of(warning: Finding | str) -> None:
+    say(f"warning: {message(warning)}", err=True)
 
 
-def warn(warnings: Iterable[str]) -> None:
+def warn(warnings: Iterable[Finding | str]) -> None:
     for warning in warnings:
         warn_of(warning)
 

@@ -14,9 +14,9 @@ from ..core.fitting.uncertainty import CALIBRATION, DRIFT, REPEATABILITY
 from ..core.model.experiment import DUT, Experiment
 from ..files.grids import as_network, describe_grid
 from ..files.sign_comments import sign_comment
-from ..findings import Refusal, warning
+from ..findings import Refusal
 from ..inputs import Inputs
-from ..messages import refusal, sentences
+from ..messages import refusal, sentences, word
 from ..messages.formatting import fill
 from ..result import Result, with_findings
 from .sweeps import measured_experiment
@@ -109,5 +109,5 @@ def estimate_inputs(inputs: Inputs, method: str = estimator.AUTO) -> Result:
         active=sequence.dut.active,
         provenance=_provenance(inputs, experiment, found, method),
     )
-    result = with_findings(result, [*found.findings, *(warning("uncoded", text=text) for text in warnings)])
+    result = with_findings(result, [*found.findings, *map(word, warnings)])
     return with_findings(result, (finding for finding in result.findings if sentences([finding])))

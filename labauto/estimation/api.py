@@ -14,19 +14,19 @@ from labauto_sequences.wording import first_few
 from ..core.estimator import AUTO
 from ..files.fillers import check_fillers, filler_values
 from ..files.result_folder.estimates import (
-    inherited_warnings,
+    check_estimate,
     is_estimate,
     summary_beside,
     taken_as_exact,
     uncertainty_beside,
 )
 from ..files.result_folder.folder import check_folder
-from ..files.sign_comments import sign_comment, sign_warnings, signs_among, signs_in_comments
-from ..files.touchstone import read_touchstone
+from ..files.sign_comments import check_signs, sign_comment, signs_among, signs_in_comments
+from ..files.touchstone import load_touchstone
+from ..findings import Finding, Severity, warning
 from ..inputs import Inputs, StrPath, likely_causes, load_inputs
-from ..messages import Ambiguity
 from ..report import save_result
-from ..result import Result
+from ..result import Result, with_findings
 from . import LISTED_STEPS, check_method, estimate_inputs
 
 
@@ -58,18 +58,9 @@ def _with_fixture_signs(result: Result, free_signs: list[list[int]], fixture: st
     """Each port of the device flips with the fixture's port that it is on."""
     if not free_signs:
         return result
-    ambiguity = Ambiguity(
-        "sign",
-        f"{fixture} has free signs between its inner ports, so the device's transmissions between those ports may "
-        "have the opposite sign.",
-        "Estimate the connection with a jumper between them.",
-    )
     result.dut.comments = sign_comment(free_signs)
-    return replace(
-        result,
-        free_signs=free_signs,
-        ambiguities=[*result.ambiguities, ambiguity],
-        warnings=[*result.warnings, f"{ambiguity.message} {ambiguity.cure}"],
+    return with_findings(
+        replace(result, free_signs=free_signs), [warning("fixture-signs", file=fixture, groups=free_signs)]
     )
 
 
@@ -117,17 +108,18 @@ def deembed(
     `outer` lists the fixture's ports that face the VNA, in the order of the measured ports (default: the first).
     The others, rising, are the device's. A fixture in a result folder brings its own uncertainty.
     """
-    warnings: list[str] = []
+    warnings: list[Finding] = []
+    summary = None  # ends as the fixture's
     names: list[str] = []
     networks: dict[str, rf.Network] = {}
     for role, source in (("measured", measured), ("fixture", fixture)):
         given = isinstance(source, rf.Network)
         names.append(role if given else Path(source).as_posix())
-        networks[names[-1]] = source if given else read_touchstone(source, warn=warnings.append)
-        if not given:
-            warnings += inherited_warnings(Path(source), networks[names[-1]], names[-1])
+        networks[names[-1]] = source if given else load_touchstone(source, warnings.append)
+        summary = None if given else summary_beside(Path(source), networks[names[-1]])
+        check_estimate(summary, names[-1], warnings.append)
     sweep, jig = (networks[name] for name in names)
-    warnings += sign_warnings(sweep, names[0])
+    check_signs(sweep, names[0], warnings.append)
     _refuse_fillers(sweep, names[0])
     check_fillers(jig, names[1], warnings.append)
     facing, inner = _fixture_ports(names[1], jig.nports, sweep.nports, outer)
@@ -148,14 +140,13 @@ def deembed(
             f"{names[1]}: it has free signs between its outer ports, and a wrong one would give a wrong device. "
             "Settle them first; its report says how."
         )
-    beside = summary = None
-    if not isinstance(fixture, rf.Network):
-        summary = summary_beside(Path(fixture), jig)
-        beside = uncertainty_beside(Path(fixture), jig) if fixture_uncertainty is None else None
+    beside = None
+    if fixture_uncertainty is None and not isinstance(fixture, rf.Network):
+        beside = uncertainty_beside(Path(fixture), jig)
     if fixture_uncertainty is None and beside is None and is_estimate(jig):
-        warnings.append(taken_as_exact(names[1], None, "--fixture-uncertainty"))
+        warnings.append(taken_as_exact(names[1], None))
     sequence = Sequence.from_data(data, Origin("deembed"))
     inputs = Inputs(sequence, networks, tuple(warnings), {} if beside is None else {names[1]: beside})
     result = _with_fixture_signs(_estimated(inputs, AUTO, out), signs_among(inner, groups), names[1])
-    assumed = [f"In {names[1]}: {assumption}" for assumption in summary.assumptions] if summary else []
-    return _saved(replace(result, assumptions=[*result.assumptions, *assumed]), out)
+    assumed = [{"file": names[1], "text": text} for text in (summary.assumptions if summary else ())]
+    return _saved(with_findings(result, (Finding("assumed", Severity.NOTE, facts) for facts in assumed)), out)

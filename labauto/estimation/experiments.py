@@ -6,13 +6,13 @@ import numpy as np
 
 from labauto_sequences import Dut, Sequence
 from labauto_sequences import Step as SequenceStep
-from labauto_sequences.errors import Warn
 from labauto_sequences.pins import Link, parse_parameter
 from labauto_sequences.sequence import repeats
 from labauto_sequences.wiring import vna_ports
 
 from ..core.arrays import Mask, Real
 from ..core.model.experiment import DUT, Experiment, Measurement, SignHint, Unknown, all_valid
+from ..findings import Warn
 from ..inputs import Inputs
 from .parts import known_part, with_uncertainty
 

@@ -7,12 +7,12 @@ import numpy as np
 import skrf as rf
 
 from labauto_sequences import InputError, Part
-from labauto_sequences.errors import Warn
 
 from ..core.arrays import Complex, Real, transpose
 from ..core.model.experiment import Known
 from ..core.rf import lumped
 from ..files.grids import at_reference, resample, with_ports
+from ..findings import Warn
 
 
 def chosen_ports(network: rf.Network, ports: tuple[int, ...] | None, z0: float, where: str) -> rf.Network:

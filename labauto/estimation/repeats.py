@@ -6,13 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from labauto_sequences.errors import Warn
-from labauto_sequences.wording import and_more, listed
-
 from ..core.arrays import Complex, Mask, Real, power, spread
 from ..core.fitting.noise import pooled_variance
 from ..core.model.experiment import Measurement
 from ..core.statistics import ROUNDING_NOISE
+from ..findings import Warn, warning
 
 _OVERRULES = 1.5  # times a stated noise
 _COMPARED = 64  # points: sweeps that agree in every bit at so many are one
@@ -64,12 +62,9 @@ def _without_repeated(read: list[Takes], warn: Warn) -> list[Takes]:
             if original == index:
                 kept[step.name].append(sweep)
             else:
-                copies.append(f"within '{step.name}'" if first is step else f"in '{first.name}' and '{step.name}'")
+                copies.append((first.name, step.name))
     if copies:
-        warn(
-            f"The same sweep appears twice: {and_more(dict.fromkeys(copies), 4)}. A copy says nothing of the noise, "
-            "so it counts once. Check the files, or measure again."
-        )
+        warn(warning("sweep-copied", pairs=list(dict.fromkeys(copies))))
     return [replace(takes, sweeps=kept[takes.step.name]) for takes in read if takes.step.name in kept]
 
 
@@ -80,12 +75,9 @@ def without_copies(read: list[Takes], warn: Warn) -> list[Takes]:
     counts, sharing = Counter(prints), defaultdict(list)
     for takes, own in zip(read, prints, strict=True):
         if counts[own] > 1:
-            sharing[own].append(f"'{takes.step.name}'")
+            sharing[own].append(takes.step.name)
     if sharing:
-        warn(
-            f"Steps with different connections hold the same sweep: {and_more(map(' = '.join, sharing.values()), 4)}. "
-            "They count as one measurement. Unless that is meant, check each step's `file`."
-        )
+        warn(warning("sweep-shared", groups=list(sharing.values())))
     return [replace(t, step=replace(t.step, copies=counts[own])) for t, own in zip(read, prints, strict=True)]
 
 
@@ -111,12 +103,8 @@ def sweep_noises(read: list[Takes], warn: Warn) -> tuple[dict[float | None, Real
         if stated is not None:
             if not (seen := np.sqrt(np.nanmedian(squares) / dof)) > _OVERRULES * stated:
                 continue
-            warn(f"The repeats scatter by {seen:.2g} rms, more than the stated `noise`. Their figure is used instead.")
+            warn(warning("noise-understated", rms=seen))
         noises[stated], from_repeats = np.maximum(np.sqrt(pooled_variance(squares / dof, dof)), 1e-15), True
     if len(noises) > 1 and None in noises and noises[None] is None:
-        silent = listed((f"'{takes.step.name}'" for takes in read if takes.stated is None), "step")
-        warn(
-            f"No `noise` is stated for {silent}, and that of other steps is not assumed. "
-            "State `noise` for the whole sequence."
-        )
+        warn(warning("noise-partly-stated", steps=[takes.step.name for takes in read if takes.stated is None]))
     return noises, from_repeats

@@ -6,7 +6,6 @@ from typing import Literal
 import numpy as np
 
 from labauto_sequences import InputError, Sequence
-from labauto_sequences.errors import Warn
 from labauto_sequences.pins import parameter_name
 from labauto_sequences.wiring import vna_ports
 
@@ -14,6 +13,7 @@ from ..core.arrays import Complex, Real, power
 from ..core.model.experiment import Experiment, Measurement
 from ..core.statistics import RARE, mean_square_limit, running_mean
 from ..files.fillers import filler_values
+from ..findings import Warn, warning
 from ..inputs import Inputs
 from .common_grid import common_grid
 from .experiments import build_experiment, stated_noise
@@ -67,7 +67,7 @@ def _read(inputs: Inputs, index: int, step: Measurement, path: str, warn: Warn) 
         if written.measure is None and fillers.certain:
             raise InputError(f"{where}: {fillers.message}. If so, {cure}; if they are real, list all in `measure`.")
         if written.measure is None or fillers.certain:
-            warn(f"{where}: {fillers.message}. They are fitted as they are; if they are fillers, {cure}.")
+            warn(warning("fillers-fitted", file=where, valid=valid, **fillers.facts))
     return chosen.s
 
 
@@ -108,11 +108,7 @@ def measured_experiment(inputs: Inputs, warn: Warn) -> Measured:
         checks = [_read(inputs, index, step, path, warn)[:, step.valid] for path in sequence.drift.files]
         drift, history = _drift(np.array(checks), noise)
         if drift is not None:
-            beyond = "" if noise is not None else ", noise included"
-            warn(
-                f"The bench drifted: step '{step.name}' changed by up to {max(history):.2g} rms{beyond} during the "
-                "run. The uncertainty includes this. Let the bench warm up, or shorten the run."
-            )
+            warn(warning("drift", step=step.name, change=max(history), with_noise=noise is None, counted=True))
     experiment = replace(experiment, steps=steps, drift=drift)
     source: Literal["stated", "repeats"] = "repeats" if from_repeats else "stated"
     return Measured(experiment, source if experiment.noise_known else None, history)

@@ -1,15 +1,17 @@
 """Values that a tool made up to fill a file, because the VNA drives one port only."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import skrf as rf
 
 from labauto_sequences import InputError
-from labauto_sequences.errors import Warn
 from labauto_sequences.pins import parameter_name
 
 from ..core.arrays import Complex, Mask, Real
+from ..findings import Warn, warning
+from ..messages.inputs import fillers as fillers_clause
 
 _NOTHING = 1.01e-9  # -180 dB: files in dB cannot write zero
 _WINDOW = 12
@@ -17,11 +19,15 @@ _WINDOW = 12
 
 @dataclass(frozen=True)
 class Fillers:
-    message: str  # the cause, as a clause
+    facts: dict[str, Any]  # the names of those that are `zero`, and of the `copies` with their originals
     measured: tuple[str, ...]  # the other values, for a step's `measure`
     certain: bool  # else a simulator may have written them for an ideal or symmetric device
     filled: Mask  # (port, port)
     absent: bool  # zeros for an undriven port beside measured noise: neither a model nor an assumed symmetry
+
+    @property
+    def message(self) -> str:
+        return fillers_clause(self.facts)
 
 
 def _last_digit(values: Real) -> float:
@@ -59,16 +65,15 @@ def filler_values(network: rf.Network) -> Fillers | None:
     def names(mask: np.ndarray) -> list[str]:
         return [parameter_name(row + 1, column + 1) for column, row in np.argwhere(mask.T)]
 
-    causes = [f"{', '.join(names(blank))} {'is' if blank.sum() == 1 else 'are'} zero"] if blank.any() else []
-    causes += [f"S{row + 1}2 is a copy of S{2 - row}1" for row in np.flatnonzero(copied[:, 1])]
+    copies = [(f"S{row + 1}2", f"S{2 - row}1") for row in np.flatnonzero(copied[:, 1])]
     # No two sweeps have the same noise, and hardly a device has both S12 and S22 zero but neither S11 nor S21.
     certain = bool((blank.any() or one_path) and noisy) or bool(one_path and blank.any() and filled.sum() == 2)
-    message = f"{' and '.join(causes)} at every frequency, as in files whose VNA did not measure them"
-    return Fillers(message, tuple(names(~filled)), certain, filled, bool(one_path and noisy and blank.any()))
+    facts = {"zero": names(blank), "copies": copies}
+    return Fillers(facts, tuple(names(~filled)), certain, filled, bool(one_path and noisy and blank.any()))
 
 
 def check_fillers(
-    network: rf.Network, name: str, warn: Warn, *, mixed: bool = False, then: str = "They are used as they are."
+    network: rf.Network, name: str, warn: Warn, *, mixed: bool = False, skipped: bool = False
 ) -> Fillers | None:
     """For a network that is taken as known. `mixed` says that the fillers will spread into its other values.
 
@@ -80,8 +85,7 @@ def check_fillers(
         return None
     if (fillers.filled == fillers.filled.T).all() and not fillers.filled.diagonal().any():
         return None
-    cure = "Measure it in both directions"
     if mixed and fillers.absent:
-        raise InputError(f"{name}: {fillers.message}, and this needs their true values. {cure}.")
-    warn(f"{name}: {fillers.message}. {then} {cure}, unless they are true of it.")
+        raise InputError(f"{name}: {fillers.message}, and this needs their true values. Measure it in both directions.")
+    warn(warning("fillers", file=name, skipped=skipped, **fillers.facts))
     return fillers

@@ -7,12 +7,12 @@ import skrf as rf
 from numpy.typing import ArrayLike
 
 from labauto_sequences import InputError
-from labauto_sequences.errors import Warn
-from labauto_sequences.units import format_quantity
 
 from ..core.arrays import Complex, Real
 from ..core.rf.conversions import renormalise
 from ..core.rf.interpolation import interpolate, interpolation_error
+from ..findings import Warn, warning
+from ..messages.formatting import grid
 from .touchstone.numbers import significant
 
 _FLOAT32 = 1.2e-7
@@ -44,9 +44,7 @@ def at_reference(network: rf.Network, z0: float) -> rf.Network:
 
 
 def describe_grid(frequency: Real) -> str:
-    """`401 points from 1 GHz to 5 GHz`."""
-    start, stop = (format_quantity(f, "Hz", 10) for f in frequency[[0, -1]])
-    return f"{len(frequency):,} points from {start} to {stop}" if len(frequency) > 1 else f"one point at {start}"
+    return grid(len(frequency), frequency[0], frequency[-1])
 
 
 def _spacing(f: Real) -> Real:
@@ -110,9 +108,6 @@ def resample(network: rf.Network, frequency: Real, where: str, *, warn: Warn | N
         )
     inside = frequency.clip(own[0], own[-1])
     if warn and (error := interpolation_error(own, network.s, inside)).max() > _WORTH_A_WARNING:
-        size = f"by about {error.max():.1g}" if np.isfinite(error.max()) else "altogether"
-        warn(
-            f"{where}: its data ({describe_grid(own)}) are too coarse or too noisy to interpolate well, and may be "
-            f"wrong {size} near {format_quantity(frequency[error.argmax()], 'Hz', 4)}. Measure it on the sweep's grid."
-        )
+        facts = {"grid": (len(own), own[0], own[-1]), "error": error.max(), "frequency": frequency[error.argmax()]}
+        warn(warning("coarse-data", file=where, **facts))
     return interpolate(own, network.s, inside)

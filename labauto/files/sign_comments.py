@@ -5,6 +5,8 @@ from collections.abc import Sequence
 
 import skrf as rf
 
+from ..findings import Warn, warning
+
 
 def sign_comment(free_signs: Sequence[Sequence[int]]) -> str:
     groups = ", ".join(str(list(group)) for group in free_signs)
@@ -25,12 +27,7 @@ def signs_among(ports: Sequence[int], free_signs: Sequence[Sequence[int]]) -> li
     return list(groups.values())[1:]
 
 
-def sign_warnings(network: rf.Network, name: str) -> list[str]:
+def check_signs(network: rf.Network, name: str, warn: Warn) -> None:
     """For an earlier estimate that is about to be taken as known, signs and all."""
-    if not (groups := signs_in_comments(network)):
-        return []
-    return [
-        f"{name} is an estimate with free signs ({', '.join(map(str, groups))}), which are used as they were chosen. "
-        "Unless every signal that crosses between those groups of ports also crosses back, a wrong one changes the "
-        "result by more than any stated uncertainty. Settle them first; its report says how."
-    ]
+    if groups := signs_in_comments(network):
+        warn(warning("input-free-signs", file=name, groups=groups))

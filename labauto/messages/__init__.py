@@ -1,18 +1,24 @@
 """The one place where findings are put into words, for the terminal, the report and the API alike."""
 
-from collections.abc import Iterable
+import warnings
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Literal
 
-from ..findings import Finding
-from . import bench, dry_run, estimate, refusals
+from ..findings import Finding, Warn, warning
+from . import bench, dry_run, estimate, inputs, refusals
 from .formatting import Text, fill
 
-TEXTS: dict[str, Text] = {**estimate.TEXTS, **bench.TEXTS, **dry_run.TEXTS}
+TEXTS: dict[str, Text] = {**estimate.TEXTS, **inputs.TEXTS, **bench.TEXTS, **dry_run.TEXTS}
 """By code. `docs/findings.md` lists them all."""
 
 AmbiguityKind = Literal["sign", "transposition", "solutions"]
-AMBIGUITIES: dict[str, AmbiguityKind] = {"free-sign": "sign", "transposition": "transposition", "rivals": "solutions"}
+AMBIGUITIES: dict[str, AmbiguityKind] = {
+    "fixture-signs": "sign",
+    "free-sign": "sign",
+    "transposition": "transposition",
+    "rivals": "solutions",
+}
 ASSUMPTIONS = ("sign-from-hint", "tie-broken", "assumed")
 
 
@@ -36,20 +42,28 @@ class Ambiguity:
     cure: str
 
 
-def word(finding: Finding) -> Worded:
+def word(finding: Finding | str) -> Worded:
+    """A bare sentence, as from another package's driver or an old record, is an `uncoded` finding."""
+    if isinstance(finding, str):
+        finding = warning("uncoded", text=finding)
     if isinstance(finding, Worded):
         return finding
     topic, detail, cure = (fill(template, finding.facts) for template in TEXTS[finding.code][:3])
     return Worded(finding.code, finding.severity, finding.facts, topic=topic, detail=detail, cure=cure)
 
 
-def message(finding: Finding) -> str:
+def message(finding: Finding | str) -> str:
     return word(finding).message
 
 
 def sentences(findings: Iterable[Finding]) -> list[str]:
     """Of those that are warnings, each once."""
-    return list(dict.fromkeys(message(f) for f in findings if f.code not in TEXTS or not TEXTS[f.code].quiet))
+    return list(dict.fromkeys(f.message for f in map(word, findings) if f.code not in TEXTS or not TEXTS[f.code].quiet))
+
+
+def in_words(warn: Callable[[str], None] | None = None) -> Warn:
+    """For a caller's own callback, which hears sentences. By default that is `warnings.warn`."""
+    return lambda finding: (warn or warnings.warn)(message(finding))
 
 
 def ambiguities(findings: Iterable[Finding]) -> list[Ambiguity]:

@@ -144,10 +144,9 @@ TEXTS = {
     ),
     "drift": Text(
         "The bench drifted",
-        "The reference step changed by up to {change:level} during the run. The uncertainty "
-        "{counted?includes|does not include} this.",
+        "The bench drifted: {step?step '{step}'|the reference step} changed by up to {change:level}"
+        "{with_noise?, noise included,} during the run. The uncertainty {counted?includes|does not include} this.",
         "For a better result, let the instruments warm up, fix the cables in place, or shorten the run.",
-        quiet=True,
     ),
     "free-sign": Text(
         "Some signs are chosen, not measured",

@@ -73,6 +73,12 @@ def span(start: float, stop: float) -> str:
     return f"{format_quantity(start, 'Hz', digits)} to {format_quantity(stop, 'Hz', digits)}"
 
 
+def grid(points: int, start: float, stop: float) -> str:
+    """`401 points from 1 GHz to 5 GHz`."""
+    first, last = (format_quantity(f, "Hz", 10) for f in (start, stop))
+    return f"{points:,} points from {first} to {last}" if points > 1 else f"one point at {first}"
+
+
 def where(place: Facts) -> str:
     """`3 of 201 points (1 GHz and 2 GHz to 2.1 GHz)`, for what `core.arrays.located` gives."""
     stretches = place["stretches"]
@@ -110,6 +116,9 @@ _STYLES: dict[str, Callable[[Any], str]] = {
     "where": where,
     "share": _share,
     "span": lambda ends: span(*ends),
+    "grid": lambda facts: grid(*facts),
+    "exact Hz": lambda value: format_quantity(value, "Hz", 12),
+    "all": lambda items: ", ".join(map(str, items)),
     "Hz": lambda value: format_quantity(value, "Hz"),
     "s": lambda value: format_quantity(value, "s", 3),
     "list": lambda items: listing([str(item) for item in items]),

@@ -7,7 +7,6 @@ import numpy as np
 import skrf as rf
 
 from labauto_sequences import InputError
-from labauto_sequences.errors import Warn
 
 from ..core.arrays import Real
 from ..files.fillers import check_fillers
@@ -16,7 +15,8 @@ from ..files.matrix_tables import write_matrices
 from ..files.sign_comments import signs_in_comments
 from ..files.touchstone import write_touchstone
 from ..files.touchstone.reading import ports_in_name
-from .matrices import at_impedances, convert, embed, outer_first, parameter_kind, port_indices, read_network
+from ..findings import Warn, warning
+from .matrices import at_impedances, convert, embed_network, outer_first, parameter_kind, port_indices, read_network
 
 
 def keep_inputs(out: Path, *inputs: Path | None) -> None:
@@ -38,9 +38,9 @@ def _write_parameters(network: rf.Network, out: Path, kind: str, outer: list[int
             f"the network has no {kind.upper()} matrix (an ideal through has no Z, say). Choose another kind."
         )
     if missing.any():
-        warn(f"there is no {kind.upper()} matrix at {missing.sum()} point(s), which are written as nan.")
+        warn(warning("no-matrix", kind=kind.upper(), points=missing.sum()))
     if values.shape[1] != values.shape[2]:
-        warn("with more outer ports than inner the chain matrix is a pseudo-inverse, and cannot be converted back.")
+        warn(warning("pseudo-inverse"))
     if is_table:
         write_matrices(out, network.f, values, kind, network.z0, len(outer) if outer else ports // 2)
     else:
@@ -85,7 +85,7 @@ def convert_file(
             network = at_reference(network, 50.0)
         network = as_network(frequency, resample(network, frequency, str(source), warn=warn), network.z0[0])
     if load:
-        network, group = embed(network, read_network(load, warn), outer=group, warn=warn), None
+        network, group = embed_network(network, read_network(load, warn), group, warn), None
     if z0:
         network = at_impedances(network, z0)
     if group:
@@ -99,4 +99,4 @@ def convert_file(
     network.comments = "" if ports or load or outer else original.comments
     _write_parameters(network, out, kind, group, warn)
     if signs_in_comments(original) and (out.suffix.lower() == ".csv" or not network.comments):
-        warn(f"{source} has free signs, and {out} does not say so: some of its phases may be 180° off.")
+        warn(warning("signs-unstated", file=str(source), out=str(out)))

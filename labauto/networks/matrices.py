@@ -3,8 +3,7 @@
 Ports count from 1. Waves are power waves.
 """
 
-import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from os import PathLike
 from pathlib import Path
 
@@ -13,7 +12,7 @@ import skrf as rf
 from numpy.typing import ArrayLike
 
 from labauto_sequences import InputError
-from labauto_sequences.errors import Warn, suggest
+from labauto_sequences.errors import suggest
 
 from ..core.arrays import Complex
 from ..core.rf import conversions
@@ -21,15 +20,17 @@ from ..core.rf.conversions import CHAINS, KINDS
 from ..files.fillers import check_fillers
 from ..files.grids import as_network, at_reference, resample
 from ..files.matrix_tables import read_matrices
-from ..files.sign_comments import sign_comment, sign_warnings, signs_in_comments
-from ..files.touchstone import read_touchstone
+from ..files.sign_comments import check_signs, sign_comment, signs_in_comments
+from ..files.touchstone import load_touchstone
+from ..findings import Warn
+from ..messages import in_words
 
 _JOINT = 50.0  # ohm; any real impedance serves, so long as both sides of a joint have it
 
 
 def read_network(path: str | PathLike[str], warn: Warn) -> rf.Network:
     """From a Touchstone file, or from a table of `labauto convert`."""
-    return read_matrices(Path(path)) if Path(path).suffix.lower() == ".csv" else read_touchstone(path, warn=warn)
+    return read_matrices(Path(path)) if Path(path).suffix.lower() == ".csv" else load_touchstone(path, warn)
 
 
 def parameter_kind(name: str) -> str:
@@ -110,7 +111,7 @@ def convert(
             raise InputError("a Network holds S-parameters. Leave `kind` out, or give an array.")
         network = data if z0 is None else at_impedances(data, z0)
         if target != "s" or (network.z0 != data.z0).any():
-            check_fillers(data, f"network '{data.name}'", warnings.warn, mixed=True)
+            check_fillers(data, f"network '{data.name}'", in_words(), mixed=True)
         data, z0, waves = network.s, network.z0, network.s_def
     values = square_matrices(data, "data")
     ports = values.shape[1]
@@ -137,8 +138,19 @@ def renormalize(network: rf.Network, z0: ArrayLike) -> rf.Network:
     """A copy at other reference impedances, real or complex: one, one for each port, or shaped (frequency, port)."""
     copy = at_impedances(network, z0)
     if (copy.z0 != network.z0).any():
-        check_fillers(network, f"network '{network.name}'", warnings.warn, mixed=True)
+        check_fillers(network, f"network '{network.name}'", in_words(), mixed=True)
     return copy
+
+
+def embed_network(fixture: rf.Network, load: rf.Network, outer: Sequence[int] | None, warn: Warn) -> rf.Network:
+    name = f"load '{load.name}'"
+    for network, role in ((fixture, f"fixture '{fixture.name}'"), (load, name)):
+        check_fillers(network, role, warn, mixed=True)
+        check_signs(network, role, warn)
+    s = resample(at_reference(load, _JOINT), fixture.f, name, warn=warn)
+    seen = embed(at_reference(fixture, _JOINT).s, s, outer=outer)
+    z0 = fixture.z0[:, : seen.shape[1]] if outer is None else fixture.z0[:, np.array(outer) - 1]
+    return at_impedances(as_network(fixture.f, seen, _JOINT, fixture.name), z0)
 
 
 def embed(
@@ -147,22 +159,14 @@ def embed(
     *,
     kind: str = "s",
     outer: Sequence[int] | None = None,
-    warn: Warn | None = None,
+    warn: Callable[[str], None] | None = None,
 ) -> rf.Network | Complex:
     """What the fixture's `outer` ports (default: the first) show with `load` on the others, in rising order.
 
     Give two Networks, at any impedances; or two arrays of `kind` z, y, or s at one real reference impedance.
     """
     if isinstance(fixture, rf.Network) and isinstance(load, rf.Network):
-        warn, name = warn or warnings.warn, f"load '{load.name}'"
-        for network, role in ((fixture, f"fixture '{fixture.name}'"), (load, name)):
-            check_fillers(network, role, warn, mixed=True)
-            for warning in sign_warnings(network, role):
-                warn(warning)
-        s = resample(at_reference(load, _JOINT), fixture.f, name, warn=warn)
-        seen = embed(at_reference(fixture, _JOINT).s, s, outer=outer)
-        z0 = fixture.z0[:, : seen.shape[1]] if outer is None else fixture.z0[:, np.array(outer) - 1]
-        return at_impedances(as_network(fixture.f, seen, _JOINT, fixture.name), z0)
+        return embed_network(fixture, load, outer, in_words(warn))
     if isinstance(fixture, rf.Network) or isinstance(load, rf.Network) or parameter_kind(kind) not in ("s", "z", "y"):
         raise InputError("embed takes two Networks, or two arrays of S, Z or Y. Convert them first.")
     matrices, loads = square_matrices(fixture, "fixture"), square_matrices(load, "load")

@@ -11,19 +11,18 @@ import numpy as np
 import skrf as rf
 from numpy.typing import ArrayLike
 
-from labauto_sequences.errors import Warn
-
 from ..core.arrays import Complex, Real
 from ..core.rf.conversions import renormalise
 from ..core.rf.voltages import Determined, determined, port_voltages, uncertainty_bounds
 from ..files.fillers import check_fillers, filler_values
 from ..files.grids import at_reference
-from ..files.result_folder.estimates import DISTRUSTED, inherited_warnings, uncertainty_beside
+from ..files.result_folder.estimates import check_estimate, summary_beside, uncertainty_beside
 from ..files.result_folder.folder import SUMMARY, read_summary
 from ..files.result_folder.summary import Summary
 from ..files.sign_comments import signs_in_comments
-from ..files.touchstone import read_touchstone
-from ..messages import Ambiguity
+from ..files.touchstone import load_touchstone
+from ..findings import Finding, Warn, warning
+from ..messages import Ambiguity, sentences
 from ..result import Result
 from .matrices import port_indices, read_network
 from .terminations import Z0, Loads, load_matrix, source_voltages
@@ -67,17 +66,13 @@ def _open(device: Device, warn: Warn) -> _Opened:
         is_result = re.fullmatch(r"dut\.s\d+p|result\.json", path.name, re.IGNORECASE) and (folder / SUMMARY).is_file()
         if not (path.is_dir() or is_result):
             network = read_network(path, warn)
-            for warning in inherited_warnings(path, network, str(path)):
-                warn(warning)
+            check_estimate(summary_beside(path, network), str(path), warn)
             return _Opened(network, uncertainty_beside(path, network), signs_in_comments(network), [])
         summary = read_summary(folder)
         file = folder / summary.dut.touchstone if path.is_dir() or path.name == SUMMARY else path
-        network, estimate = read_touchstone(file, warn=warn), summary
+        network, estimate = load_touchstone(file, warn), summary
         uncertainty = uncertainty_beside(file, network)
-    if estimate.warnings:
-        warn(f"the estimate has {len(estimate.warnings)} warning(s), which bear on these values too. Read its report.")
-    elif estimate.verdict in DISTRUSTED:
-        warn(f"the estimate's verdict is '{estimate.verdict}', and so are these values. Read its report.")
+    check_estimate(estimate, "The device", warn)
     return _Opened(network, uncertainty, estimate.free_signs, estimate.ambiguities)
 
 
@@ -96,18 +91,6 @@ def _check_fillers(network: rf.Network, name: str, voltage: Complex, current: Co
         check_fillers(network, name, warn, mixed=True)
 
 
-def _sign_warning(known: list[Determined], free_signs: Sequence[Sequence[int]]) -> list[str]:
-    cure = "Settle the signs with `dut.signs` or a further step."
-    if "nothing" in known:
-        return [
-            f"not even the magnitudes are determined: the sources or a coupled load span groups of ports whose "
-            f"relative signs are free ({', '.join(str(list(group)) for group in free_signs)}). "
-            f"The values are those of one choice of signs. {cure}"
-        ]
-    ports = ", ".join(str(index + 1) for index, what in enumerate(known) if what == "magnitude")
-    return [f"only magnitudes are determined at port(s) {ports}: the phase may be 180° off. {cure}"] if ports else []
-
-
 def voltages(
     device: Device,
     sources: Mapping[int, Any],
@@ -122,7 +105,7 @@ def voltages(
     default), an impedance, an impedance matrix, a Network or a file; one matrix or Network loads all ports.
     `free_signs` overrides what the device says of itself.
     """
-    warnings: list[str] = []
+    warnings: list[Finding] = []
     network, uncertainty, own_signs, ambiguities = _open(device, warnings.append)
     free_signs = own_signs if free_signs is None else free_signs
     if free_signs:
@@ -137,12 +120,15 @@ def voltages(
     known = determined(free_signs, matrix, emf)
     if others := [ambiguity for ambiguity in ambiguities if ambiguity.kind != "sign"]:
         known = ["nothing"] * network.nports
-        warnings += [f"not even the magnitudes are sure to be determined. {a.message} {a.cure}" for a in others]
-    else:
-        warnings += _sign_warning(known, free_signs)
-    if unsolved := int(np.isnan(voltage).any(axis=1).sum()):
-        warnings.append(f"{unsolved} point(s) have no value: data are missing, or an ideal source meets a short.")
-    return Voltages(network.f, voltage, current, known, warnings, *_uncertainties(network, uncertainty, matrix, emf))
+        warnings += [warning("voltages-undetermined", cause=other.message, cure=other.cure) for other in others]
+    elif "nothing" in known:
+        warnings.append(warning("voltages-undetermined", groups=list(map(list, free_signs))))
+    elif ports := [port for port, what in enumerate(known, 1) if what == "magnitude"]:
+        warnings.append(warning("voltage-phases-free", ports=ports))
+    if unsolved := np.isnan(voltage).any(axis=1).sum():
+        warnings.append(warning("voltages-missing", points=unsolved))
+    bounds = _uncertainties(network, uncertainty, matrix, emf)
+    return Voltages(network.f, voltage, current, known, sentences(warnings), *bounds)
 
 
 def table_columns(found: Voltages) -> dict[str, Real]:

@@ -9,14 +9,14 @@ import numpy as np
 import skrf as rf
 
 from labauto_sequences import InputError
-from labauto_sequences.errors import Warn
 from labauto_sequences.units import parse_impedance, parse_power, parse_quantity
 
 from ..core.arrays import Complex, Real
 from ..core.rf.conversions import convert
 from ..files.fillers import check_fillers
 from ..files.grids import at_reference, resample
-from ..files.sign_comments import sign_warnings
+from ..files.sign_comments import check_signs
+from ..findings import Warn
 from .matrices import port_indices, read_network, square_matrices
 
 Z0 = 50.0  # of the waves in which the circuit is solved; the answer does not depend on it
@@ -38,8 +38,7 @@ def _named_load(name: str, frequency: Real, where: str, warn: Warn) -> Complex:
 def _load(load: Any, frequency: Real, where: str, warn: Warn) -> Complex:
     if isinstance(load, rf.Network):
         check_fillers(load, where, warn, mixed=True)
-        for warning in sign_warnings(load, where):
-            warn(warning)
+        check_signs(load, where, warn)
         return resample(at_reference(load, Z0), frequency, where, warn=warn)
     if isinstance(load, PathLike):
         return _load(read_network(load, warn), frequency, f"{where}, {load}", warn)

@@ -46,7 +46,7 @@ class Comparison:
     excess: Real  # (frequency, port, port): each difference that the result's uncertainty cannot explain, else 0
     gross: Real  # those of them that the errors of a direct measurement cannot explain either
     transposed_fits: bool
-    warnings: list[str]
+    warnings: list[Finding]
 
 
 def _mean(values: np.ndarray) -> Real:
@@ -96,9 +96,9 @@ def compare(result: Result, reference: rf.Network, name: str) -> Comparison:
         )
     z0 = float(dut.z0[0, 0].real)
     direct = np.full_like(dut.s, np.nan)
-    warnings: list[str] = []
+    warnings: list[Finding] = []
     renormalised = not np.allclose(reference.z0, z0)
-    fillers = check_fillers(reference, name, warnings.append, mixed=renormalised, then="They are not compared.")
+    fillers = check_fillers(reference, name, warnings.append, mixed=renormalised, skipped=True)
     reference = at_reference(reference, z0)
     direct[inside] = resample(reference, dut.f[inside], name, warn=warnings.append)
     if fillers:

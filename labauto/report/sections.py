@@ -7,7 +7,7 @@ from labauto_sequences.wording import count
 
 from ..core.arrays import Complex, Real
 from ..findings import Severity, worst
-from ..messages import Worded
+from ..messages import Worded, sentences
 from ..messages.estimate import HEADLINES
 from ..messages.formatting import level, number, percent, port_groups, span
 from ..result import Result
@@ -111,7 +111,7 @@ def comparison_section(comparison: Comparison, result: Result) -> Html:
     ]
     return join(
         tag("p", comparison_notes(comparison, result), " It is the dashed line in the plots above."),
-        *map(paragraph, comparison.warnings),
+        *map(paragraph, sentences(comparison.warnings)),
         tag("h3", "Mean relative error"),
         paragraph(
             "The mean over frequency of |S − reference| ÷ |reference| (Lin 2015, eq. 4.1). "

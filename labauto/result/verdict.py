@@ -11,7 +11,7 @@ from ..core.arrays import Mask, located
 from ..core.estimator import MISFIT
 from ..core.fitting.uncertainty import CALIBRATION, DRIFT, NOISE, REPEATABILITY
 from ..findings import Finding, Severity, warning
-from ..messages import AMBIGUITIES, ASSUMPTIONS, TEXTS, Worded, message, word
+from ..messages import AMBIGUITIES, ASSUMPTIONS, TEXTS, Worded, ambiguities, message, word
 from ..messages.formatting import sentence
 from . import checks
 from .checks import UncertaintySummary
@@ -113,7 +113,7 @@ def _drift(result: Result, summary: UncertaintySummary | None) -> Iterator[Findi
 def _open_choices(result: Result) -> Iterator[Finding]:
     """For a result that holds them only as sentences, as those of release 0.1.0 do."""
     codes = {kind: code for code, kind in AMBIGUITIES.items()}
-    for open_end in result.ambiguities:
+    for open_end in (a for a in result.ambiguities if a not in ambiguities(result.raised)):
         code, severity = codes[open_end.kind], NOTE if open_end.kind == "sign" else DOUBTFUL
         detail, cure = sentence(open_end.message), sentence(open_end.cure)
         yield Worded(code, severity, topic=str(TEXTS[code].topic), detail=detail, cure=cure)

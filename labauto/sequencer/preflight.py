@@ -19,6 +19,7 @@ from ..core.closed_forms import METHODS, applicable
 from ..estimation.experiments import build_experiment
 from ..files.grids import same_grid
 from ..inputs import BenchInputs, Inputs, likely_causes
+from ..messages import sentences
 from ..planner import dry_run
 from ..session.changes import all_changes, swap
 from ..session.replay.assembly import calibration
@@ -57,7 +58,7 @@ def checked_routing(inputs: Inputs, bench: BenchInputs, method: str) -> tuple[Ro
     check = dry_run(routing.as_built)
     if check.refusal:
         causes = likely_causes([*inputs.warnings, *bench.warnings])
-        raise InputError("\n".join([check.refusal, *routing.warnings, *causes]))
+        raise InputError("\n".join([check.refusal, *sentences(routing.warnings), *causes]))
     if method in METHODS:
         experiment = build_experiment(routing.as_built, sequence.sweep.frequencies())
         if lack := applicable(method, experiment):

@@ -15,6 +15,7 @@ from labauto_sequences.wording import first_few
 from ..bench.calibration.correction import check_standards
 from ..core.arrays import Real
 from ..files.shell import command
+from ..messages import sentences
 from ..report import save_result
 from ..result import Result
 from ..session.replay.assembly import calibration
@@ -72,7 +73,7 @@ class Series:
 
     def announce(self, warnings: Iterable[str]) -> None:
         """The result repeats them, but that may be hours away."""
-        self._said = set(distinct := dict.fromkeys(warnings))
+        self._said = set(distinct := sentences(warnings))
         for warning in distinct:
             self.monitor.warn(warning)
 

@@ -6,14 +6,15 @@ import numpy as np
 import skrf as rf
 
 from labauto_sequences import InputError
-from labauto_sequences.wording import count
 
 from ...core.arrays import Real
+from ...findings import Finding, Warn, warning
+from ...result import Result
 from .folder import SIGNATURE, listed_files, read_summary
 from .summary import Summary
 from .tables import entry_names, read_table
 
-DISTRUSTED = ("doubtful", "unusable")
+_DISTRUSTED = ("doubtful", "unusable")
 
 
 def is_estimate(network: rf.Network) -> bool:
@@ -40,22 +41,14 @@ def summary_beside(path: Path, network: rf.Network) -> Summary | None:
     return summary if path.name.lower() in map(str.lower, listed_files(summary)) else None
 
 
-def inherited_warnings(path: Path, network: rf.Network, name: str) -> list[str]:
-    summary = summary_beside(path, network)
-    if summary and summary.warnings:
-        amount = count(len(summary.warnings), "warning")
-        return [f"{name} is an estimate with {amount}. Read its report, which bears on this too: {summary.warnings[0]}"]
-    if summary and summary.verdict in DISTRUSTED:
-        return [f"{name} is an estimate with the verdict '{summary.verdict}'. Read its report, which bears on this."]
-    return []
+def check_estimate(estimate: Result | Summary | None, name: str, warn: Warn) -> None:
+    """What speaks against an estimate bears on all that is made from it."""
+    if estimate and (estimate.warnings or estimate.verdict in _DISTRUSTED):
+        facts = {"warnings": len(estimate.warnings), "first": next(iter(estimate.warnings), None)}
+        warn(warning("input-in-doubt", file=name, verdict=estimate.verdict, **facts))
 
 
-def taken_as_exact(name: str, rms: Real | None, key: str) -> str:
-    """The warning for an estimate whose uncertainty, `rms` if it is known, stays out of the result's."""
-    if rms is None or not np.isfinite(rms).any():
-        return (
-            f"{name} is an estimate of unknown uncertainty, and is taken as exact, so the uncertainty of this result "
-            f"is too small. State {key}."
-        )
-    size = np.sqrt(np.nanmean(rms**2))
-    return f"{name} is an estimate, but is taken as exact. State {key}: by its own result, {size:.2g} rms."
+def taken_as_exact(name: str, rms: Real | None, part: str | None = None) -> Finding:
+    """For an estimate whose uncertainty, `rms` if it is known, stays out of the result's."""
+    size = np.sqrt(np.nanmean(rms**2)) if rms is not None and np.isfinite(rms).any() else None
+    return warning("input-taken-as-exact", file=name, rms=size, part=part)

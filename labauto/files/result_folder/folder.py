@@ -22,13 +22,14 @@ from labauto_sequences.text import read_text
 
 from ... import __version__
 from ...core.arrays import Mask, Real
+from ...messages.stored import StoredFinding
 from ...result import Result
 from ...result.checks import UncertaintySummary
 from ..atomic import move_all, write_atomically
 from ..safety import is_windows_device
 from ..sign_comments import sign_comment
 from ..touchstone import read_touchstone, write_touchstone
-from .summary import FORMAT, NetworkFiles, StoredFinding, Stretch, Summary, bands, figure
+from .summary import FORMAT, NetworkFiles, Stretch, Summary, bands, figure
 from .tables import entry_names, read_table, write_table
 
 SUMMARY = "result.json"
@@ -59,8 +60,7 @@ def _part_files(result: Result) -> dict[str, NetworkFiles]:
 
 def _judged(result: Result) -> dict[str, Any]:
     try:
-        findings = [StoredFinding.model_validate(finding, from_attributes=True) for finding in result.findings]
-        return {"verdict": result.verdict, "findings": findings}
+        return {"verdict": result.verdict, "findings": list(map(StoredFinding.of, result.findings))}
     except Exception:  # the numbers must be kept; the report fails too, and says why
         return {}
 

@@ -1,13 +1,13 @@
 """`result.json`: everything in a result but its bulk data."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import BaseModel, Field, PositiveInt
 
 from ...core.arrays import Mask, Real, runs
-from ...findings import Severity
-from ...messages import Ambiguity, Worded
+from ...messages import Ambiguity
+from ...messages.stored import StoredFinding
 from ...result.checks import UncertaintySummary
 
 FORMAT = 1
@@ -36,21 +36,6 @@ def bands(mask: Mask, frequency: Real) -> list[Stretch]:
         Stretch(start_hz=frequency[first], stop_hz=frequency[end - 1], first_point=first, points=end - first)
         for first, end in runs(mask)
     ]
-
-
-class StoredFinding(BaseModel):
-    """With its words, so that it reads the same in any release."""
-
-    code: str
-    severity: Severity
-    message: str
-    facts: dict[str, Any] = {}
-    topic: str = ""
-    cure: str = ""  # the end of the message
-
-    def worded(self) -> Worded:
-        detail = self.message.removesuffix(self.cure).rstrip()
-        return Worded(self.code, self.severity, self.facts, topic=self.topic, detail=detail, cure=self.cure)
 
 
 class NetworkFiles(BaseModel):

@@ -1,6 +1,6 @@
 """Touchstone files, versions 1 and 2. `docs/touchstone.md` says what is read and what is refused."""
 
-from .reading import read_touchstone
+from .reading import load_touchstone, read_touchstone
 from .writing import write_touchstone
 
-__all__ = ["read_touchstone", "write_touchstone"]
+__all__ = ["load_touchstone", "read_touchstone", "write_touchstone"]

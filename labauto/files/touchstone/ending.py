@@ -2,26 +2,27 @@
 
 import re
 
+from ...findings import Warn, warning
 from .faults import CUT, Fault
 from .numbers import COMMENT
 
 _SHAPE = re.compile(r"[+-]?\d*(?:[.,](\d*))?(?:[eEdD][+-]?(\d*))?")
 
 
-def check_last_number(text: str, line: int) -> str | None:
+def check_last_number(text: str, line: int, warn: Warn) -> None:
     """Refuse a file that ends inside a number, as the numbers before it show; a warning where they only hint."""
     tail = text[-4000:]
     if not tail[-1].isdigit() and tail[-1] not in ".,":
-        return None
+        return
     if COMMENT.search(tail.rpartition("\n")[2]):
-        return None
+        return
     rows = [words for row in COMMENT.sub("", tail).split("\n")[1:] if (words := row.replace(";", " ").split())]
     last = rows[-1][-1] if rows else ""
     # Its own column, and the like columns of its line: angles are often printed otherwise than magnitudes.
     peers = [row[-1] for row in rows[:-1]] + (rows[-1][-3:0:-2] if rows else [])
     shapes = [(len(found[1] or ""), len(found[2] or "")) for word in peers if (found := _SHAPE.fullmatch(word))]
     if not shapes or not (own := _SHAPE.fullmatch(last)):
-        return None
+        return
     decimals, exponents = zip(*shapes, strict=True)
     missing = min(decimals) - len(own[1] or "")
     # A few numbers may be of one length by chance; a trailing zero shows that they were printed so.
@@ -44,5 +45,4 @@ def check_last_number(text: str, line: int) -> str | None:
             line,
         )
     if doubtful:
-        return f"its last number, '{last}', is unlike those before it and has no line end. Check that it is whole."
-    return None
+        warn(warning("file-last-number", number=last))

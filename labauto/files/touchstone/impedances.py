@@ -5,9 +5,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from labauto_sequences.errors import Warn
-
 from ...core.arrays import Complex, Indices, Real
+from ...findings import Warn, warning
 from .faults import CUT, Fault
 from .header import Header
 
@@ -71,15 +70,12 @@ def read_impedances(text: str, header: Header, lines: Indices, ports: int, warn:
     if (remarked := _remarked(text, listed, lines, ports)) is not None:
         listed = []
         if not np.allclose(remarked, stated):
-            warn(
-                f"a comment gives the port impedance as {_shown(remarked)} ohm, but {_shown(stated)} ohm was used. "
-                f"If the comment is right, end the option line in 'R {_shown(remarked)}'."
-            )
+            warn(warning("file-impedance-remark", remarked=_shown(remarked), used=_shown(stated)))
     z0, waves = _commented(text, listed, points, ports), "traveling"
     if z0 is None:
         z0, waves = np.broadcast_to(stated, (points, ports)), "power"
     elif header.reference and not np.allclose(z0, stated) and "not renormalized" not in text[:20_000]:
-        warn("its option line and its '! Port Impedance' comments differ. The comments were used.")
+        warn(warning("file-impedances-differ"))
     if not (np.isfinite(z0) & (z0.real > 0)).all():
         raise Fault("a reference impedance is not positive. Export it renormalised to 50 ohm.", header.option_line)
     named = _WAVES.search(text, 0, 20_000)

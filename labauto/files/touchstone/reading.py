@@ -5,20 +5,21 @@ name no line, so the text is parsed here.
 """
 
 import re
-import warnings
+from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 import skrf as rf
 
-from labauto_sequences.errors import Warn
 from labauto_sequences.limits import MAX_PORTS, MAX_TOUCHSTONE_BYTES
 from labauto_sequences.text import read_text
 from labauto_sequences.units import format_quantity
 
 from ...core.arrays import Complex, Indices, Real, transpose
 from ...core.rf.conversions import convert
+from ...findings import Finding, Warn, warning
+from ...messages import in_words
 from .ending import check_last_number
 from .faults import CUT, Fault
 from .header import UNITS, Header, read_header
@@ -155,7 +156,7 @@ def _in_order(frequency: Real, s: Complex, lines: Indices, warn: Warn) -> Indice
                 "Keep one row for each frequency, and one sweep to a file.",
                 lines[second[worst]],
             )
-        warn(f"{len(again)} row(s) repeat a frequency ({shown}), differing by {apart[worst]:.2g}. The first was kept.")
+        warn(warning("file-repeated-rows", rows=len(again), frequency=frequency[first[worst]], apart=apart[worst]))
     return np.delete(order, again + 1)
 
 
@@ -173,33 +174,38 @@ def _parse(text: str, path: Path, warn: Warn) -> rf.Network:
     rows = read_rows(text, *header.data)
     records, lines, ports = read_records(rows, header, ports_in_name(path), warn)
     ends_in_data = header.data[1] == len(text) and records.size == rows.values.size
-    if ends_in_data and (doubt := check_last_number(text, rows.lines[-1])):
-        warn(doubt)
+    if ends_in_data:
+        check_last_number(text, rows.lines[-1], warn)
     frequency = _frequencies(records[:, 0], lines, header)
     z0, waves = read_impedances(text, header, lines, ports, warn)
     with np.errstate(all="ignore"):
         s = _scattering(_matrices(_complex(records[:, 1:], lines, header), ports, header), z0, header)
     if not header.option_line:
-        warn("it has no option line, so the defaults were used: GHz, S, MA, 50 ohm. Add one if they are wrong.")
+        warn(warning("file-no-options"))
     for remark in doubts(text, header, ports):
         warn(remark)
     bad = ~(np.abs(s) < 1e30)  # SCPI instruments send 9.91e37 for "not a number"
     if (points := bad.any(axis=(1, 2))).any():
         s[bad] = complex(np.nan, np.nan)
-        warn(f"{points.sum()} point(s) have values that are not numbers, the first on line {lines[points][0]}.")
+        warn(warning("file-not-numbers", points=points.sum(), line=lines[points][0]))
     keep = _in_order(frequency, s, lines, warn)
     comments = _leading_comments(text, lines[0], header)
     grid = rf.Frequency.from_f(frequency[keep], unit="Hz")
     return rf.Network(frequency=grid, s=s[keep], z0=np.array(z0[keep]), s_def=waves, name=path.stem, comments=comments)
 
 
-def read_touchstone(path: str | PathLike[str], *, warn: Warn | None = None) -> rf.Network:
+def read_touchstone(path: str | PathLike[str], *, warn: Callable[[str], None] | None = None) -> rf.Network:
     """Any Touchstone file as single-ended S-parameters at the file's own reference impedances.
 
     `warn` hears what was assumed or left out; by default that goes to `warnings.warn`. Raises `InputError`.
     """
+    return load_touchstone(path, in_words(warn))
+
+
+def load_touchstone(path: str | PathLike[str], warn: Warn) -> rf.Network:
+    """The same, for a caller that wants findings."""
     file = Path(path)
-    notes: list[str] = []
+    notes: list[Finding] = []
     try:
         if (ports_in_name(file) or 0) > MAX_PORTS:
             raise Fault(f"{ports_in_name(file)} ports are over the limit of {MAX_PORTS}. Save fewer.")
@@ -207,5 +213,5 @@ def read_touchstone(path: str | PathLike[str], *, warn: Warn | None = None) -> r
     except Fault as fault:
         raise fault.about(file) from None
     for note in notes:
-        (warn or warnings.warn)(f"{file}: {note}")
+        warn(warning(note.code, file=str(file), **note.facts))
     return network

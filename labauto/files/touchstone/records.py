@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from labauto_sequences.errors import Warn
 from labauto_sequences.limits import MAX_POINTS, MAX_PORTS
 
 from ...core.arrays import Indices, Real
+from ...findings import Warn, warning
 from .faults import CUT, Fault
 from .header import Header
 from .numbers import Rows
@@ -91,7 +91,7 @@ def _true_ports(rows: Rows, named: int, seen: int, warn: Warn) -> int:
     by_layout, by_name = _first_column(rows, seen), _first_column(rows, named)
     could_be = len(by_layout) > 1 and (by_layout >= 0).all()
     if could_be and (_is_ordered(by_layout) or not len(by_name)):
-        warn(f"it is named as a {named}-port but holds a {seen}-port, and was read as that.")
+        warn(warning("file-port-count", named=named, seen=seen))
         return seen
     if could_be or (len(rows.values) % (1 + 2 * named**2) == 0 and not _is_ordered(by_name)):
         raise Fault(f"it is named as a {named}-port but laid out as a {seen}-port. Rename it.", rows.lines[0])
@@ -117,10 +117,7 @@ def read_records(rows: Rows, header: Header, named_ports: int | None, warn: Warn
             ports = _true_ports(rows, ports, seen, warn)
         records, lines = _version_1(rows, ports)
         if (rest := len(rows.values) - records.size) and rows.values[records.size] > records[:, 0].max():
-            warn(
-                f"the rows from line {rows.lines[-rest // _NOISE_ROW]} on have five numbers, and were skipped as noise "
-                "data, though their frequencies go on rising. If they are points of the sweep, save it again."
-            )
+            warn(warning("file-noise-rows", line=rows.lines[-rest // _NOISE_ROW]))
     if header.points not in (None, len(records)):
         cure = CUT if len(records) < (header.points or 0) else "Correct the number."
         raise Fault(f"[Number of Frequencies] is {header.points}, but it has {len(records)}. {cure}", rows.lines[-1])

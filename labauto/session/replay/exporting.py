@@ -18,6 +18,7 @@ from ...files.grids import as_network
 from ...files.safety import inert
 from ...files.touchstone import write_touchstone
 from ...inputs import Inputs, StrPath, save_inputs
+from ...messages import sentences
 from ..store.entries import WHOLE_RUN, RecordedSweep, timestamp
 from ..store.reader import Session
 from .assembly import SYSTEM_IMPEDANCE, assemble, choose_pass, file_name
@@ -69,7 +70,7 @@ def _write_sweeps(record: Session, number: int, folder: Path, warn: Warn) -> Pat
         _write_loose_sweeps(record, chain(record.sweeps(), record.withdrawn_sweeps()), folder, "raw")
         warn(f"{error}\n  So there is no sequence.yaml. Each intact sweep is in raw/, as the VNA gave it.")
         return None
-    for warning in dict.fromkeys(inputs.warnings):
+    for warning in sentences(inputs.warnings):
         warn(warning)
     if assembly.standards:
         for name, raw in (("raw", assembly.measured), ("calibration", assembly.standards)):

@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from labauto_drivers.protocols import Identity, Parameter
 from labauto_sequences.units import format_quantity
 
+from ...findings import Finding
+
 Kind = Literal["step", "drift", "calibration"]
 EventKind = Literal[
     "start", "resume", "pass", "operator", "fault", "withdrawn", "measured", "estimated", "failed", "safe", "unsafe",
@@ -40,7 +42,7 @@ class Header:
     needs_operator: bool
     source: str  # "bench", "simulation", or "record ID" where an earlier run stood in for the bench
     hooks: list[str]
-    warnings: list[str]
+    warnings: list[Finding]
     simulated: bool = False  # also where the run that stood in was
 
 

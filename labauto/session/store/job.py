@@ -13,7 +13,9 @@ from labauto_sequences.document import Origin
 from ...bench import RoutedStep
 from ...bench.calibration.reference_planes import Planes, calibrated_planes
 from ...bench.simulation.serving import Simulation
+from ...findings import Finding
 from ...inputs import BenchInputs, Inputs
+from ...messages.stored import restored, stored
 from .database import Row
 from .entries import Header
 from .format import COMPLEX, REAL, Value, pack, unpack
@@ -39,14 +41,16 @@ class Job:
     def rows(self) -> dict[str, list[tuple[Value, ...]]]:
         rows: dict[str, list[tuple[Value, ...]]] = {"documents": [], "networks": []}
 
-        def keep(name: str, content: Any, networks: Mapping[str, rf.Network], warnings: tuple[str, ...] = ()) -> None:
-            document = {"content": content, "networks": list(networks), "warnings": warnings}
+        def keep(
+            name: str, content: Any, networks: Mapping[str, rf.Network], warnings: tuple[Finding, ...] = ()
+        ) -> None:
+            document = {"content": content, "networks": list(networks), **stored(warnings)}
             rows["documents"].append((name, json.dumps(document)))
             for path, n in networks.items():
                 arrays = pack(n.f, REAL), pack(n.z0, COMPLEX), pack(n.s, COMPLEX)
                 rows["networks"].append((name, path, n.nports, n.s_def, *arrays))
 
-        keep("header", asdict(self.header), {})
+        keep("header", asdict(self.header) | stored(self.header.warnings), {})
         for name, inputs in (("as_built", self.as_built), ("standards", self.standards), ("sequence", self.inputs)):
             if inputs:
                 keep(name, inputs.sequence.to_data(), inputs.networks, inputs.warnings)
@@ -99,14 +103,14 @@ def _origin(session: Session, name: str) -> Origin:
     return Origin(f"{session.path} ({name.replace('_', ' ')})")
 
 
-def _read(session: Session, name: str) -> tuple[Any, dict[str, rf.Network], tuple[str, ...]]:
+def _read(session: Session, name: str) -> tuple[Any, dict[str, rf.Network], tuple[Finding, ...]]:
     """A document's content, networks and warnings."""
     document = session.document(name)
     with session.decoding(f"its `{name}`"):
         rows = session.database.rows("networks") if document["networks"] else ()
         own = {row["path"]: row for row in rows if row["document"] == name}
         networks = {path: _network(own[path]) for path in document["networks"]}
-        return document["content"], networks, tuple(map(str, document["warnings"]))
+        return document["content"], networks, tuple(restored(document))
 
 
 def _network(row: Row) -> rf.Network:

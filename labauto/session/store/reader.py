@@ -18,6 +18,7 @@ from labauto_drivers.protocols import Identity
 from labauto_sequences import InputError
 from labauto_sequences.wording import first_few, plural
 
+from ...messages.stored import restored
 from .database import Database, Row
 from .entries import WHOLE_RUN, Event, Header, Reading, RecordedSweep, Setup
 from .format import COMPLEX, FILE_NAME, REAL, unpack
@@ -105,7 +106,8 @@ class Session:
     @cached_property
     def header(self) -> Header:
         with self.decoding("its `header`"):
-            header = _HEADER.validate_python(self.document("header")["content"])
+            content = self.document("header")["content"]
+            header = replace(_HEADER.validate_python({**content, "warnings": []}), warnings=restored(content))
         return replace(header, simulated=True) if header.source == "simulation" else header
 
     def setup(self, number: int | None = None) -> Setup:
