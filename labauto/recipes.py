@@ -9,6 +9,7 @@ from labauto_sequences import Dut, InputError, Part, Sequence
 from labauto_sequences.document import Origin
 from labauto_sequences.errors import suggest
 from labauto_sequences.parts import built_in_parts
+from labauto_sequences.pins import parse_wires, parts_in
 
 Names = tuple[str, ...]
 StepData = dict[str, Any]
@@ -18,7 +19,7 @@ _STAND_INS = {f"r{ohms}": Part(resistor=ohms) for ohms in (20, 75, 100, 150, 270
 
 
 @dataclass(frozen=True)
-class _Kit:
+class _Ingredients:
     method: str
     dut: Dut
     vna_ports: int | None
@@ -100,20 +101,20 @@ def _through(circuit: str, i: int, j: int, idle: Mapping[int, str]) -> StepData:
     return _step({**idle, i: f"{circuit}.2", j: f"{circuit}.3"}, {"vna.1": f"{circuit}.1"})
 
 
-def _one_hidden(kit: _Kit) -> Iterator[StepData]:
+def _one_hidden(kit: _Ingredients) -> Iterator[StepData]:
     *seen, hidden = kit.ports
     kit.require(ports=bool(seen), wanted="two ports or more", vna_ports=len(seen), reciprocal=True)
     for load in kit.loads(3, "r75", "r150", "r300"):
         yield _step(_on_vna(seen) | {hidden: load})
 
 
-def _two_hidden(kit: _Kit) -> Iterator[StepData]:
+def _two_hidden(kit: _Ingredients) -> Iterator[StepData]:
     kit.require(ports=kit.dut.ports == 3, wanted="three ports", reciprocal=True)
     for second, third in product(kit.loads(3, "r75", "r150", "r300")[:3], repeat=2):
         yield _step({1: "vna.1", 2: second, 3: third})
 
 
-def _load_sets(kit: _Kit, loads: Names, changed: Iterable[Mapping[int, str]]) -> Iterator[StepData]:
+def _load_sets(kit: _Ingredients, loads: Names, changed: Iterable[Mapping[int, str]]) -> Iterator[StepData]:
     """Three uniform sets, then the `changed` ones, then thrus that chain the hidden ports."""
     r = kit.dut.ports // 2
     seen, hidden = _on_vna(kit.ports[:r]), kit.ports[r:]
@@ -125,30 +126,30 @@ def _load_sets(kit: _Kit, loads: Names, changed: Iterable[Mapping[int, str]]) ->
             yield _step(seen | idle | thrus)
 
 
-def _hidden_half(kit: _Kit) -> range:
+def _hidden_half(kit: _Ingredients) -> range:
     n = kit.dut.ports
     kit.require(ports=n % 2 == 0 and n >= 4, wanted="an even number of ports from 4", vna_ports=n // 2, reciprocal=True)
     return kit.ports[n // 2 :]
 
 
-def _half_hidden(kit: _Kit) -> Iterator[StepData]:
+def _half_hidden(kit: _Ingredients) -> Iterator[StepData]:
     hidden, loads = _hidden_half(kit), kit.loads(3, "r100", "open", "short", "r270")
     return _load_sets(kit, loads, [dict.fromkeys(hidden, loads[0]) | {hidden[0]: loads[:4][-1]}])
 
 
-def _half_hidden_direct(kit: _Kit) -> Iterator[StepData]:
+def _half_hidden_direct(kit: _Ingredients) -> Iterator[StepData]:
     hidden, loads = _hidden_half(kit), kit.loads(3, "open", "r500", "r1000")
     # Each set differs from the one before it on one port, and the last from the third uniform set.
     stairs = [{port: loads[1 if port < edge else 2] for port in hidden} for edge in hidden[1:]]
     return _load_sets(kit, loads, stairs)
 
 
-def _two_loads(kit: _Kit) -> Names:
+def _two_loads(kit: _Ingredients) -> Names:
     # Behind a full reflection a circulator passes as much each way, and passivity could pick no root. Lin pads his.
     return kit.loads(2, *(("r150", "r20") if kit.dut.ports > 2 and kit.dut.stronger else ("open", "short")))[:2]
 
 
-def _two_port(kit: _Kit, i: int, j: int, idle: Mapping[int, str], *, roots: bool = True) -> Iterator[StepData]:
+def _two_port(kit: _Ingredients, i: int, j: int, idle: Mapping[int, str], *, roots: bool = True) -> Iterator[StepData]:
     """Lin 2.4, and the circuits of his Table 3.1. `roots`: whether `stronger` can choose among them."""
     a, b = _two_loads(kit)
     for attached in ({i: "vna.1", j: a}, {i: "vna.1", j: b}, {i: a, j: "vna.1"}):
@@ -158,19 +159,19 @@ def _two_port(kit: _Kit, i: int, j: int, idle: Mapping[int, str], *, roots: bool
         yield _through(circuit, i, j, idle)
 
 
-def _loads_and_aux(kit: _Kit) -> Iterator[StepData]:
+def _loads_and_aux(kit: _Ingredients) -> Iterator[StepData]:
     kit.require(ports=kit.dut.ports == 2, wanted="two ports")
     return _two_port(kit, 1, 2, {})
 
 
-def _aux_only(kit: _Kit) -> Iterator[StepData]:
+def _aux_only(kit: _Ingredients) -> Iterator[StepData]:
     kit.require(ports=kit.dut.ports == 2, wanted="two ports")
     usual = ("splitter1", "splitter2", "splitter3", "circulator1", "circulator2")
     for circuit in kit.circuits(*usual[: 4 if kit.dut.reciprocal else 5]):
         yield _through(circuit, 1, 2, {})
 
 
-def _reduced(kit: _Kit, idle: Mapping[int, str]) -> Iterator[StepData]:
+def _reduced(kit: _Ingredients, idle: Mapping[int, str]) -> Iterator[StepData]:
     *others, twice, once = (port for port in kit.ports if port not in idle)
     if not others:
         yield from _two_port(kit, twice, once, idle)
@@ -180,7 +181,7 @@ def _reduced(kit: _Kit, idle: Mapping[int, str]) -> Iterator[StepData]:
         yield from _reduced(kit, {**idle, port: load})
 
 
-def _port_reduction(kit: _Kit) -> Iterator[StepData]:
+def _port_reduction(kit: _Ingredients) -> Iterator[StepData]:
     kit.require(ports=kit.dut.ports >= 2, wanted="two ports or more")
     if kit.dut.ports <= _TYPE_TWO_UP_TO:
         yield from _reduced(kit, {})
@@ -189,7 +190,7 @@ def _port_reduction(kit: _Kit) -> Iterator[StepData]:
         yield from _two_port(kit, i, j, dict.fromkeys(kit.ports, _two_loads(kit)[0]), roots=False)
 
 
-def _sign_comparison(kit: _Kit) -> Iterator[StepData]:
+def _sign_comparison(kit: _Ingredients) -> Iterator[StepData]:
     kit.require(ports=kit.dut.ports >= 2, wanted="two ports or more", reciprocal=True)
     usual, other = _two_loads(kit)
     idle = dict.fromkeys(kit.ports, usual)
@@ -207,13 +208,13 @@ def _sign_comparison(kit: _Kit) -> Iterator[StepData]:
         yield _through(kit.circuits("splitter")[0], 1, 2, {})
 
 
-def _pairs(kit: _Kit) -> Iterator[StepData]:
+def _pairs(kit: _Ingredients) -> Iterator[StepData]:
     kit.require(ports=kit.dut.ports >= 2, wanted="two ports or more", vna_ports=2)
     for pair in combinations(kit.ports, 2):
         yield _step(dict.fromkeys(kit.ports, kit.termination()) | _on_vna(pair))
 
 
-def _probed(kit: _Kit, clamp: Mapping[str, int], *measure: str) -> StepData:
+def _probed(kit: _Ingredients, clamp: Mapping[str, int], *measure: str) -> StepData:
     """The device stays on its own loads: one for each port if the user names as many, or else one for all."""
     own = len(kit.given_loads) == kit.dut.ports and not kit.dut.active
     loads = kit.given_loads if own else (kit.termination(),) * kit.dut.ports
@@ -224,14 +225,14 @@ def _probed(kit: _Kit, clamp: Mapping[str, int], *measure: str) -> StepData:
     return _step(dict(zip(kit.ports, loads, strict=True)), feeds, clamp=clamped, measure=measure)
 
 
-def _two_probes(kit: _Kit) -> Iterator[StepData]:
+def _two_probes(kit: _Ingredients) -> Iterator[StepData]:
     kit.require(vna_ports=2)
     injector, receiver, *_ = kit.probes("injector", "receiver")
     for j, i in product(kit.ports, repeat=2):
         yield _probed(kit, {injector: j, receiver: i}, "S21")
 
 
-def _one_probe(kit: _Kit) -> Iterator[StepData]:
+def _one_probe(kit: _Ingredients) -> Iterator[StepData]:
     needed = min(kit.dut.ports, 2)
     kit.require(vna_ports=needed)
     probes = kit.probes(*("injector", "receiver")[:needed])
@@ -241,7 +242,7 @@ def _one_probe(kit: _Kit) -> Iterator[StepData]:
         yield _probed(kit, dict(zip(probes, pair, strict=False)), *("S21", "S12")[: 1 if kit.dut.reciprocal else 2])
 
 
-def _deembed(kit: _Kit) -> Iterator[StepData]:
+def _deembed(kit: _Ingredients) -> Iterator[StepData]:
     n = kit.dut.ports
     kit.require(vna_ports=n)
     outer = kit.vna_ports or n
@@ -250,7 +251,7 @@ def _deembed(kit: _Kit) -> Iterator[StepData]:
     yield _step({port: f"{fixture}.{outer + port}" for port in kit.ports}, feeds)
 
 
-RECIPES: Mapping[str, Callable[[_Kit], Iterator[StepData]]] = {
+RECIPES: Mapping[str, Callable[[_Ingredients], Iterator[StepData]]] = {
     "one-hidden": _one_hidden,
     "two-hidden": _two_hidden,
     "half-hidden": _half_hidden,
@@ -270,6 +271,10 @@ def numbered(steps: list[StepData]) -> list[StepData]:
     """Named s01, s02 and so on."""
     width = max(2, len(str(len(steps))))
     return [{"name": f"s{number:0{width}}", **step} for number, step in enumerate(steps, 1)]
+
+
+def parts_used(steps: list[StepData]) -> set[str]:
+    return set(parts_in(parse_wires(pair for step in steps for pair in step["connect"].items())))
 
 
 def recipe(
@@ -292,9 +297,11 @@ def recipe(
     if name not in RECIPES:
         raise InputError(f"there is no recipe named '{name}'. {suggest(name, RECIPES)}")
     built_in, own = built_in_parts(reference_impedance), dict(parts or {})
-    kit = _Kit(name, dut, vna_ports, built_in | _STAND_INS | own, *map(tuple, (loads, cables, circuits, probes)))
+    kit = _Ingredients(
+        name, dut, vna_ports, built_in | _STAND_INS | own, *map(tuple, (loads, cables, circuits, probes))
+    )
     steps = list({repr(step): step for step in RECIPES[name](kit)}.values())
-    used = {pin.partition(".")[0] for step in steps for link in step["connect"].items() for pin in link}
+    used = parts_used(steps)
     listed = {key: part for key, part in kit.parts.items() if key in used and (key in own or key not in built_in)}
     wanted = [part.path for key, part in listed.items() if part.path and key not in own]
     description = f"The sequence of `--method {name}`."

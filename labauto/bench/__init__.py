@@ -5,11 +5,9 @@ from .loading import load_bench
 from .routing.route import Routing, route
 from .routing.router import Router
 from .wiring.librecal import with_coefficients
-from .wiring.steps import Effort, Manual, RoutedStep, effort, instructions
+from .wiring.steps import RoutedStep, effort, instructions
 
 __all__ = [
-    "Effort",
-    "Manual",
     "RoutedStep",
     "Router",
     "Routing",

@@ -1,4 +1,4 @@
-"""Designing a sequence (`planning`), and trying one without instruments (`trial` before a run, `checking` in full)."""
+"""Designing a sequence (`plan`, `design`), and trying one without instruments (`dry_run` before a run, `check`)."""
 
 from .dry_run.feasibility import dry_run
 

@@ -1,7 +1,8 @@
 """Names of pins (`dut.3`, `open`) and of S-parameters (`S21`, `S10_2`)."""
 
 import re
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import NamedTuple, Self
 
 
 class Pin(NamedTuple):
@@ -10,6 +11,55 @@ class Pin(NamedTuple):
 
 
 Link = tuple[Pin, Pin]
+
+
+class Terminal(NamedTuple):
+    """One end of a wire, as a file names it: `dut.2`, a relay's `A.com`, or a load, which is named bare."""
+
+    part: str
+    pin: str = ""
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        part, _, pin = text.strip().partition(".")
+        return cls(part, pin)
+
+    @classmethod
+    def of(cls, part: str, port: int) -> Self:
+        return cls(part, str(port))
+
+    @property
+    def is_load(self) -> bool:
+        return not self.pin
+
+    @property
+    def port(self) -> int:
+        """A relay's terminals have none."""
+        return int(self.pin or 1)
+
+    def __str__(self) -> str:
+        return f"{self.part}.{self.pin}" if self.pin else self.part
+
+
+Wire = tuple[Terminal, Terminal]
+
+
+def parse_wires(pairs: Iterable[Iterable[str]]) -> tuple[Wire, ...]:
+    return tuple((Terminal.parse(a), Terminal.parse(b)) for a, b in pairs)
+
+
+def wires_text(wires: Iterable[Wire]) -> dict[str, str]:
+    """As `connect` and `wiring` write them."""
+    return {str(a): str(b) for a, b in wires}
+
+
+def both_ways(wires: Iterable[Wire]) -> dict[Terminal, Terminal]:
+    return {near: far for a, b in wires for near, far in ((a, b), (b, a))}
+
+
+def parts_in(wires: Iterable[Wire]) -> list[str]:
+    """Each once, in the order of the wires."""
+    return list(dict.fromkeys(end.part for wire in wires for end in wire))
 
 
 def parse_parameter(text: str) -> tuple[int, int]:

@@ -24,14 +24,14 @@ def _pin(text: str, ports: PortCounts, *place: str) -> Pin:
     return Pin(name, int(number))
 
 
-def _insert_probes(links: list[Link], clamp: Mapping[str, str], ports: PortCounts) -> None:
+def insert_probes(links: list[Link], clamp: Mapping[str, Pin]) -> None:
+    """In series on their ports, the first nearest to the device."""
     outermost: dict[Pin, Pin] = {}
-    for probe, target in clamp.items():
-        _pin(f"{probe}.3", ports, "clamp", probe)
-        port = _pin(target, ports, "clamp", probe)
+    for probe, port in clamp.items():
         inner = outermost.get(port, port)
         link = next((link for link in links if inner in link), None)
         if port.part != "dut" or link is None:
+            target = f"{port.part}.{port.port}"
             raise PlacedError(f"{target} is not a connected DUT port. Clamp the probe on one", "clamp", probe)
         links.remove(link)
         links += [(inner, Pin(probe, 1)), (Pin(probe, 2), link[link[0] == inner])]
@@ -41,7 +41,9 @@ def _insert_probes(links: list[Link], clamp: Mapping[str, str], ports: PortCount
 def step_links(connect: Mapping[str, str], clamp: Mapping[str, str], ports: PortCounts) -> tuple[Link, ...]:
     """Every link of the step, probes in series. Each appearance of a one-port part is a copy of its own."""
     links = [(_pin(a, ports, "connect", a), _pin(b, ports, "connect", a)) for a, b in connect.items()]
-    _insert_probes(links, clamp, ports)
+    for probe in clamp:
+        _pin(f"{probe}.3", ports, "clamp", probe)
+    insert_probes(links, {probe: _pin(target, ports, "clamp", probe) for probe, target in clamp.items()})
     uses = Counter(pin for link in links for pin in link)
     highest = {"dut": 1} | {pin.part: pin.port for pin in sorted(uses)}
     if "vna" not in highest:

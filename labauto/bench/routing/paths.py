@@ -2,12 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import NamedTuple
 
 from labauto_sequences import InputError
+from labauto_sequences.pins import Terminal, Wire
 
-from ..wiring.graph import WiringGraph, is_load, owner
-from ..wiring.steps import Wire
+from ..wiring.graph import BoundGraph
 
 Needs = Mapping[str, frozenset[str]]
 """The throws that each relay may be on."""
@@ -18,7 +19,7 @@ _MOST_WALKS = 200_000
 _MOST_TRIES = 20_000
 
 
-class Path(NamedTuple):
+class SwitchPath(NamedTuple):
     needs: Needs
     cost: int
     hand: Wire | None = None
@@ -27,9 +28,9 @@ class Path(NamedTuple):
 class Reach(NamedTuple):
     """Where the switches can take one terminal."""
 
-    ends: Mapping[str, list[Needs]]  # terminals and loads
-    idle: Mapping[str, list[Needs]]  # throws that are not selected, by what they present
-    free: list[tuple[str, Needs]]  # terminals with nothing on them
+    ends: Mapping[Terminal, list[Needs]]  # terminals and loads
+    idle: Mapping[Terminal, list[Needs]]  # throws that are not selected, by what they present
+    free: list[tuple[Terminal, Needs]]  # terminals with nothing on them
 
 
 def both(a: Needs, b: Needs) -> Needs | None:
@@ -46,83 +47,76 @@ def _agree(a: Needs, b: Needs) -> bool:
     return all(not throws.isdisjoint(a.get(relay, throws)) for relay, throws in b.items())
 
 
-class Paths:
+class PathFinder:
     """Each terminal takes one wire and each relay one throw, so paths that agree on the relays never meet."""
 
-    def __init__(self, layout: WiringGraph) -> None:
-        self.layout = layout
-        self._reach: dict[str, Reach] = {}
-        self._between: dict[tuple[Wire, bool], list[Path]] = {}
+    def __init__(self, graph: BoundGraph) -> None:
+        self.graph = graph
+        self.reach = cache(self._walk)
+        self.between = cache(self._between)
 
-    def reach(self, start: str) -> Reach:
-        if start not in self._reach:
-            self._reach[start] = self._walk(start)
-        return self._reach[start]
-
-    def _walk(self, start: str) -> Reach:
-        layout = self.layout
+    def _walk(self, start: Terminal) -> Reach:
+        graph = self.graph
         found = Reach(defaultdict(list), defaultdict(list), [])
-        ahead: list[tuple[str, Needs]] = [(start, {})]
+        ahead: list[tuple[Terminal, Needs]] = [(start, {})]
         for near, needs in ahead:
             if len(ahead) > _MOST_WALKS:
                 raise InputError(
-                    f"{layout.bench.where('wiring')}: over {_MOST_WALKS:,} routes lead from {start}. "
+                    f"{graph.bench.where('wiring')}: over {_MOST_WALKS:,} routes lead from {start}. "
                     "Leave out the relays that this sequence does not need."
                 )
-            far = layout.wires.get(near)
+            far = graph.wires.get(near)
             if far is None:
                 found.free.append((near, needs))
                 continue
-            name, _, pin = far.partition(".")
-            if name in layout.cables:
-                ahead.append((layout.other_end(far), needs))
-            elif name not in layout.relays:
-                found.ends[layout.serves.get(far, far)].append(needs)
+            name, pin = far
+            if onward := graph.across(far):
+                ahead.append((onward, needs))
+            elif name not in graph.relays:
+                found.ends[graph.serves.get(far, far)].append(needs)
             elif pin == "com":
                 if name not in needs:
-                    ahead += [(f"{name}.{t}", {**needs, name: frozenset([t])}) for t in layout.throws[name]]
+                    ahead += [(Terminal(name, t), {**needs, name: frozenset([t])}) for t in graph.throws[name]]
             else:
                 if through := both(needs, {name: frozenset([pin])}):
-                    ahead.append((f"{name}.com", through))
-                presents = layout.relays[name].idle
-                if presents and (away := both(needs, {name: frozenset(layout.throws[name]) - {pin}})):
-                    found.idle[presents].append(away)
+                    ahead.append((Terminal(name, "com"), through))
+                presents = graph.relays[name].idle
+                if presents and (away := both(needs, {name: frozenset(graph.throws[name]) - {pin}})):
+                    found.idle[Terminal(presents)].append(away)
         return found
 
-    def between(self, wire: Wire, *, idle: bool) -> list[Path]:
+    def _between(self, wire: Wire, *, idle: bool) -> list[SwitchPath]:
         """Cheapest first. With `idle`, a throw that is not selected may serve as an open or a match."""
-        if (wire, idle) not in self._between:
-            a, b = wire
-            reach = self.reach(a)
-            paths = [Path(needs, len(needs)) for needs in reach.ends.get(b, ())]
-            if idle:
-                paths += [Path(needs, _IDLE + len(needs)) for needs in reach.idle.get(b, ())]
-            for near, mine in reach.free:
-                for far, theirs in [(b, {})] if is_load(b) else self.reach(b).free:
-                    if (needs := both(mine, theirs)) is not None:
-                        paths.append(Path(needs, _HAND + len(needs), in_order(near, far)))
-            self._between[wire, idle] = sorted(paths, key=lambda path: path.cost)
-        return self._between[wire, idle]
+        a, b = wire
+        reach = self.reach(a)
+        paths = [SwitchPath(needs, len(needs)) for needs in reach.ends.get(b, ())]
+        if idle:
+            paths += [SwitchPath(needs, _IDLE + len(needs)) for needs in reach.idle.get(b, ())]
+        for near, mine in reach.free:
+            for far, theirs in [(b, {})] if b.is_load else self.reach(b).free:
+                if (needs := both(mine, theirs)) is not None:
+                    paths.append(SwitchPath(needs, _HAND + len(needs), in_order(near, far)))
+        return sorted(paths, key=lambda path: path.cost)
 
 
-def terminal_order(terminal: str) -> tuple[bool, int, str, int, str]:
+def terminal_order(terminal: Terminal) -> tuple[bool, int, str, int, str]:
     """The device's ports first and loads last; port 10 after port 9."""
-    name = owner(terminal)
-    return is_load(terminal), {"dut": 0, "vna": 2}.get(name, 1), name, len(terminal), terminal
+    name, pin = terminal
+    return terminal.is_load, {"dut": 0, "vna": 2}.get(name, 1), name, len(pin), pin
 
 
-def in_order(a: str, b: str) -> Wire:
+def in_order(a: Terminal, b: Terminal) -> Wire:
     """One spelling for each wire, which reads well as `Connect b to a`."""
     first, second = sorted((a, b), key=terminal_order)
     return first, second
 
 
-def cheapest(options: Sequence[Sequence[Path]]) -> list[Path] | None:
+def cheapest(options: Sequence[Sequence[SwitchPath]]) -> list[SwitchPath] | None:
     """One path from each list, such that they agree on every relay. Branch and bound, most constrained first."""
-    best: list[Path] | None = None
+    best: list[SwitchPath] | None = None
     bound, tries = float("inf"), 0
 
-    def extend(chosen: list[Path], cost: int, needs: Needs, rest: Sequence[Sequence[Path]]) -> None:
+    def extend(chosen: list[SwitchPath], cost: int, needs: Needs, rest: Sequence[Sequence[SwitchPath]]) -> None:
         nonlocal best, bound, tries
         if not rest:
             best, bound = chosen, cost
@@ -146,7 +140,7 @@ def cheapest(options: Sequence[Sequence[Path]]) -> list[Path] | None:
     return best
 
 
-def needs_of(paths: Sequence[Path]) -> Needs | None:
+def needs_of(paths: Sequence[SwitchPath]) -> Needs | None:
     needs: Needs | None = {}
     for path in paths:
         needs = None if needs is None else both(needs, path.needs)

@@ -2,20 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
-from labauto_drivers.protocols import Parameter
 from labauto_sequences import InputError, Step
-from labauto_sequences.pins import Link, parameter_name, parse_parameter
+from labauto_sequences.pins import (
+    Terminal,
+    parameter_name,
+    parse_parameter,
+    parts_in,
+    wires_text,
+)
 from labauto_sequences.wiring import vna_ports
 
 from ...estimation.parts import known_part
 from ...inputs import BenchInputs, Inputs
 from ..calibration.reference_planes import calibrated_planes, check_calibrated_relays, perfect_relays
-from ..calibration.standards import standard_steps
+from ..calibration.standards import AskedStep, calibration_steps
 from ..instruments import traits
 from ..wiring.catalogue import Catalogue
-from ..wiring.graph import is_load, owner
+from ..wiring.graph import BoundGraph
 from ..wiring.steps import Manual, RoutedStep
 from .router import Build, Router, Unroutable, one_path_view
 
@@ -34,16 +39,7 @@ class Routing:
         return any(step.manual for step in (*self.calibration, *self.steps))
 
 
-class Request(NamedTuple):
-    """A step on the VNA's own ports."""
-
-    step: Step
-    links: tuple[Link, ...]
-    measure: tuple[Parameter, ...] | None
-    place: tuple[str | int, ...]
-
-
-def requests(inputs: Inputs, *, one_path: bool) -> list[Request]:
+def asked_steps(inputs: Inputs, *, one_path: bool) -> list[AskedStep]:
     found = []
     for index, (step, links) in enumerate(zip(inputs.sequence.steps, inputs.links(), strict=True)):
         measure = tuple(map(parse_parameter, step.measure)) if step.measure else None
@@ -51,11 +47,11 @@ def requests(inputs: Inputs, *, one_path: bool) -> list[Request]:
             view = one_path_view(links, measure) if one_path else (links, measure)
         except Unroutable as error:
             raise InputError(f"{inputs.sequence.where('steps', index)}: {error}.") from None
-        found.append(Request(step, *view, ("steps", index)))
+        found.append(AskedStep(step, *view, ("steps", index)))
     return found
 
 
-def cannot_renormalise(inputs: Inputs, wanted: Sequence[Request]) -> Request | None:
+def cannot_renormalise(inputs: Inputs, wanted: Sequence[AskedStep]) -> AskedStep | None:
     """The first step whose sweep, if the VNA corrects it, could not be brought to the reference impedance."""
     if inputs.sequence.reference_impedance == 50:
         return None
@@ -70,27 +66,24 @@ def route(inputs: Inputs, bench: BenchInputs) -> Routing:
             f"{entries.where('vna', 'model')}: a {entries.vna.model} gives uncorrected data, whatever its screen "
             "shows. Add `calibration: {standards: [open, short, match]}` to the bench file."
         )
-    router = Router(inputs, bench)
-    wanted = requests(inputs, one_path=vna.one_path)
+    router = Router(BoundGraph(inputs, bench))
+    wanted = asked_steps(inputs, one_path=vna.one_path)
     if not entries.calibration and (partial := cannot_renormalise(inputs, wanted)):
         raise InputError(
             f"{inputs.sequence.where(*partial.place)}: the VNA gives only some of this step's values, at 50 ohm, and "
             "renormalising needs all of them. Leave out `reference_impedance`, or add `calibration` to the bench file."
         )
-    standards = [
-        Request(step, links, measure, ())
-        for step, links, measure in standard_steps(router.layout, [request.links for request in wanted], vna.one_path)
-    ]
-    if loose := _wires_in_the_way(router, inputs, bench, standards):
-        router = Router(inputs, bench, layout=router.layout.without(loose))
+    standards = calibration_steps(router.graph, [asked.links for asked in wanted], vna.one_path)
+    if loose := _wires_in_the_way(router, inputs, standards):
+        router = Router(router.graph.without(loose))
 
     everything = standards + wanted
-    builds = [_build(router, request, inputs) for request in everything]
+    builds = [_build(router, asked, inputs) for asked in everything]
     placed = _place_in_order(router, everything, builds)
     first = len(standards)
     calibration, steps = tuple(placed[:first]), tuple(placed[first:])
     check_calibrated_relays(entries, calibration, steps)
-    catalogue = router.layout.catalogue
+    catalogue = router.graph.catalogue
     warnings = (*catalogue.warnings, *_one_path_warnings(router, wanted))
     as_built = _as_built(inputs, catalogue, wanted, builds[first:], list(inputs.sequence.parts), {})
     as_built = replace(as_built, warnings=(*inputs.warnings, *bench.warnings, *warnings))
@@ -102,39 +95,39 @@ def route(inputs: Inputs, bench: BenchInputs) -> Routing:
     return Routing(steps, as_built, calibration, kit, warnings, perfect_relays(bench, planes, steps))
 
 
-def _build(router: Router, request: Request, inputs: Inputs) -> Build:
+def _build(router: Router, asked: AskedStep, inputs: Inputs) -> Build:
     try:
-        return router.build(request.links)
+        return router.build(asked.links)
     except Unroutable as error:
-        bench = router.layout.bench
-        where = inputs.sequence.where(*request.place) if request.place else bench.where("calibration")
-        named = f" ({bench.origin.name})" if bench.origin.name and request.place else ""
-        raise InputError(f"{where}: the bench{named} cannot make step '{request.step.name}': {error}.") from None
+        bench = router.graph.bench
+        where = inputs.sequence.where(*asked.place) if asked.place else bench.where("calibration")
+        named = f" ({bench.origin.name})" if bench.origin.name and asked.place else ""
+        raise InputError(f"{where}: the bench{named} cannot make step '{asked.step.name}': {error}.") from None
 
 
-def _wires_in_the_way(router: Router, inputs: Inputs, bench: BenchInputs, standards: Sequence[Request]) -> set[str]:
+def _wires_in_the_way(router: Router, inputs: Inputs, standards: Sequence[AskedStep]) -> set[Terminal]:
     """Where the operator must unplug the device, because the standards can be connected nowhere else."""
-    if all(router.try_links(request.links) for request in standards):
+    if all(router.try_links(asked.links) for asked in standards):
         return set()
-    layout = router.layout
-    set_up = [terminal for terminal in layout.wires if owner(terminal) in ("dut", *inputs.sequence.parts)]
-    unplugged = Router(inputs, bench, layout=layout.without(set_up))
-    builds = [_build(unplugged, request, inputs) for request in standards]
-    return {terminal for build in builds for wire in build.by_hand for terminal in wire if not is_load(terminal)}
+    graph = router.graph
+    set_up = [terminal for terminal in graph.wires if terminal.part in ("dut", *inputs.sequence.parts)]
+    unplugged = Router(graph.without(set_up))
+    builds = [_build(unplugged, asked, inputs) for asked in standards]
+    return {terminal for build in builds for wire in build.by_hand for terminal in wire if not terminal.is_load}
 
 
-def _place_in_order(router: Router, wanted: Sequence[Request], builds: Sequence[Build]) -> list[RoutedStep]:
+def _place_in_order(router: Router, wanted: Sequence[AskedStep], builds: Sequence[Build]) -> list[RoutedStep]:
     distinct = set(builds)
     handled = {terminal for build in distinct for wire in build.by_hand for terminal in wire}
     probes = {clamp.probe for build in distinct for clamp in build.clamps}
     throws: dict[str, str] = {}
     placed, manual = [], Manual()
-    for request, build in zip(wanted, builds, strict=True):
-        step = router.place(request.step.name, build, request.measure, throws, manual)
+    for asked, build in zip(wanted, builds, strict=True):
+        step = router.place(asked.step.name, build, asked.measure, throws, manual)
         if handled or probes:
             bare = (handled & build.touched).difference(*build.by_hand)
             unclamped = probes - {clamp.probe for clamp in build.clamps}
-            manual = replace(step.manual, bare=tuple(sorted(bare)), unclamped=tuple(sorted(unclamped)))
+            manual = replace(step.manual, bare=tuple(sorted(bare, key=str)), unclamped=tuple(sorted(unclamped)))
             step = replace(step, manual=manual)
         throws.update(step.throws())
         placed.append(step)
@@ -144,13 +137,13 @@ def _place_in_order(router: Router, wanted: Sequence[Request], builds: Sequence[
 def _as_built(
     inputs: Inputs,
     catalogue: Catalogue,
-    wanted: Sequence[Request],
+    wanted: Sequence[AskedStep],
     builds: Sequence[Build],
     kept: Sequence[str],
     settings: dict[str, Any],
 ) -> Inputs:
     sequence = inputs.sequence
-    names = [owner(terminal) for build in dict.fromkeys(builds) for wire in build.netlist for terminal in wire]
+    names = parts_in(wire for build in dict.fromkeys(builds) for wire in build.netlist)
     parts, networks = catalogue.select(name for name in dict.fromkeys([*kept, *names]) if name not in ("dut", "vna"))
     if sequence.sweep:
         # Checked here, where the message can still name the place in the bench file.
@@ -159,22 +152,22 @@ def _as_built(
             part = catalogue.parts[name]
             data = {part.path or "": catalogue.networks[name]}
             known_part(part, data, band, sequence.reference_impedance, catalogue.where[name])
-    steps = tuple(_step_as_built(request, build) for request, build in zip(wanted, builds, strict=True))
+    steps = tuple(_step_as_built(asked, build) for asked, build in zip(wanted, builds, strict=True))
     drift = sequence.drift and sequence.drift.model_copy(update={"files": ()})
     return Inputs(sequence.model_copy(update={"parts": parts, "steps": steps, "drift": drift} | settings), networks)
 
 
-def _step_as_built(request: Request, build: Build) -> Step:
-    measure = request.measure
-    update: dict[str, Any] = {"file": (), "ports": None, "connect": dict(build.netlist), "clamp": {}}
+def _step_as_built(asked: AskedStep, build: Build) -> Step:
+    measure = asked.measure
+    update: dict[str, Any] = {"file": (), "ports": None, "connect": wires_text(build.netlist), "clamp": {}}
     update["measure"] = measure and tuple(parameter_name(*parameter) for parameter in measure)
-    return request.step.model_copy(update=update)
+    return asked.step.model_copy(update=update)
 
 
-def _one_path_warnings(router: Router, wanted: Sequence[Request]) -> list[str]:
+def _one_path_warnings(router: Router, wanted: Sequence[AskedStep]) -> list[str]:
     if not router.one_path:
         return []
-    bench = router.layout.bench
+    bench = router.graph.bench
     two_port = [r for r in wanted if 2 in vna_ports(r.links)]
     cut = [r for r in two_port if len(r.measure or ()) < len(r.step.measure or range(4))]
     warnings = []

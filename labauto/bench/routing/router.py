@@ -4,16 +4,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from labauto_drivers.protocols import Parameter
-from labauto_sequences.pins import Link, Pin
+from labauto_sequences.pins import Link, Pin, Terminal, Wire, both_ways, parts_in
 from labauto_sequences.wiring import vna_ports
 from labauto_sequences.wording import first_few
 
-from ...inputs import BenchInputs, Inputs
 from ..instruments import traits
-from ..wiring.graph import WiringGraph, is_load, owner
-from ..wiring.steps import Clamp, Manual, RoutedStep, Wire
-from .as_built import Trace, quietest
-from .paths import Needs, Path, Paths, cheapest, in_order, needs_of, terminal_order
+from ..wiring.graph import BoundGraph
+from ..wiring.steps import Clamp, Manual, RoutedStep
+from .as_built import SignalTracer, quietest
+from .paths import Needs, PathFinder, SwitchPath, cheapest, in_order, needs_of, terminal_order
 
 
 class Unroutable(Exception):
@@ -27,7 +26,7 @@ class Build:
     needs: Needs
     by_hand: tuple[Wire, ...]
     clamps: tuple[Clamp, ...]
-    touched: frozenset[str]  # terminals where any other connection by hand would change the sweep
+    touched: frozenset[Terminal]  # where any other connection by hand would change the sweep
     netlist: tuple[Wire, ...]  # as built
     vna_ports: tuple[int, ...]
 
@@ -51,10 +50,9 @@ def one_path_view(
 
 
 class Router:
-    def __init__(self, inputs: Inputs, bench: BenchInputs, *, layout: WiringGraph | None = None) -> None:
-        self.layout = layout or WiringGraph(inputs, bench)
-        self.one_path = traits(bench.bench).one_path
-        self._paths = Paths(self.layout)
+    def __init__(self, graph: BoundGraph) -> None:
+        self.graph, self.paths = graph, PathFinder(graph)
+        self.one_path = traits(graph.bench).one_path
         self._builds: dict[frozenset[Link], Build | str] = {}
 
     def try_links(self, links: Sequence[Link]) -> RoutedStep | None:
@@ -87,68 +85,68 @@ class Router:
             if len(allowed) == 1:
                 throw = next(iter(allowed))
             else:
-                throw = throws[relay] if throws.get(relay) in allowed else quietest(self.layout, relay, allowed)
-            positions.setdefault(self.layout.units[relay], {})[relay] = throw
+                throw = throws[relay] if throws.get(relay) in allowed else quietest(self.graph, relay, allowed)
+            positions.setdefault(self.graph.units[relay], {})[relay] = throw
         staying = tuple(wire for wire in before.wires if build.touched.isdisjoint(wire))
         ports = build.vna_ports
         # Correcting any value takes all those that the VNA can give.
-        if measure is None or self.layout.bench.calibration:
+        if measure is None or self.graph.bench.calibration:
             measure = [(row, column) for row in ports for column in (ports[:1] if self.one_path else ports)]
         return RoutedStep(name, positions, Manual(staying + build.by_hand, build.clamps), tuple(measure), ports)
 
     def _build(self, links: Sequence[Link]) -> Build:
-        layout = self.layout
+        graph = self.graph
         ports = tuple(vna_ports(tuple(links)))
-        if ports[-1] > layout.vna_ports:
+        if ports[-1] > graph.vna_ports:
             raise Unroutable(
-                f"it uses VNA port {ports[-1]}, and this {layout.bench.vna.model} has {layout.vna_ports} port(s). "
+                f"it uses VNA port {ports[-1]}, and this {graph.bench.vna.model} has {graph.vna_ports} port(s). "
                 "Use a VNA with more ports, or a sequence for fewer (see `labauto plan`)"
             )
-        asked = [in_order(layout.terminal(a), layout.terminal(b)) for a, b in links]
+        asked = [in_order(graph.terminal(a), graph.terminal(b)) for a, b in links]
         wires, clamps = self._unclamp(asked)
-        has_dut = any(owner(a) == "dut" for a, _ in wires)
-        options = [self._options(wire, has_dut) for wire in wires]
+        # An idle throw is no calibration standard, and no stand-in for a part that is to be estimated.
+        has_dut, parts = "dut" in parts_in(wires), graph.catalogue.parts
+        options = [
+            self.paths.between((a, b), idle=has_dut and b.is_load and not parts[b.part].unknown) for a, b in wires
+        ]
         chosen = cheapest(options)
         if chosen is None:
             raise Unroutable(self._explain(wires, options))
-        by_hand = tuple(sorted(path.hand for path in chosen if path.hand))
-        trace = Trace(layout, needs_of(chosen) or {}, by_hand, ports)
-        trace.follow([terminal for wire in wires for terminal in wire if not is_load(terminal)], clamps)
-        netlist = trace.wires
+        by_hand = tuple(sorted((path.hand for path in chosen if path.hand), key=lambda wire: str(wire[0])))
+        tracer = SignalTracer(graph, needs_of(chosen) or {}, by_hand, ports)
+        tracer.follow([terminal for wire in wires for terminal in wire if not terminal.is_load], clamps)
+        netlist = tracer.wires
         # A standard's sweep is described like any other, so it must say what is on the device's ports.
-        if not any(owner(terminal) == "dut" for wire in netlist for terminal in wire):
-            netlist += [(f"dut.{port + 1}", layout.catalogue.ideal("match")) for port in range(layout.dut_ports)]
+        if "dut" not in parts_in(netlist):
+            match = Terminal(graph.catalogue.ideal("match"))
+            netlist += [(Terminal.of("dut", port + 1), match) for port in range(graph.dut_ports)]
         netlist = sorted((in_order(*wire) for wire in netlist), key=lambda wire: terminal_order(wire[0]))
-        return Build(trace.needs, by_hand, clamps, frozenset(trace.touched), tuple(netlist), ports)
-
-    def _options(self, wire: Wire, has_dut: bool) -> list[Path]:
-        # An idle throw is no calibration standard, and no stand-in for a part that is to be estimated.
-        idle = has_dut and is_load(wire[1]) and not self.layout.catalogue.parts[wire[1]].unknown
-        return self._paths.between(wire, idle=idle)
+        return Build(tracer.needs, by_hand, clamps, frozenset(tracer.touched), tuple(netlist), ports)
 
     def _unclamp(self, asked: Sequence[Wire]) -> tuple[list[Wire], tuple[Clamp, ...]]:
         """Take out the probes that the operator clamps, since they break no wire. Wired ones are parts like others."""
-        far_of = {near: far for wire in asked for near, far in (wire, wire[::-1])}
+        far_of = both_ways(asked)
         wires, clamps = list(asked), []
-        for port in sorted(terminal for terminal in far_of if owner(terminal) == "dut"):
+        for port in sorted(terminal for terminal in far_of if terminal.part == "dut"):
             far, beyond = far_of[port], ""
-            while self._is_loose_probe(probe := owner(far)) and far == f"{probe}.1":
+            while self._is_loose_probe(probe := far.part) and far.pin == "1":
                 clamps.append(Clamp(probe, port, beyond))
-                far, beyond = far_of[f"{probe}.2"], probe
+                sides = far, Terminal.of(probe, 2)
+                far, beyond = far_of[sides[1]], probe
                 # What lies beyond may be another port's probe, which will be taken out in its turn.
-                wires = [w for w in wires if f"{probe}.1" not in w and f"{probe}.2" not in w] + [in_order(port, far)]
+                wires = [w for w in wires if set(w).isdisjoint(sides)] + [in_order(port, far)]
                 far_of |= {port: far, far: port}
         return wires, tuple(clamps)
 
     def _is_loose_probe(self, name: str) -> bool:
-        part, wires = self.layout.catalogue.parts.get(name), self.layout.wires
-        return part is not None and part.kind == "probe" and f"{name}.1" not in wires and f"{name}.2" not in wires
+        part = self.graph.catalogue.parts.get(name)
+        return part is not None and part.kind == "probe" and {1, 2}.isdisjoint(self.graph.ports_of(name))
 
-    def _explain(self, wires: Sequence[Wire], options: Sequence[list[Path]]) -> str:
+    def _explain(self, wires: Sequence[Wire], options: Sequence[list[SwitchPath]]) -> str:
         for (a, b), paths in zip(wires, options, strict=True):
             if not paths:
-                stuck = b if self._paths.reach(a).free and not is_load(b) else a
-                ends = list(self._paths.reach(stuck).ends)
+                stuck = b if self.paths.reach(a).free and not b.is_load else a
+                ends = list(self.paths.reach(stuck).ends)
                 leads = f"only to {first_few(ends, 12)}" if ends else "nowhere"
                 return (
                     f"it joins {a} to {b}, but on the bench {stuck} leads {leads}. "

@@ -19,12 +19,14 @@ from labauto_mocks.world import Noise, SimulatedWorld
 from labauto_sequences import Bench, InputError, Part, Sequence
 from labauto_sequences.errors import suggest
 from labauto_sequences.switch_units import LIBRECAL
+from labauto_sequences.wiring import vna_ports
 
 from ...core.arrays import Real
 from ...estimation.parts import chosen_ports
 from ...files.grids import as_network, resample, same_grid
 from ...inputs import BenchInputs, Inputs
 from ..routing.route import route
+from ..wiring.graph import WiringGraph
 from ..wiring.steps import RoutedStep
 from .switch_matrix import automatic_bench
 from .truth import Source, settle_truth
@@ -68,7 +70,7 @@ def prepare(
         raise InputError(f"the seed {seed} is negative. Give 0 or more.")
     if bench and vna not in (None, bench.bench.vna.model):
         raise InputError(f"{bench.bench.where('vna', 'model')}: the bench names its own VNA. Leave out --vna.")
-    highest = max(pin.port for links in inputs.links() for link in links for pin in link if pin.part == "vna")
+    highest = _highest_vna_port(inputs)
     model = bench.bench.vna.model if bench else vna or ("cmt-rvna" if highest == 1 else "keysight-pna")
     if model not in MODELS:
         where = bench.bench.where("vna", "model") if bench else "--vna"
@@ -129,7 +131,7 @@ def build_world(
     paths = {path for relay in entries.relays().values() for path in relay.states.values()}
     states = {path: _as_estimated(Part(file=path), bench.networks[path], sequence)[1] for path in paths}
     hardware = Hardware(entries, parts, networks, states, sequence.reference_impedance)
-    ports = entries.vna.ports or _ports_in_use(inputs, entries)
+    ports = entries.vna.ports or max([_highest_vna_port(inputs), *WiringGraph(bench).ports_of("vna")])
     ports = max(ports, 2) if vna_traits(entries.vna.model).one_path else ports
     noise = _noise(inputs, bench, simulation, ports)
     return SimulatedWorld(hardware, ports, noise, seed=simulation.seed, sweeps_before=sweeps_before)
@@ -147,10 +149,8 @@ def _as_estimated(part: Part, network: rf.Network, sequence: Sequence) -> tuple[
     return part.model_copy(update={"ports": None}), as_network(np.sort(f), s[f.argsort()], z0)
 
 
-def _ports_in_use(inputs: Inputs, bench: Bench) -> int:
-    wirings = [bench.wiring, *(step.connect for step in inputs.sequence.steps)]
-    pins = {pin.strip() for wiring in wirings for wire in wiring.items() for pin in wire}
-    return max(int(pin.removeprefix("vna.")) for pin in pins if pin.startswith("vna."))
+def _highest_vna_port(inputs: Inputs) -> int:
+    return max(vna_ports(links)[-1] for links in inputs.links())
 
 
 def _noise(inputs: Inputs, bench: BenchInputs, simulation: Simulation, ports: int) -> Noise:

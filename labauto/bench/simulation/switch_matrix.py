@@ -8,15 +8,16 @@ from typing import Any
 from labauto_sequences import Bench
 from labauto_sequences.document import Origin
 from labauto_sequences.parts import built_in_parts
+from labauto_sequences.pins import Terminal, Wire, wires_text
 from labauto_sequences.wiring import vna_ports
 
 from ...inputs import BenchInputs, Inputs
-from ..calibration.standards import standard_links
+from ..calibration.standards import steps_of_standards
 from ..instruments import traits
 from ..routing.paths import in_order
-from ..routing.route import cannot_renormalise, requests
+from ..routing.route import asked_steps, cannot_renormalise
 from ..wiring.catalogue import unused_name
-from ..wiring.graph import WiringGraph, is_load
+from ..wiring.graph import BoundGraph
 
 ADDRESS = "simulated"
 _MOST_THROWS = 24  # beyond this, relays are cascaded
@@ -27,8 +28,8 @@ def automatic_bench(inputs: Inputs, model: str) -> Bench:
     sequence, origin = inputs.sequence, Origin()
     data: dict[str, Any] = {"name": "simulated bench", "vna": {"model": model, "address": ADDRESS}}
     vna = traits(Bench.from_data(data, origin))
-    wanted = requests(inputs, one_path=vna.one_path)
-    netlists = list(dict.fromkeys(request.links for request in wanted))
+    wanted = asked_steps(inputs, one_path=vna.one_path)
+    netlists = list(dict.fromkeys(asked.links for asked in wanted))
     data["vna"]["ports"] = ports = max(vna_ports(links)[-1] for links in netlists)
     if vna.raw or (vna.one_path and ports > 1) or cannot_renormalise(inputs, wanted):
         ideal = built_in_parts(sequence.reference_impedance)
@@ -37,22 +38,22 @@ def automatic_bench(inputs: Inputs, model: str) -> Bench:
             for name, part in ideal.items()
         }
         data["calibration"] = {"standards": list(kit)}
-        netlists += [links for _, links, _ in standard_links(netlists, kit, None, vna.one_path)]
+        netlists += [asked.links for asked in steps_of_standards(netlists, kit, None, vna.one_path)]
 
-    layout = WiringGraph(inputs, BenchInputs(Bench.from_data(data, origin)))
-    wires = dict.fromkeys(in_order(layout.terminal(a), layout.terminal(b)) for links in netlists for a, b in links)
+    graph = BoundGraph(inputs, BenchInputs(Bench.from_data(data, origin)))
+    wires = dict.fromkeys(in_order(graph.terminal(a), graph.terminal(b)) for links in netlists for a, b in links)
     meets = defaultdict(list)
     for a, b in wires:
         meets[a].append(b)
         meets[b].append(a)
-    matrix = _Matrix({*layout.catalogue.parts})
+    matrix = _Matrix({*graph.catalogue.parts})
     ends = {
         (near, far): end
         for near, others in meets.items()
-        if not is_load(near)
+        if not near.is_load
         for far, end in zip(others, matrix.fan_out(near, len(others)), strict=True)
     }
-    data["wiring"] = matrix.wiring | {ends[a, b]: ends.get((b, a), b) for a, b in wires}
+    data["wiring"] = wires_text([*matrix.wires, *((ends[a, b], ends.get((b, a), b)) for a, b in wires)])
     if matrix.relays:
         data["switches"] = {"matrix": {"model": "scpi", "address": ADDRESS, "settle": 0, "relays": matrix.relays}}
     return Bench.from_data(data, origin)
@@ -61,18 +62,18 @@ def automatic_bench(inputs: Inputs, model: str) -> Bench:
 class _Matrix:
     def __init__(self, taken: set[str]) -> None:
         self.relays: dict[str, Any] = {}
-        self.wiring: dict[str, str] = {}
+        self.wires: list[Wire] = []
         self._taken = taken
         self._channels = count(101)
 
-    def fan_out(self, terminal: str, ways: int) -> Sequence[str]:
+    def fan_out(self, terminal: Terminal, ways: int) -> Sequence[Terminal]:
         """So many terminals, to any one of which this one can be switched."""
         if ways == 1:
             return [terminal]
-        name = unused_name(terminal.replace(".", "_"), self._taken)
+        name = unused_name("_".join(terminal), self._taken)
         self._taken.add(name)
         throws = min(ways, _MOST_THROWS)
         self.relays[name] = {"throws": [next(self._channels) for _ in range(throws)]}
-        self.wiring[terminal] = f"{name}.com"
+        self.wires.append((terminal, Terminal(name, "com")))
         shares = [len(range(throw, ways, throws)) for throw in range(throws)]
-        return [end for throw, share in enumerate(shares, 1) for end in self.fan_out(f"{name}.{throw}", share)]
+        return [end for throw, share in enumerate(shares, 1) for end in self.fan_out(Terminal.of(name, throw), share)]

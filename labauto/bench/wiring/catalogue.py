@@ -49,7 +49,6 @@ class Catalogue:
         self.warnings: list[str] = []
         self._reserved = {"dut", "vna", *entries.relays()}
         self._own: dict[str, str] = {}
-        self._ports = dict.fromkeys(self._ideal, 1)
 
         for name, place in entries.named():
             if name in sequence.parts and place[0] != "parts":
@@ -70,13 +69,12 @@ class Catalogue:
 
     def _define(self, name: str, part: Part, network: rf.Network | None) -> None:
         self.parts[name] = part
-        self._ports[name] = part.port_count or (0 if network is None else network.nports)
         self.networks.pop(name, None)
         if network is not None:
             self.networks[name] = network
 
     def ports(self, name: str) -> int:
-        return self._ports[name]
+        return self.parts[name].port_count or int(self.networks[name].nports)
 
     def add(self, wanted: str, part: Part, network: rf.Network | None = None, where: str = "") -> str:
         """Enter a part that the router makes up, once. Returns its name."""

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from labauto_drivers.protocols import Switch
 from labauto_sequences import Bench, InputError
+from labauto_sequences.pins import Terminal, both_ways, parse_wires
 from labauto_sequences.switch_units import LIBRECAL
 
 from ...files.grids import as_network
@@ -17,7 +18,7 @@ _REFLECTS = {"open": "OPEN", "short": "SHORT", "match": "LOAD"}
 class StoredStandard(NamedTuple):
     unit: str
     coefficient: str  # the unit's own name for it, such as P1_OPEN
-    throws: tuple[str, ...]  # the terminal at each of its ports, such as P1.open
+    throws: tuple[Terminal, ...]  # at each of its ports, such as P1.open
 
     @property
     def key(self) -> str:
@@ -27,18 +28,19 @@ class StoredStandard(NamedTuple):
 
 def standards(bench: Bench) -> Iterator[StoredStandard]:
     """Those that can be reached from the ports in the bench's wiring."""
-    wired = {pin.strip() for wire in bench.wiring.items() for pin in wire}
+    wired = both_ways(parse_wires(bench.wiring.items()))
     for unit, entry in bench.switches.items():
         if entry.model != LIBRECAL:
             continue
-        ports = sorted((relay.id or name, name) for name, relay in entry.relays.items() if f"{name}.com" in wired)
+        ports = sorted((r.id or name, name) for name, r in entry.relays.items() if Terminal(name, "com") in wired)
         for port, name in ports:
             for throw, word in _REFLECTS.items():
                 if throw in entry.relays[name].throws:
-                    yield StoredStandard(unit, f"P{port}_{word}", (f"{name}.{throw}",))
+                    yield StoredStandard(unit, f"P{port}_{word}", (Terminal(name, throw),))
         for (low, a), (high, b) in combinations(ports, 2):
-            if f"through{high}" in entry.relays[a].throws and f"through{low}" in entry.relays[b].throws:
-                yield StoredStandard(unit, f"P{low}{high}_THROUGH", (f"{a}.through{high}", f"{b}.through{low}"))
+            ends = Terminal(a, f"through{high}"), Terminal(b, f"through{low}")
+            if all(throw in entry.relays[name].throws for name, throw in ends):
+                yield StoredStandard(unit, f"P{low}{high}_THROUGH", ends)
 
 
 def with_coefficients(bench: BenchInputs, switches: Mapping[str, Switch]) -> BenchInputs:

@@ -1,18 +1,21 @@
 """A step as the bench makes it, and what it takes to get from one to the next."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 from labauto_drivers.protocols import Parameter
+from labauto_sequences.pins import Terminal, Wire, parse_wires
 
-Wire = tuple[str, str]
-"""Two terminals, such as ("A.4", "dut.2"). A one-port part is named bare and comes second."""
+
+def as_text(value: object) -> object:
+    """Nested tuples as the record keeps them."""
+    return [*map(as_text, value)] if isinstance(value, tuple) and not isinstance(value, Terminal) else str(value)
 
 
 class Clamp(NamedTuple):
     probe: str
-    port: str  # of the DUT
+    port: Terminal  # of the DUT
     beyond: str = ""  # the probe that is next to it on the DUT's side
 
 
@@ -20,9 +23,9 @@ class Clamp(NamedTuple):
 class Manual:
     """All that stands by hand during a step."""
 
-    wires: tuple[Wire, ...] = ()
+    wires: tuple[Wire, ...] = ()  # a load comes second
     clamps: tuple[Clamp, ...] = ()
-    bare: tuple[str, ...] = ()  # terminals that other steps connect, and this one needs free
+    bare: tuple[Terminal, ...] = ()  # those that other steps connect, and this one needs free
     unclamped: tuple[str, ...] = ()  # probes that other steps clamp
 
     def __bool__(self) -> bool:
@@ -38,15 +41,15 @@ class RoutedStep:
     vna_ports: tuple[int, ...]  # rising: the ports of the step's sweep
 
     def to_data(self) -> dict[str, Any]:
-        return asdict(self)
+        return {**vars(self), "manual": {key: as_text(value) for key, value in vars(self.manual).items()}}
 
     @classmethod
     def from_data(cls, data: Mapping[str, Any]) -> Self:
         hand = data["manual"]
         manual = Manual(
-            tuple((a, b) for a, b in hand["wires"]),
-            tuple(Clamp(*clamp) for clamp in hand["clamps"]),
-            tuple(hand["bare"]),
+            parse_wires(hand["wires"]),
+            tuple(Clamp(probe, Terminal.parse(port), beyond) for probe, port, beyond in hand["clamps"]),
+            tuple(map(Terminal.parse, hand["bare"])),
             tuple(hand["unclamped"]),
         )
         parameters = tuple((row, column) for row, column in data["parameters"])
@@ -57,15 +60,11 @@ class RoutedStep:
         return {relay: throw for unit in self.positions.values() for relay, throw in unit.items()}
 
 
-class Effort(NamedTuple):
-    manual: int  # connections to make and probes to clamp
-    relays: int  # relays to move
-
-
-def effort(before: RoutedStep | None, after: RoutedStep) -> Effort:
+def effort(before: RoutedStep | None, after: RoutedStep) -> tuple[int, int]:
+    """How many connections to make or probes to clamp, and how many relays to move."""
     old, throws = (before.manual, before.throws()) if before else (Manual(), {})
     by_hand = len(set(after.manual.wires) - set(old.wires)) + len(set(after.manual.clamps) - set(old.clamps))
-    return Effort(by_hand, sum(throws.get(relay) != throw for relay, throw in after.throws().items()))
+    return by_hand, sum(throws.get(relay) != throw for relay, throw in after.throws().items())
 
 
 def instructions(before: RoutedStep | None, after: RoutedStep) -> list[str]:

@@ -21,7 +21,7 @@ from ..design.prior_devices import guess_at, guess_warnings, read_guess
 from ..dry_run.feasibility import DryRun, judge, thinned
 from ..dry_run.grid import ASSUMED, sequence_grid
 from .next_step import CrossCheck, NextStep, cross_check, next_step
-from .schedule import Duration, ScheduledStep, duration, scheduled_steps
+from .schedule import ScheduledStep, TimeEstimate, duration, scheduled_steps
 from .sequence_text import wrapped
 
 _MOST_ADVISED = 400  # steps; beyond this no single one matters much
@@ -45,7 +45,7 @@ class Check(DryRun):
     name: str
     band: str
     steps: tuple[ScheduledStep, ...]
-    duration: Duration
+    duration: TimeEstimate
     forecast: Forecast | None = None
     cross_check: CrossCheck | None = None
     next_step: NextStep | None = None
@@ -92,7 +92,7 @@ def _time(seconds: float) -> str:
     return f"{float(f'{seconds / scale:.2g}'):g} {unit}"
 
 
-def _duration_text(taken: Duration) -> str:
+def _duration_text(taken: TimeEstimate) -> str:
     by_hand = f", of which {_time(taken.by_hand)} by hand" if taken.by_hand else ""
     total = _time(taken.instruments + taken.by_hand)
     return f"Expected duration: about {total} for {taken.sweeps:,} sweep(s){by_hand}. {taken.assumptions}"
@@ -113,7 +113,7 @@ def examine(
 
     few = thinned(grid.frequency, len(sequence.steps))
     experiment = build_experiment(as_built, few, warn=warnings.append)
-    verdict = judge(sequence, bench, experiment, guessed(few), rivals=rivals)
+    tried = judge(sequence, bench, experiment, guessed(few), rivals=rivals)
     warnings += routing.cautions if routing else ()
     if bench and not sequence.sweep:
         warnings.append("The sequence has no `sweep`, which a run on real instruments needs. Add one.")
@@ -122,14 +122,14 @@ def examine(
             f"Some parts change with frequency, and no sweep is given, so {describe_grid(grid.frequency)} are assumed."
         )
     result = Check(
-        **vars(replace(verdict, warnings=tuple(dict.fromkeys([*warnings, *verdict.warnings])))),
+        **vars(replace(tried, warnings=tuple(dict.fromkeys([*warnings, *tried.warnings])))),
         name=sequence.name,
         band=describe_grid(grid.frequency) + f" ({grid.source})" * (sequence.sweep is None),
         steps=scheduled_steps(sequence, routing),
         duration=duration(inputs, bench.bench if bench else None, routing, len(grid.frequency)),
     )
     distinct = len(distinct_steps(experiment).steps)
-    if not verdict.determined or distinct > _MOST_FORECAST:
+    if not tried.determined or distinct > _MOST_FORECAST:
         return result
     points = forecast_points(grid.frequency, distinct, dut.ports, guess is not None)
     experiment, s = with_noise(build_experiment(as_built, points), sweep_counts(sequence)), guessed(points)

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from labauto_sequences.pins import parts_in
 from labauto_sequences.wiring import vna_ports
 from labauto_sequences.wording import listed
 
-from ...bench.wiring.graph import owner
 from ...core.arrays import Complex
 from ...core.fitting.rank import random_unknowns
 from ...core.model.experiment import DUT, Experiment, Measurement
@@ -15,10 +15,10 @@ from ...core.model.forward import Model
 from ...inputs import BenchInputs, Inputs
 from ..design.candidates import Candidate, Piece, Space, pieces_of
 from ..design.criterion import Scorer
-from ..design.exchange import Candidates, Exchange
+from ..design.exchange import CandidatePool, Exchange
 from ..design.forecast import reached_ports, rms, uncertainty
 from ..design.leverage import find_gaps, wrong_loads
-from ..design.prior_devices import trials_for
+from ..design.prior_devices import prior_devices
 from ..design.step_builder import StepBuilder
 from .sequence_text import flow
 
@@ -57,7 +57,7 @@ class NextStep:
 
 
 def cross_check(experiment: Experiment, guess: Complex | None) -> CrossCheck:
-    trials = trials_for(experiment.dut, 15, len(experiment.frequency), guess, reached_ports(experiment))
+    trials = prior_devices(experiment.dut, 15, len(experiment.frequency), guess, reached_ports(experiment))
     few = experiment.nominal().at(trials.points)
     model = Model(few)
     with np.errstate(all="ignore"):
@@ -68,13 +68,13 @@ def cross_check(experiment: Experiment, guess: Complex | None) -> CrossCheck:
     return CrossCheck(*(tuple(few.steps[k].name for k in sorted(found)) for found in (gaps.unexposed, unnamed)))
 
 
-def _own_pieces(inputs: Inputs, rig: StepBuilder) -> list[Piece]:
+def _own_pieces(inputs: Inputs, builder: StepBuilder) -> list[Piece]:
     """What the sequence shows that the user can do; and each of its loads on each port whose load changes."""
     parts = inputs.sequence.all_parts()
-    one_ports = {name for name in parts if rig.ports(name) == 1}
+    one_ports = {name for name in parts if builder.ports(name) == 1}
     unknown = {name for name, part in parts.items() if part.unknown}
     found = dict.fromkeys(piece for step in inputs.sequence.steps for piece in pieces_of(step, one_ports))
-    pieces = [p for p in found if not unknown & {owner(pin) for pair in p.connect for pin in pair}]
+    pieces = [p for p in found if unknown.isdisjoint(parts_in(p.connect))]
     loaded = [piece.connect[0] for piece in pieces if piece.kind == "load"]
     pins = [pin for pin, _ in loaded]
     return pieces + [Piece(((pin, load),)) for pin in pins if pins.count(pin) > 1 for _, load in loaded]
@@ -84,35 +84,33 @@ def next_step(
     inputs: Inputs, bench: BenchInputs | None, experiment: Experiment, guess: Complex | None
 ) -> NextStep | None:
     """The best that can be put together from the sequence's own connections. `experiment` is as built."""
-    rig = StepBuilder(inputs, bench, experiment.frequency, guess)
-    rig.adopt(experiment)
-    space = Space(experiment.dut.ports, _own_pieces(inputs, rig))
+    builder = StepBuilder(inputs, bench, experiment.frequency, guess)
+    builder.adopt(experiment)
+    space = Space(experiment.dut.ports, _own_pieces(inputs, builder))
     # A new step measures what the others on the same VNA ports do.
     like = {tuple(vna_ports(step.links)): k for k, step in enumerate(experiment.steps)}
 
-    def build(setup: Candidate) -> Measurement | None:
-        step = rig.step(space.connect(setup), space.clamp(setup))
+    def build(candidate: Candidate) -> Measurement | None:
+        step = builder.step(space.joined(candidate))
         other = like.get(tuple(vna_ports(step.links))) if step else None
         return None if step is None or other is None else replace(step, valid=experiment.steps[other].valid)
 
-    candidates = Candidates(space, build, 0)
+    candidates = CandidatePool(space, build, 0)
     if not candidates.pool:
         return None
-    trials = trials_for(experiment.dut, 30, len(experiment.frequency), guess, reached_ports(experiment))
-    scorer = Scorer(rig, trials, [*experiment.steps, *map(candidates.step, candidates.pool)], [])
+    trials = prior_devices(experiment.dut, 30, len(experiment.frequency), guess, reached_ports(experiment))
+    scorer = Scorer(builder, trials, [*experiment.steps, *map(candidates.step, candidates.pool)], [])
     noises = [float(np.mean(step.noise if step.noise is not None else 1)) for step in experiment.steps]
     usual = float(np.median(noises))
-    worths = [scorer.worth(step) for step in experiment.steps]
-    worths = [replace(w, jacobian=w.jacobian * (usual / noise)) for w, noise in zip(worths, noises, strict=True)]
+    infos = [scorer.information(step) for step in experiment.steps]
+    infos = [replace(w, jacobian=w.jacobian * (usual / noise)) for w, noise in zip(infos, noises, strict=True)]
     search = Exchange(candidates, scorer)
-    best = search.best_addition(worths, [search.best_addition(worths, [], rounds=2) for _ in range(3)])
+    best = search.best_addition(infos, [search.best_addition(infos, [], rounds=2) for _ in range(3)])
 
     step = replace(candidates.step(best), name="", noise=np.array([usual]))
-    known = dict(rig.experiment([step]).known) | dict(experiment.known)
+    known = dict(builder.experiment([step]).known) | dict(experiment.known)
     longer = replace(experiment, steps=(*experiment.steps, step), known=known)
-    keys = {"connect": space.connect(best), "clamp": space.clamp(best)}
     measure = inputs.sequence.steps[like[tuple(vna_ports(step.links))]].measure
-    text = ", ".join(
-        f"{key}: {flow(value)}" for key, value in (keys | {"measure": list(measure or ())}).items() if value
-    )
+    keys = space.joined(best).to_data() | {"measure": list(measure or ())}
+    text = ", ".join(f"{key}: {flow(value)}" for key, value in keys.items() if value)
     return NextStep(text, rms(uncertainty(experiment, guess)) / rms(uncertainty(longer, guess)))

@@ -29,7 +29,7 @@ class ScheduledStep:
 
 
 @dataclass(frozen=True)
-class Duration:
+class TimeEstimate:
     """In seconds."""
 
     instruments: float
@@ -61,7 +61,7 @@ def _sweeps(inputs: Inputs) -> dict[str, tuple[int, int]]:
     return found
 
 
-def duration(inputs: Inputs, bench: Bench | None, routing: Routing | None, points: int) -> Duration:
+def duration(inputs: Inputs, bench: Bench | None, routing: Routing | None, points: int) -> TimeEstimate:
     sequence, sweep = inputs.sequence, inputs.sequence.sweep
     own = _sweeps(routing.as_built if routing else inputs)
     taken = [*own.values(), *(_sweeps(routing.standards).values() if routing and routing.standards else ())]
@@ -77,9 +77,9 @@ def duration(inputs: Inputs, bench: Bench | None, routing: Routing | None, point
         settle = max((_SETTLE if unit.settle is None else unit.settle for unit in bench.switches.values()), default=0)
         for before, step in pairwise((None, *routing.calibration, *routing.steps)):
             assert step is not None
-            change = effort(before, step)
-            seconds, connections = seconds + settle * bool(change.relays), connections + change.manual
+            by_hand, relays = effort(before, step)
+            seconds, connections = seconds + settle * bool(relays), connections + by_hand
         assumed += [f"{_BY_HAND:g} s for each of {connections} connection(s) by hand"] * bool(connections)
     text = f"It assumes {' and '.join(assumed)}. " if assumed else ""
     text += "" if bench else "Changing the connections is not counted: give --bench."
-    return Duration(seconds, connections * _BY_HAND, sum(count for count, _ in taken), text.strip())
+    return TimeEstimate(seconds, connections * _BY_HAND, sum(count for count, _ in taken), text.strip())

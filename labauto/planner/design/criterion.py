@@ -12,7 +12,7 @@ from ...core.model.experiment import DUT, Experiment, Measurement
 from ...core.model.forward import Model
 from ...core.model.parameters import Parameters
 from .leverage import wrong_loads
-from .prior_devices import Trials
+from .prior_devices import PriorDevices
 from .step_builder import StepBuilder
 
 _CACHE_BYTES = 2e8
@@ -31,7 +31,7 @@ class StepInformation:
     jacobian: Complex  # (trial, row, parameter), scaled so that a plain trace counts each entry of S once
     apart: Real  # (rival,): the squared distance between its sweep and the true one
 
-    def information(self) -> Complex:
+    def fisher(self) -> Complex:
         return adjoint(self.jacobian) @ self.jacobian
 
 
@@ -43,43 +43,43 @@ class Scorer:
     """The rivals are the device with some ports' signs flipped, and its transpose: the usual false solutions."""
 
     def __init__(
-        self, rig: StepBuilder, trials: Trials, pool: Sequence[Measurement], flips: Sequence[Sequence[int]]
+        self, builder: StepBuilder, trials: PriorDevices, pool: Sequence[Measurement], flips: Sequence[Sequence[int]]
     ) -> None:
-        self._rig, self._trials = rig, trials
-        experiment = rig.experiment(pool).at(trials.points)
-        layout = Parameters(experiment)
+        self._builder, self._trials = builder, trials
+        experiment = builder.experiment(pool).at(trials.points)
+        parameters = Parameters(experiment)
         devices = random_unknowns(experiment) | {DUT: trials.s}
-        self._x = layout.pack(devices)
-        self._scale = np.bincount(np.concatenate([index.ravel() for index in layout.index.values()])) ** -0.5
-        self.mistakes = wrong_loads(layout, trials.s) / self._scale[:, None]
+        self._x = parameters.pack(devices)
+        self._scale = np.bincount(np.concatenate([index.ravel() for index in parameters.index.values()])) ** -0.5
+        self.mistakes = wrong_loads(parameters, trials.s) / self._scale[:, None]
         self._reciprocal = all(unknown.reciprocal for unknown in experiment.unknowns.values())
 
         few = spread(len(trials.s), _RIVAL_TRIALS + 1)[1:]
         signs = [np.where(np.isin(np.arange(experiment.dut.ports) + 1, ports), -1, 1) for ports in flips]
         rivals = [0 * trials.s, transpose(trials.s), *(trials.s * np.outer(sign, sign) for sign in signs)]
         self._rival_points = np.tile(few, len(rivals))
-        self._rival_x = np.concatenate([layout.pack(devices | {DUT: s})[few] for s in rivals])
+        self._rival_x = np.concatenate([parameters.pack(devices | {DUT: s})[few] for s in rivals])
 
         rows = max(int(step.valid.sum()) for step in pool)
         self._batch = max(1, int(_BATCH_BYTES / (self._x.nbytes * rows)))
-        self._cached = lru_cache(max(16, int(_CACHE_BYTES / (self._x.nbytes * rows))))(self._worth)
+        self._cached = lru_cache(max(16, int(_CACHE_BYTES / (self._x.nbytes * rows))))(self._information)
         self._steps: dict[object, Measurement] = {}
-        worths = [self.worth(step) for step in pool]
-        mean = sum(worth.information() for worth in worths) / len(worths)
-        self.prior = _PRIOR * (mean + 1e-9 * np.einsum("fii->f", mean)[:, None, None] * np.eye(layout.size))
+        infos = [self.information(step) for step in pool]
+        mean = sum(info.fisher() for info in infos) / len(infos)
+        self.prior = _PRIOR * (mean + 1e-9 * np.einsum("fii->f", mean)[:, None, None] * np.eye(parameters.size))
         # The first rival, a device that returns nothing, only measures each step's range.
-        apart = np.array([worth.apart for worth in worths]).reshape(len(worths), len(rivals), -1)
+        apart = np.array([info.apart for info in infos]).reshape(len(infos), len(rivals), -1)
         seen = (apart.sum(axis=2) > _SEEN * apart[:, :1].sum(axis=2)).any(axis=0) & (np.arange(len(rivals)) > 0)
         self._close = (_CLOSE * apart.mean(axis=0) * seen[:, None]).ravel()
 
-    def worth(self, step: Measurement) -> StepInformation:
+    def information(self, step: Measurement) -> StepInformation:
         key = step.key
         self._steps.setdefault(key, step)
         return self._cached(key)
 
-    def _worth(self, key: object) -> StepInformation:
+    def _information(self, key: object) -> StepInformation:
         step = self._steps[key]
-        experiment = self._rig.experiment([step]).at(self._trials.points)
+        experiment = self._builder.experiment([step]).at(self._trials.points)
         weight: Real | float = 1.0
         if len(step.valid) > 1 and step.valid.all() and self._is_reciprocal(experiment):
             # S12 and S21 tell the same, so one row of double weight stands for both.
@@ -105,25 +105,25 @@ class Scorer:
         with np.errstate(all="ignore"):
             return np.nan_to_num(np.log(families).mean(axis=1) + closeness, nan=np.inf, neginf=np.inf)
 
-    def total(self, worths: Sequence[StepInformation]) -> tuple[Complex, Real]:
+    def total(self, infos: Sequence[StepInformation]) -> tuple[Complex, Real]:
         """The covariance and the rivals' distances that these steps give together."""
         information, apart = self.prior, np.zeros_like(self._close)
-        if worths:
+        if infos:
             whole = StepInformation(
-                np.concatenate([w.jacobian for w in worths], axis=1), sum((w.apart for w in worths), apart)
+                np.concatenate([w.jacobian for w in infos], axis=1), sum((w.apart for w in infos), apart)
             )
-            information, apart = information + whole.information(), whole.apart
+            information, apart = information + whole.fisher(), whole.apart
         return np.nan_to_num(inverse(information)), apart
 
-    def score(self, worths: Sequence[StepInformation]) -> float:
-        covariance, apart = self.total(worths)
+    def score(self, infos: Sequence[StepInformation]) -> float:
+        covariance, apart = self.total(infos)
         return float(self._score(np.einsum("fii->f", covariance).real[None], apart[None])[0])
 
     def scores_with(self, total: tuple[Complex, Real], candidates: Sequence[StepInformation]) -> Real:
         """The score with each candidate added. A step has few rows, so Woodbury's identity updates the trace."""
         covariance, apart = total
         variance = np.tile(np.einsum("fii->f", covariance).real, (len(candidates), 1))
-        rows = np.array([worth.jacobian.shape[1] for worth in candidates])
+        rows = np.array([info.jacobian.shape[1] for info in candidates])
         for count in np.unique(rows):
             alike = np.flatnonzero(rows == count)
             for chosen in np.array_split(alike, -(-len(alike) // self._batch)):
@@ -132,4 +132,4 @@ class Scorer:
                 back = adjoint(through)
                 gain = solve(np.eye(count) + jacobian @ back, through @ back)
                 variance[chosen] -= np.einsum("fkii->kf", gain).real
-        return self._score(variance, apart + np.array([worth.apart for worth in candidates]))
+        return self._score(variance, apart + np.array([info.apart for info in candidates]))

@@ -14,12 +14,12 @@ _FRESH = 8  # and steps drawn anew
 _BETTER = 1e-4
 _MOST_POOLED = 300
 
-Plan = list[Candidate]
-Guard = Callable[[Plan], bool]
+Design = list[Candidate]
+Guard = Callable[[Design], bool]
 
 
-class Candidates:
-    """Draws steps that the rig can make."""
+class CandidatePool:
+    """Draws steps that the builder can make."""
 
     def __init__(self, space: Space, build: Callable[[Candidate], Measurement | None], enough: int) -> None:
         """`enough` random steps would determine the device, if any can."""
@@ -27,18 +27,18 @@ class Candidates:
         self._steps: dict[Candidate, Measurement | None] = {}
         self.pool = self._fill_pool(enough)
 
-    def step(self, setup: Candidate) -> Measurement:
-        step = self._steps[setup]
+    def step(self, candidate: Candidate) -> Measurement:
+        step = self._steps[candidate]
         assert step is not None
         return step
 
-    def usable(self, setups: Iterable[Candidate | None], most: int) -> list[Candidate]:
+    def usable(self, candidates: Iterable[Candidate | None], most: int) -> list[Candidate]:
         found: dict[Candidate, None] = {}
-        for setup in filter(None, setups):
-            if setup not in self._steps:
-                self._steps[setup] = self._build(setup)
-            if self._steps[setup] is not None:
-                found[setup] = None
+        for candidate in filter(None, candidates):
+            if candidate not in self._steps:
+                self._steps[candidate] = self._build(candidate)
+            if self._steps[candidate] is not None:
+                found[candidate] = None
             if len(found) >= most:
                 break
         return list(found)
@@ -51,12 +51,16 @@ class Candidates:
         pool = self.usable((space.complete([k], rng) for _ in range(12) for k in pieces), most)
         # A bench that makes few of the random steps makes more of those that are near one it can make.
         for _ in range(3):
-            near = (space.changed(setup, k, rng) for k in pieces[:200] for setup in rng.sample(pool, min(len(pool), 8)))
+            near = (
+                space.changed(candidate, k, rng)
+                for k in pieces[:200]
+                for candidate in rng.sample(pool, min(len(pool), 8))
+            )
             pool = self.usable((*pool, *(near if len(pool) < most else ())), most)
         return pool
 
-    def near(self, setup: Candidate, rng: random.Random) -> list[Candidate]:
-        changed = (self.space.changed(setup, k, rng) for k in self.space.around(setup, rng))
+    def near(self, candidate: Candidate, rng: random.Random) -> list[Candidate]:
+        changed = (self.space.changed(candidate, k, rng) for k in self.space.around(candidate, rng))
         return self.usable(changed, WIDTH)
 
     def fresh(self, count: int, rng: random.Random) -> list[Candidate]:
@@ -67,41 +71,41 @@ class Candidates:
 class Exchange:
     """`spent` counts the candidates scored, so that effort is bounded the same way on every computer."""
 
-    def __init__(self, candidates: Candidates, scorer: Scorer, *, seed: int = 0, repeat: bool = True) -> None:
+    def __init__(self, candidates: CandidatePool, scorer: Scorer, *, seed: int = 0, repeat: bool = True) -> None:
         self.candidates, self.scorer, self.repeat = candidates, scorer, repeat
         self.rng = random.Random(seed)
         self.spent = 0
 
-    def worths(self, plan: Iterable[Candidate]) -> list[StepInformation]:
-        return [self.scorer.worth(self.candidates.step(setup)) for setup in plan]
+    def information(self, plan: Iterable[Candidate]) -> list[StepInformation]:
+        return [self.scorer.information(self.candidates.step(candidate)) for candidate in plan]
 
-    def score(self, plan: Plan) -> float:
-        return self.scorer.score(self.worths(plan))
+    def score(self, plan: Design) -> float:
+        return self.scorer.score(self.information(plan))
 
-    def _ranked(self, total: tuple, options: Sequence[Candidate], present: Plan) -> list[tuple[float, Candidate]]:
+    def _ranked(self, total: tuple, options: Sequence[Candidate], present: Design) -> list[tuple[float, Candidate]]:
         options = list(dict.fromkeys(options))
         if not self.repeat:
-            options = [setup for setup in options if setup not in present] or options
+            options = [candidate for candidate in options if candidate not in present] or options
         self.spent += len(options) + _FRESH
-        scores = self.scorer.scores_with(total, self.worths(options))
+        scores = self.scorer.scores_with(total, self.information(options))
         # Rounded, so that equal steps are chosen by their order and not by the last bit.
         return [(float(scores[k]), options[k]) for k in np.argsort(scores.round(7), kind="stable")]
 
-    def best_addition(self, worths: Sequence[StepInformation], present: Plan, rounds: int = 1) -> Candidate:
+    def best_addition(self, infos: Sequence[StepInformation], present: Design, rounds: int = 1) -> Candidate:
         """The best of some random steps, improved piece by piece."""
-        total = self.scorer.total(worths)
+        total = self.scorer.total(infos)
         best = self._ranked(total, self.candidates.fresh(2 * _FRESH, self.rng) + present[-_FRESH:], present)[0][1]
         for _ in range(rounds):
             best = self._ranked(total, [best, *self.candidates.near(best, self.rng)], present)[0][1]
         return best
 
-    def grow(self, plan: Plan, count: int) -> Plan:
+    def grow(self, plan: Design, count: int) -> Design:
         plan = list(plan)
         while len(plan) < count:
-            plan.append(self.best_addition(self.worths(plan), plan))
+            plan.append(self.best_addition(self.information(plan), plan))
         return plan
 
-    def descend(self, plan: Plan, budget: float, guard: Guard | None = None) -> Plan:
+    def descend(self, plan: Design, budget: float, guard: Guard | None = None) -> Design:
         """Exchange steps in turn until a whole round brings nothing. No exchange may lose what `guard` asks."""
         plan, slot, idle = list(plan), 0, 0
         guarded = bool(guard and guard(plan))
@@ -112,17 +116,17 @@ class Exchange:
                 *self.candidates.near(plan[slot], self.rng),
                 *self.candidates.fresh(_FRESH, self.rng),
             ]
-            ranked = self._ranked(self.scorer.total(self.worths(rest)), options, rest)
-            now = next((score for score, setup in ranked if setup == plan[slot]), np.inf)
+            ranked = self._ranked(self.scorer.total(self.information(rest)), options, rest)
+            now = next((score for score, candidate in ranked if candidate == plan[slot]), np.inf)
             idle += 1
-            for score, setup in ranked[:2]:
-                if score < now - _BETTER and not (guard and guarded and not guard([*rest, setup])):
-                    plan[slot], idle = setup, 0
+            for score, candidate in ranked[:2]:
+                if score < now - _BETTER and not (guard and guarded and not guard([*rest, candidate])):
+                    plan[slot], idle = candidate, 0
                     break
             slot = (slot + 1) % len(plan)
         return plan
 
-    def improve(self, plan: Plan, budget: float, guard: Guard | None = None) -> Plan:
+    def improve(self, plan: Design, budget: float, guard: Guard | None = None) -> Design:
         """Descend; then, while the budget lasts and it pays, replace a few steps and descend again."""
         best = self.descend(plan, budget, guard)
         score, failures = self.score(best), 0

@@ -20,10 +20,10 @@ class Gaps(NamedTuple):
     confused: list[tuple[int, int]]  # were the first wrong, leaving out the second would hide it
 
 
-def wrong_loads(layout: Parameters, s: Complex) -> Complex:
+def wrong_loads(parameters: Parameters, s: Complex) -> Complex:
     """(trial, parameter, port): the change of x that a sweep cannot tell from a wrong reflection on that port."""
     ports = range(s.shape[-1])
-    return np.stack([layout.pack({DUT: s[:, :, p, None] * s[:, None, p, :]}) for p in ports], axis=-1)
+    return np.stack([parameters.pack({DUT: s[:, :, p, None] * s[:, None, p, :]}) for p in ports], axis=-1)
 
 
 def find_gaps(jacobians: Sequence[Complex], mistakes: Complex, visible: float) -> Gaps:

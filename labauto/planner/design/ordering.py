@@ -1,34 +1,31 @@
 """The order of steps: fewest connections by hand, then fewest relay operations."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
+from labauto_sequences.pins import Terminal, Wire
+
 from ...bench import effort
 from ...core.arrays import Real
+from .candidates import Piece
 from .step_builder import StepBuilder
-
-Wiring = tuple[dict[str, str], dict[str, str]]
-"""A step's `connect` and `clamp`."""
 
 _HAND = 1e4  # against one relay operation
 _REPEAT = 1e8  # a step straight after its twin would repeat its mistakes, for nothing is connected anew
 _MOST_STARTS = 12
 
 
-def _anonymous(wiring: Wiring, interchangeable: bool) -> set[tuple[str, str]]:
-    connect, clamp = wiring
-    return {
-        (a, "vna" if interchangeable and b.startswith("vna.") else b) for a, b in (*connect.items(), *clamp.items())
-    }
+def _anonymous(step: Piece, interchangeable: bool) -> set[Wire]:
+    return {(a, Terminal("vna") if interchangeable and b.part == "vna" else b) for a, b in step.connect + step.clamp}
 
 
-def _costs(wirings: Sequence[Wiring], rig: StepBuilder, interchangeable: bool) -> Real:
-    sets = [_anonymous(wiring, interchangeable) for wiring in wirings]
+def _costs(steps: Sequence[Piece], builder: StepBuilder, interchangeable: bool) -> Real:
+    sets = [_anonymous(step, interchangeable) for step in steps]
     costs = _HAND * np.array([[len(after - before) for after in sets] for before in sets], dtype=float)
     twins = costs + costs.T == 0
-    if rig.router:
-        routed = [step for wiring in wirings if (step := rig.router.try_links(rig.links(*wiring)))]
+    if builder.router:
+        routed = list(filter(None, (builder.router.try_links(builder.links(step)) for step in steps)))
         costs = np.array([[np.dot(effort(before, after), (_HAND, 1)) for after in routed] for before in routed])
     return (costs + costs.T) / 2 + _REPEAT * twins
 
@@ -53,21 +50,20 @@ def shortest_path(costs: Real) -> list[int]:
     return min(tours)[1]
 
 
-def _keep_cables(before: Mapping[str, str], connect: Mapping[str, str], count: int) -> dict[str, str]:
+def _keep_cables(before: Piece, step: Piece, count: int) -> Piece:
     """With the VNA's ports renumbered, so that a cable stays on a port that needs one again."""
-    wanted = [pin for pin, other in connect.items() if other.startswith("vna.") and pin.startswith("dut.")]
-    staying = {pin: before[pin] for pin in wanted if before.get(pin, "").startswith("vna.")}
-    others = {end for pin, other in connect.items() if pin not in wanted for end in (pin, other)}
-    staying = {pin: cable for pin, cable in staying.items() if cable not in others}
-    free = (f"vna.{k + 1}" for k in range(count) if f"vna.{k + 1}" not in {*others, *staying.values()})
-    return dict(connect) | {pin: staying.get(pin) or next(free) for pin in wanted}
+    wanted = [pin for pin, other in step.connect if (pin.part, other.part) == ("dut", "vna")]
+    others = {end for wire in step.connect if wire[0] not in wanted for end in wire}
+    cables = [cable for k in range(count) if (cable := Terminal.of("vna", k + 1)) not in others]
+    staying = {pin: cable for pin, cable in before.connect if pin in wanted and cable in cables}
+    free = (cable for cable in cables if cable not in staying.values())
+    moved = {pin: staying.get(pin) or next(free) for pin in wanted}
+    return Piece(tuple((pin, moved.get(pin, other)) for pin, other in step.connect), step.clamp)
 
 
-def in_best_order(wirings: Sequence[Wiring], rig: StepBuilder, movable_cables: int) -> list[Wiring]:
+def in_best_order(steps: Sequence[Piece], builder: StepBuilder, movable_cables: int) -> list[Piece]:
     """`movable_cables` counts the VNA's ports if any of them serves as well as another, and is 0 otherwise."""
-    ordered = [wirings[k] for k in shortest_path(_costs(wirings, rig, movable_cables > 0))]
-    before: Mapping[str, str] = {}
-    for k, (connect, clamp) in enumerate(ordered if movable_cables else ()):
-        before = _keep_cables(before, connect, movable_cables)
-        ordered[k] = before, clamp
+    ordered = [steps[k] for k in shortest_path(_costs(steps, builder, movable_cables > 0))]
+    for k, step in enumerate(ordered if movable_cables else ()):
+        ordered[k] = _keep_cables(ordered[k - 1] if k else Piece(()), step, movable_cables)
     return ordered

@@ -21,7 +21,7 @@ _ONE_WAY = 0.05
 
 
 @dataclass(frozen=True)
-class Trials:
+class PriorDevices:
     """Devices, each at one frequency. Errors are averaged within a family, and then count alike in each."""
 
     points: Indices
@@ -93,7 +93,7 @@ def _across(points: int, count: int) -> Indices:
     return np.linspace(0, points - 1, count).round().astype(np.intp)
 
 
-def _guessed_trials(count: int, guess: Complex, reciprocal: bool) -> Trials:
+def _guessed_trials(count: int, guess: Complex, reciprocal: bool) -> PriorDevices:
     """The guess across the band, a little off in a different way at each point, so that no plan leans on a detail."""
     rng = np.random.default_rng(0)
     points = _across(len(guess), count)
@@ -103,12 +103,12 @@ def _guessed_trials(count: int, guess: Complex, reciprocal: bool) -> Trials:
     near = turn * s * transpose(turn) + ((error + transpose(error)) / 2**0.5 if reciprocal else error)
     # No more gain than the guess has, and a little loss: a lossless resonance promises a sensitivity that is not there.
     most = np.maximum(largest_gain(s), 1.0) * (1 - _DOUBT)
-    return Trials(points, near * np.minimum(1.0, most / largest_gain(near))[:, None, None], 1)
+    return PriorDevices(points, near * np.minimum(1.0, most / largest_gain(near))[:, None, None], 1)
 
 
-def trials_for(dut: Unknown, count: int, points: int, guess: Complex | None, reach: Collection[int]) -> Trials:
+def prior_devices(dut: Unknown, count: int, points: int, guess: Complex | None, reach: Collection[int]) -> PriorDevices:
     """About `count` trials over a band of so many points, on which `guess` is given."""
     if guess is not None:
         return _guessed_trials(count, guess, dut.reciprocal)
     count = FAMILIES * max(2, count // FAMILIES)
-    return Trials(_across(points, count), plausible(count, dut.ports, dut.reciprocal, reach), FAMILIES)
+    return PriorDevices(_across(points, count), plausible(count, dut.ports, dut.reciprocal, reach), FAMILIES)

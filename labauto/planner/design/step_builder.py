@@ -1,18 +1,17 @@
 """What a candidate step would really be: by hand as it is written, or on a bench with its cables and switches."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from labauto_sequences.limits import MAX_PORTS
-from labauto_sequences.pins import Link
-from labauto_sequences.wiring import step_links, vna_ports
+from labauto_sequences.pins import Link, Pin, Wire
+from labauto_sequences.wiring import insert_probes, vna_ports
 
 from ...bench import Router
-from ...bench.routing.paths import Path, Paths, in_order
+from ...bench.routing.paths import SwitchPath, in_order
 from ...bench.routing.router import Unroutable
-from ...bench.wiring.graph import is_load, owner
+from ...bench.wiring.graph import BoundGraph
 from ...core.arrays import Complex, Real, largest_gain
 from ...core.model.experiment import DUT, Experiment, Known, Measurement, all_valid
 from ...core.model.netlist import reduce_netlist
@@ -20,7 +19,7 @@ from ...estimation.experiments import build_experiment
 from ...estimation.parts import known_part
 from ...inputs import BenchInputs, Inputs
 from ..dry_run.stability import GAIN, MOST_FEEDBACK, MOST_LOOP_GAIN, MOST_REFLECTION, feedback, loop_gain, reflections
-from .candidates import Pair
+from .candidates import Piece
 
 
 class StepBuilder:
@@ -28,38 +27,37 @@ class StepBuilder:
 
     def __init__(self, inputs: Inputs, bench: BenchInputs | None, frequency: Real, guess: Complex | None) -> None:
         self.sequence, self.guess = inputs.sequence, guess
-        self.router = Router(inputs, bench) if bench else None
+        self.router = Router(BoundGraph(inputs, bench)) if bench else None
         self.one_path = bool(self.router and self.router.one_path)
-        self._paths = Paths(self.router.layout) if self.router else None
         self._known: dict[str, Known] = {}
         self._empty = replace(build_experiment(inputs, frequency).nominal(), steps=())
         self._parts = inputs.sequence.all_parts()
         self._networks = {name: inputs.networks[part.path] for name, part in self._parts.items() if part.path}
         if self.router:  # its catalogue grows as it routes
-            self._parts, self._networks = self.router.layout.catalogue.parts, self.router.layout.catalogue.networks
+            self._parts, self._networks = self.router.graph.catalogue.parts, self.router.graph.catalogue.networks
 
     def ports(self, name: str) -> int:
         return self._parts[name].port_count or int(self._networks[name].nports)
 
-    def by_switch(self, pair: Pair) -> bool:
+    def by_switch(self, pair: Wire) -> bool:
         """Whether the bench makes this connection with no hand involved."""
         return any(not path.hand for path in self._ways(pair))
 
-    def can_join(self, pair: Pair) -> bool:
-        return self._paths is None or bool(self._ways(pair))
+    def can_join(self, pair: Wire) -> bool:
+        return self.router is None or bool(self._ways(pair))
 
-    def _ways(self, pair: Pair) -> list[Path]:
+    def _ways(self, pair: Wire) -> list[SwitchPath]:
         wire = in_order(*pair)
-        return self._paths.between(wire, idle=is_load(wire[1])) if self._paths else []
+        return self.router.paths.between(wire, idle=wire[1].is_load) if self.router else []
 
-    def links(self, connect: Mapping[str, str], clamp: Mapping[str, str]) -> tuple[Link, ...]:
-        names = {owner(pin) for pair in connect.items() for pin in pair} - {DUT, "vna"}
-        counts = {name: self.ports(name) for name in names}
-        return step_links(connect, clamp, counts | {DUT: self.sequence.dut.ports, "vna": MAX_PORTS})
+    def links(self, piece: Piece) -> tuple[Link, ...]:
+        links = [(Pin(a.part, a.port), Pin(b.part, b.port)) for a, b in piece.connect]
+        insert_probes(links, {probe.part: Pin(DUT, pin.port) for probe, pin in piece.clamp})
+        return tuple(links)
 
-    def step(self, connect: Mapping[str, str], clamp: Mapping[str, str]) -> Measurement | None:
+    def step(self, piece: Piece) -> Measurement | None:
         """As built. None if the bench cannot make it, or if it might make the device oscillate."""
-        links = self.links(connect, clamp)
+        links = self.links(piece)
         ports = vna_ports(links)
         valid = all_valid(len(ports))
         if self.router:
@@ -68,12 +66,12 @@ class StepBuilder:
             except Unroutable:
                 return None
             # Where two connections need one relay, the router would fall back on the operator.
-            if len(build.by_hand) > sum(not self.by_switch(pair) for pair in connect.items()):
+            if len(build.by_hand) > sum(not self.by_switch(pair) for pair in piece.connect):
                 return None
             if self.one_path and ports[0] != 1:
                 return None
             valid[:, 1:] = not self.one_path
-            links = self.links(dict(build.netlist), {})
+            links = self.links(Piece(build.netlist))
         step = Measurement("", links, valid)
         for name in step.parts - self._known.keys() - self._empty.unknowns.keys():
             self._known[name] = replace(self.known(name), uncertainty=None)

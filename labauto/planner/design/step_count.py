@@ -11,9 +11,9 @@ from ...core.arrays import spread
 from ...core.diagnosis.identifiability import Structure, analyse
 from ...core.model.experiment import Experiment
 from .criterion import Scorer
-from .exchange import Candidates, Exchange, Guard, Plan
+from .exchange import CandidatePool, Design, Exchange, Guard
 from .leverage import find_gaps
-from .prior_devices import Trials
+from .prior_devices import PriorDevices
 from .step_builder import StepBuilder
 
 MOST_SWEEPS = 400
@@ -36,12 +36,12 @@ class Designer:
     """The kit must be able to determine the device: `whole` is the analysis of the candidates' pool."""
 
     def __init__(
-        self, rig: StepBuilder, candidates: Candidates, trials: Trials, whole: Structure, hidden: list[int]
+        self, builder: StepBuilder, candidates: CandidatePool, trials: PriorDevices, whole: Structure, hidden: list[int]
     ) -> None:
-        self.rig, self.candidates, self.trials, self.whole = rig, candidates, trials, whole
+        self.builder, self.candidates, self.trials, self.whole = builder, candidates, trials, whole
         self._flips = [hidden, *([port + 1] for port in range(trials.s.shape[-1]))]
         self._scorer = self._new_scorer(self._flips)
-        shapes = [self._scorer.worth(candidates.step(setup)).jacobian.shape for setup in candidates.pool]
+        shapes = [self._scorer.information(candidates.step(candidate)).jacobian.shape for candidate in candidates.pool]
         count, rows, unknowns = max(shapes)
         self.bound = -(-unknowns // rows)  # no fewer sweeps have enough values
         self._budget = EFFORT / (150 + count * rows * (0.3 + unknowns * (unknowns + 4 * rows) / 3000))
@@ -49,38 +49,40 @@ class Designer:
         self._sample = spread(count if trials.families == 1 else min(count, _GUARD_TRIALS), _GUARD_TRIALS)
 
     def _new_scorer(self, flips: list[list[int]]) -> Scorer:
-        return Scorer(self.rig, self.trials, [self.candidates.step(setup) for setup in self.candidates.pool], flips)
+        return Scorer(
+            self.builder, self.trials, [self.candidates.step(candidate) for candidate in self.candidates.pool], flips
+        )
 
-    def experiment(self, plan: Plan) -> Experiment:
-        return self.rig.experiment([self.candidates.step(setup) for setup in plan])
+    def experiment(self, plan: Design) -> Experiment:
+        return self.builder.experiment([self.candidates.step(candidate) for candidate in plan])
 
     @cached_property
     def _limits(self) -> Structure:
         """What stays open whatever is measured with this kit."""
         return analyse(self.experiment(self.candidates.pool))
 
-    def _is_unique(self, plan: Plan) -> bool:
+    def _is_unique(self, plan: Design) -> bool:
         structure = analyse(self.experiment(plan))
         if not structure.determined or _has_rivals(structure):
             return False
         # A rival that passivity rules out on a few devices may be passive on the user's.
         return not structure.tie_broken or self._limits.tie_broken
 
-    def _open_signs(self, plan: Plan) -> list[list[int]] | None:
+    def _open_signs(self, plan: Design) -> list[list[int]] | None:
         """The free signs that the kit could settle; None if the plan does not even determine the device."""
         structure = analyse(self.experiment(plan), rivals=False)
         if not structure.determined:
             return None
         return [] if len(structure.free_signs) <= len(self.whole.free_signs) else structure.free_signs
 
-    def _unchecked(self, plan: Plan) -> list[tuple[int, ...]]:
+    def _unchecked(self, plan: Design) -> list[tuple[int, ...]]:
         """Steps, alone or in pairs, that the rest cannot check."""
-        worths = (self._scorer.worth(self.candidates.step(setup)) for setup in plan)
-        jacobians = [worth.jacobian[self._sample] for worth in worths]
+        infos = (self._scorer.information(self.candidates.step(candidate)) for candidate in plan)
+        jacobians = [info.jacobian[self._sample] for info in infos]
         gaps = find_gaps(jacobians, self._scorer.mistakes[self._sample], _VISIBLE)
         return [*((k,) for k in gaps.unexposed), *gaps.confused]
 
-    def _settled(self, search: Exchange, plan: Plan, guard: Guard | None = None) -> Plan:
+    def _settled(self, search: Exchange, plan: Design, guard: Guard | None = None) -> Design:
         """The plan, or one of equal length that leaves fewer signs free. The search learns of each sign it left."""
         flips, signs = list(self._flips), self._open_signs(plan)
         for _ in range(3):
@@ -99,7 +101,7 @@ class Designer:
         yield Exchange(self.candidates, self._scorer, seed=1, repeat=False)
         yield Exchange(self.candidates, self._new_scorer([]), seed=2, repeat=False)
 
-    def with_count(self, count: int) -> Plan | None:
+    def with_count(self, count: int) -> Design | None:
         """None if no plan of this length was found that has one solution."""
         for search in self._attempts() if count >= self.bound else ():
             plan = search.descend(search.grow([], count), search.spent + self._budget / 3)
@@ -121,20 +123,20 @@ class Designer:
                 break
         raise InputError(_HOPELESS)
 
-    def _backed_up(self, search: Exchange, plan: Plan) -> Plan:
+    def _backed_up(self, search: Exchange, plan: Design) -> Design:
         """With steps added until every one is checked, each for those that are checked least."""
         while poor := self._unchecked(plan):
             if len(plan) >= min(MOST_SWEEPS, 6 * self.bound + 12):
                 break  # a device that is hardly seen stays so, and the plan warns of it
-            rest = [setup for k, setup in enumerate(plan) if k not in poor[0]]
-            plan = [*plan, search.best_addition(search.worths(rest), plan, rounds=2)]
+            rest = [candidate for k, candidate in enumerate(plan) if k not in poor[0]]
+            plan = [*plan, search.best_addition(search.information(rest), plan, rounds=2)]
         return plan
 
-    def redundant(self) -> Plan:
+    def redundant(self) -> Design:
         """A short plan that settles what the kit can, and names a wrongly connected step."""
         search = Exchange(self.candidates, self._scorer)
 
-        def guard(plan: Plan) -> bool:
+        def guard(plan: Design) -> bool:
             return not self._unchecked(plan)
 
         plan = search.descend(search.grow([], self.bound + 2), search.spent + self._budget / 5)
@@ -155,11 +157,11 @@ class Designer:
             return plan
         raise InputError(_HOPELESS)
 
-    def _shorter(self, search: Exchange, plan: Plan) -> list[Plan]:
+    def _shorter(self, search: Exchange, plan: Design) -> list[Design]:
         """The plan without each of its steps, best first."""
         return sorted((plan[:k] + plan[k + 1 :] for k in range(len(plan))), key=search.score)
 
-    def _pruned(self, search: Exchange, plan: Plan) -> Plan:
+    def _pruned(self, search: Exchange, plan: Design) -> Design:
         while len(plan) > self.bound + 2:
             sound = (trial for trial in self._shorter(search, plan)[:_MOST_PRUNED] if not self._unchecked(trial))
             if (shorter := next(sound, None)) is None:
@@ -167,7 +169,7 @@ class Designer:
             plan = shorter
         return plan
 
-    def reaching(self, target: float, error: Callable[[Plan], float]) -> Plan:
+    def reaching(self, target: float, error: Callable[[Design], float]) -> Design:
         """The redundant plan with as few more steps as bring `error` to the target; as near as possible if none do."""
         plan, search = self.redundant(), Exchange(self.candidates, self._scorer)
         short = len(plan) - 1

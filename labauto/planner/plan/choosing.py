@@ -7,15 +7,17 @@ import numpy as np
 import skrf as rf
 
 from labauto_sequences import InputError
+from labauto_sequences.pins import Terminal
 from labauto_sequences.units import parse_ratio
 
 from ...core.fitting.problem import PROVISIONAL_NOISE
 from ...core.model.experiment import Unknown
 from ...inputs import Inputs
-from ..design.exchange import Plan
+from ..design.candidates import Piece
+from ..design.exchange import Design
 from ..design.forecast import forecast_points, rms, uncertainty
 from ..design.ordering import in_best_order
-from ..design.prior_devices import guess_at, trials_for
+from ..design.prior_devices import guess_at, prior_devices
 from ..design.step_builder import StepBuilder
 from ..design.step_count import MOST_SWEEPS, Designer
 from ..dry_run.grid import sequence_grid
@@ -44,7 +46,7 @@ class Goal:
         return cls(sweeps, level)
 
 
-def _for_count(designer: Designer, sweeps: int) -> Plan:
+def _for_count(designer: Designer, sweeps: int) -> Design:
     if found := designer.with_count(sweeps):
         return found
     raise InputError(
@@ -53,15 +55,15 @@ def _for_count(designer: Designer, sweeps: int) -> Plan:
     )
 
 
-def _for_target(designer: Designer, target: float) -> Plan:
-    rig = designer.rig
-    noise = rig.sequence.noise or PROVISIONAL_NOISE
+def _for_target(designer: Designer, target: float) -> Design:
+    builder = designer.builder
+    noise = builder.sequence.noise or PROVISIONAL_NOISE
 
-    def error(plan: Plan) -> float:
+    def error(plan: Design) -> float:
         experiment = designer.experiment(plan)
         steps = tuple(replace(step, noise=np.array([noise])) for step in experiment.steps)
-        known = {name: rig.known(name) for name in experiment.known}  # with their stated uncertainty
-        return rms(uncertainty(replace(experiment, steps=steps, known=known), rig.guess))
+        known = {name: builder.known(name) for name in experiment.known}  # with their stated uncertainty
+        return rms(uncertainty(replace(experiment, steps=steps, known=known), builder.guess))
 
     found = designer.reaching(target, error)
     if (reached := error(found)) > target:
@@ -78,31 +80,30 @@ def choose_steps(inputs: Inputs, means: Means, guess: rf.Network | None, goal: G
     dut, access = inputs.sequence.dut, means.access
     frequency = forecast_points(sequence_grid(inputs, means.bench, guess).frequency, 12, dut.ports, guess is not None)
     s = None if guess is None else guess_at(guess, frequency, dut.reciprocal)
-    rig = StepBuilder(inputs, means.bench, frequency, s)
+    builder = StepBuilder(inputs, means.bench, frequency, s)
     if goal == Goal() and len(access.reach) == dut.ports <= access.vna_ports:
-        direct = {f"dut.{port}": f"vna.{port}" for port in access.reach}
-        if (built := rig.step(direct, {})) and built.valid.all():
-            return [{"connect": direct}]
+        direct = Piece(tuple((Terminal.of("dut", port), Terminal.of("vna", port)) for port in access.reach))
+        if (built := builder.step(direct)) and built.valid.all():
+            return [direct.to_data()]
     unknowns = dut.ports * (dut.ports + 1) // 2 if dut.reciprocal else dut.ports**2
     if unknowns > _MOST_UNKNOWNS:
         raise InputError(
             f"--ports: the planner takes up to {_MOST_UNKNOWNS} unknowns (24 ports if reciprocal, 17 if not), and this "
             f"device has {unknowns}. Use a recipe, such as --recipe pairs."
         )
-    candidates, whole = find_candidates(rig, means, 2 * unknowns // access.vna_ports)
+    candidates, whole = find_candidates(builder, means, 2 * unknowns // access.vna_ports)
 
     count = int(np.clip((40 if guess is None else 50) * (40 / unknowns) ** 0.8, 10, 100))
-    trials = trials_for(Unknown(dut.ports, dut.reciprocal), count, len(frequency), s, access.reach)
-    designer = Designer(rig, candidates, trials, whole, [k + 1 for k in range(dut.ports) if k + 1 not in access.reach])
+    trials = prior_devices(Unknown(dut.ports, dut.reciprocal), count, len(frequency), s, access.reach)
+    designer = Designer(
+        builder, candidates, trials, whole, [k + 1 for k in range(dut.ports) if k + 1 not in access.reach]
+    )
     if goal.sweeps:
         found = _for_count(designer, goal.sweeps)
     else:
         found = _for_target(designer, goal.target) if goal.target else designer.redundant()
 
-    wirings = [(candidates.space.connect(setup), candidates.space.clamp(setup)) for setup in found]
-    ordered = in_best_order(wirings, rig, access.vna_ports if access.movable and not means.bench else 0)
-    steps: list[dict[str, Any]] = [{"connect": connect, "clamp": clamp} for connect, clamp in ordered]
-    for step in steps if rig.one_path else ():
-        if any("vna.2" in pair for pair in step["connect"].items()):
-            step["measure"] = ["S11", "S21"]
-    return steps
+    movable_cables = access.vna_ports if access.movable and not means.bench else 0
+    steps = in_best_order([*map(candidates.space.joined, found)], builder, movable_cables)
+    forward, second = {"measure": ["S11", "S21"]} if builder.one_path else {}, Terminal.of("vna", 2)
+    return [step.to_data() | (forward if second in step.claims else {}) for step in steps]

@@ -1,4 +1,4 @@
-"""`labauto plan`: from what the user has to a sequence file."""
+"""`labauto plan`: from the options to a sequence without steps, and with its steps to a checked file."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -13,15 +13,16 @@ from labauto_sequences import Bench, InputError, Part, Sequence, Sweep
 from labauto_sequences.document import Origin
 from labauto_sequences.limits import MAX_PORTS
 from labauto_sequences.parts import BUILT_IN
+from labauto_sequences.pins import parts_in
 from labauto_sequences.yaml_tree import parse_yaml
 
 from ...bench import load_bench
-from ...bench.wiring.graph import owner
+from ...bench.wiring.graph import WiringGraph
 from ...core.threads import one_blas_thread
 from ...files.atomic import write_atomically
 from ...files.grids import same_grid
 from ...inputs import BenchInputs, Inputs, StrPath
-from ...recipes import numbered
+from ...recipes import numbered, parts_used
 from ...recipes import recipe as paper_sequence
 from ..check.checking import Check, examine
 from ..check.sequence_text import sequence_text
@@ -31,6 +32,8 @@ from ..dry_run.grid import covered_grid
 from .choosing import Goal, choose_steps
 from .kit import Kit, load_kit
 from .request import means_of
+
+_POINTS = 401
 
 
 @dataclass(frozen=True)
@@ -50,13 +53,16 @@ def _refuse_to_overwrite(out: Path | None, overwrite: bool) -> None:
         raise InputError(f"{out}: it exists already. Choose another name, or replace it with --overwrite.")
 
 
-def _with_steps(empty: Sequence, steps: list[dict[str, Any]], bench: Bench | None) -> Sequence:
+def _with_steps(empty: Sequence, steps: list[dict[str, Any]], bench: BenchInputs | None) -> Sequence:
     """With the parts in use, and those that the bench names but leaves to the sequence to define."""
-    used = {owner(pin) for step in steps for pair in step["connect"].items() for pin in pair}
+    used = parts_used(steps)
     if bench:
-        pins = [pin.strip() for pair in bench.wiring.items() for pin in pair]
-        pins += [*bench.calibration.standards, bench.calibration.thru or ""] if bench.calibration else []
-        used = (used - set(BUILT_IN).intersection(bench.parts)) | (set(map(owner, pins)) - bench.parts.keys())
+        own, calibration = bench.bench.parts, bench.bench.calibration
+        named = {
+            *parts_in(WiringGraph(bench).written),
+            *((*calibration.standards, calibration.thru or "") if calibration else ()),
+        }
+        used = (used - set(BUILT_IN).intersection(own)) | (named - own.keys())
     parts = {name: part for name, part in empty.parts.items() if name in used}
     return Sequence.from_data(dict(empty) | {"parts": parts, "steps": numbered(steps)}, empty.origin)
 
@@ -154,24 +160,21 @@ def plan(
     if rack:
         owned.add_bench(rack)
     dut = {"ports": ports, "reciprocal": reciprocal, "active": active, "stronger": stronger}
-    empty = frame(path.stem if path else "plan", dut, noise, owned)
+    empty = _without_steps(path.stem if path else "plan", dut, noise, owned)
     guess = None if like is None else read_guess(like, empty, owned.warnings)
-    empty = with_sweep(empty, sweep, guess, owned, rack)
+    empty = _with_sweep(empty, sweep, guess, owned, rack)
     if recipe:
         sequence = _from_recipe(recipe, empty, owned, vna_ports)
     else:
         means = means_of(empty.dut.ports, vna_ports, reach, jumpers, owned.names, rack)
         steps = choose_steps(Inputs(empty, owned.networks), means, guess, goal)
-        sequence = _with_steps(empty, steps, rack.bench if rack else None)
+        sequence = _with_steps(empty, steps, rack)
     result = _finish(sequence, owned, rack, guess, path, paper=bool(recipe))
     if path:
         _refuse_to_overwrite(path, overwrite)
         path.parent.mkdir(parents=True, exist_ok=True)
         write_atomically(path, result.text)
     return result
-
-
-_POINTS = 401
 
 
 def _checked(data: Mapping[str, Any]) -> Sequence:
@@ -182,7 +185,7 @@ def _checked(data: Mapping[str, Any]) -> Sequence:
         raise InputError(text) from None
 
 
-def frame(name: str, dut: Mapping[str, Any], noise: float | str | None, kit: Kit) -> Sequence:
+def _without_steps(name: str, dut: Mapping[str, Any], noise: float | str | None, kit: Kit) -> Sequence:
     """With one step that stands in for those to come."""
     ports = dut["ports"] if isinstance(dut["ports"], int) and 1 <= dut["ports"] <= MAX_PORTS else 1
     direct = {"name": "direct", "connect": {f"dut.{k + 1}": f"vna.{k + 1}" for k in range(ports)}}
@@ -197,7 +200,7 @@ def _like(guess: rf.Network, kit: Kit, bench: BenchInputs | None) -> dict[str, A
     return {"start": f[0], "stop": f[-1], "points": len(f), "spacing": "log" if log else "linear"}
 
 
-def with_sweep(
+def _with_sweep(
     empty: Sequence,
     asked: Sweep | Mapping[str, Any] | None,
     guess: rf.Network | None,

@@ -10,12 +10,12 @@ from labauto_sequences.limits import MAX_PORTS
 from labauto_sequences.wording import listed
 
 from ...bench.instruments import vna_port_count
-from ...bench.wiring.graph import owner
+from ...bench.wiring.graph import WiringGraph
 from ...core.diagnosis.identifiability import Structure, analyse
 from ...core.model.experiment import Measurement
 from ...inputs import BenchInputs
 from ..design.candidates import Access, Candidate, Jumpers, Piece, Space, cables, kit_pieces
-from ..design.exchange import Candidates
+from ..design.exchange import CandidatePool
 from ..design.step_builder import StepBuilder
 from ..dry_run.cautions import sees_direction
 from ..dry_run.stability import MOST_REFLECTION
@@ -31,13 +31,6 @@ class Means:
     reach_given: bool
 
 
-def _vna_ports_of(bench: BenchInputs) -> int:
-    """As the bench states, or else as its wiring uses, or else all that the model can have."""
-    wired = [pin.strip() for pair in bench.bench.wiring.items() for pin in pair if owner(pin.strip()) == "vna"]
-    numbers = [int(pin[4:]) for pin in wired if pin[4:].isdecimal()]
-    return bench.bench.vna.ports or max(numbers, default=0) or vna_port_count(bench.bench)
-
-
 def means_of(
     ports: int,
     vna_ports: int | None,
@@ -46,11 +39,11 @@ def means_of(
     in_hand: list[str],
     bench: BenchInputs | None,
 ) -> Means:
+    most = vna_port_count(bench.bench) if bench else MAX_PORTS
     if vna_ports is None:
         if bench is None:
             raise InputError("say how many ports the VNA has (--vna-ports), or give a bench file (--bench).")
-        vna_ports = _vna_ports_of(bench)
-    most = vna_port_count(bench.bench) if bench else MAX_PORTS
+        vna_ports = bench.bench.vna.ports or max(WiringGraph(bench).ports_of("vna"), default=most)
     if not 1 <= vna_ports <= most:
         raise InputError(f"--vna-ports: {vna_ports} will not do{' on this bench' * bool(bench)}. Give 1 to {most}.")
     within = tuple(range(1, min(ports, vna_ports) + 1) if reach is None else sorted(set(reach)))
@@ -61,68 +54,70 @@ def means_of(
     return Means(Access(ports, vna_ports, within, len(within) > vna_ports, jumpers), in_hand, bench, reach is not None)
 
 
-def _own_parts(rig: StepBuilder) -> list[str]:
-    return [name for name, part in rig.sequence.all_parts().items() if not part.unknown]
+def _own_parts(builder: StepBuilder) -> list[str]:
+    return [name for name, part in builder.sequence.all_parts().items() if not part.unknown]
 
 
-def _pieces(rig: StepBuilder, access: Access, names: list[str]) -> list[Piece]:
-    probes = [name for name in names if rig.known(name).probe]
-    return kit_pieces(access, {name: rig.ports(name) for name in names}, probes)
+def _pieces(builder: StepBuilder, access: Access, names: list[str]) -> list[Piece]:
+    probes = [name for name in names if builder.known(name).probe]
+    return kit_pieces(access, {name: builder.ports(name) for name in names}, probes)
 
 
-def _choices(rig: StepBuilder, means: Means) -> Iterator[list[Piece]]:
+def _choices(builder: StepBuilder, means: Means) -> Iterator[list[Piece]]:
     """The pieces to plan with: first those that need nobody at the bench, then all."""
     access = means.access
-    by_hand = _pieces(rig, access._replace(movable=access.movable or rig.one_path), means.in_hand)
+    by_hand = _pieces(builder, access._replace(movable=access.movable or builder.one_path), means.in_hand)
     if means.bench is None:
         yield by_hand
         return
     reach = access.reach if means.reach_given else tuple(range(1, access.ports + 1))
-    names = _own_parts(rig)
+    names = _own_parts(builder)
     anywhere = access._replace(reach=reach, movable=True, jumpers="hidden" if access.jumpers == "hidden" else True)
-    switched = [p for p in _pieces(rig, anywhere, names) if not p.clamp and all(map(rig.by_switch, p.connect))]
+    switched = [p for p in _pieces(builder, anywhere, names) if not p.clamp and all(map(builder.by_switch, p.connect))]
     # A cable that nothing else would replace is connected once, before the run.
     served = {name for piece in switched for name in piece.claims}
-    fixed = [p for p in cables(access._replace(movable=False)) if not p.claims & served and rig.can_join(*p.connect)]
+    fixed = [
+        p for p in cables(access._replace(movable=False)) if not p.claims & served and builder.can_join(*p.connect)
+    ]
     if means.bench.bench.switches:
         yield switched + fixed
-    yield switched + [piece for piece in by_hand if all(map(rig.can_join, piece.connect))]
+    yield switched + [piece for piece in by_hand if all(map(builder.can_join, piece.connect))]
 
 
-def _too_reflective(rig: StepBuilder, names: list[str]) -> list[str]:
-    loads = [name for name in names if rig.sequence.dut.active and rig.ports(name) == 1]
-    return [name for name in loads if np.nanmax(np.abs(rig.known(name).s)) > MOST_REFLECTION]
+def _too_reflective(builder: StepBuilder, names: list[str]) -> list[str]:
+    loads = [name for name in names if builder.sequence.dut.active and builder.ports(name) == 1]
+    return [name for name in loads if np.nanmax(np.abs(builder.known(name).s)) > MOST_REFLECTION]
 
 
-def _draw(rig: StepBuilder, ports: int, pieces: list[Piece], enough: int) -> Candidates:
+def _draw(builder: StepBuilder, ports: int, pieces: list[Piece], enough: int) -> CandidatePool:
     space = Space(ports, pieces)
 
-    def build(setup: Candidate) -> Measurement | None:
+    def build(candidate: Candidate) -> Measurement | None:
         # A bench may be unable to make the fuller step, and a one-path VNA learns less from it.
-        if not rig.router and space.wasteful(setup):
+        if not builder.router and space.wasteful(candidate):
             return None
-        return rig.step(space.connect(setup), space.clamp(setup))
+        return builder.step(space.joined(candidate))
 
-    return Candidates(space, build, enough)
+    return CandidatePool(space, build, enough)
 
 
-def find_candidates(rig: StepBuilder, means: Means, enough: int) -> tuple[Candidates, Structure]:
+def find_candidates(builder: StepBuilder, means: Means, enough: int) -> tuple[CandidatePool, Structure]:
     """The steps to choose from and what they all determine together. Refuses a kit that cannot do."""
-    dut, structure = rig.sequence.dut, None
-    banned = set(_too_reflective(rig, _own_parts(rig)))
-    for pieces in _choices(rig, means):
-        allowed = [piece for piece in pieces if piece.kind != "load" or piece.connect[0][1] not in banned]
-        candidates = _draw(rig, dut.ports, allowed, enough)
+    dut, structure = builder.sequence.dut, None
+    banned = set(_too_reflective(builder, _own_parts(builder)))
+    for pieces in _choices(builder, means):
+        allowed = [piece for piece in pieces if piece.kind != "load" or piece.connect[0][1].part not in banned]
+        candidates = _draw(builder, dut.ports, allowed, enough)
         if candidates.pool:
-            pool = rig.experiment([candidates.step(setup) for setup in candidates.pool])
+            pool = builder.experiment([candidates.step(candidate) for candidate in candidates.pool])
             structure = analyse(pool, rivals=False)
             if structure.determined and (dut.reciprocal or dut.stronger or dut.ports == 1 or sees_direction(pool)):
                 return candidates, structure
-    raise InputError(_why_not(rig, means, structure))
+    raise InputError(_why_not(builder, means, structure))
 
 
-def _why_not(rig: StepBuilder, means: Means, structure: Structure | None) -> str:
-    dut, access = rig.sequence.dut, means.access
+def _why_not(builder: StepBuilder, means: Means, structure: Structure | None) -> str:
+    dut, access = builder.sequence.dut, means.access
     if structure and structure.determined:
         safely = " An active device gets a circulator only where --stronger or --like shows a safe way round."
         return (
@@ -131,8 +126,8 @@ def _why_not(rig: StepBuilder, means: Means, structure: Structure | None) -> str
             "or that the device is reciprocal (--reciprocal)." + safely * dut.active
         )
     lines = [f"no steps that {'this bench and kit' if means.bench else 'this kit'} can make determine the device."]
-    banned = _too_reflective(rig, means.in_hand)
-    loads = [name for name in means.in_hand if rig.ports(name) == 1 and name not in banned]
+    banned = _too_reflective(builder, means.in_hand)
+    loads = [name for name in means.in_hand if builder.ports(name) == 1 and name not in banned]
     if structure and structure.free_signs and not dut.reciprocal:
         ports = listed((str(port) for group in structure.free_signs for port in group), "port")
         lines.append(

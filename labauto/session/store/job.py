@@ -59,7 +59,7 @@ class Job:
         keep("bench", without_passwords(self.bench.bench), self.bench.networks)
         routes = {"steps": self.steps, "calibration": self.calibration}
         routing = {name: [step.to_data() for step in steps] for name, steps in routes.items()}
-        keep("routing", {**routing, "borrowed": self.borrowed and asdict(self.borrowed)}, {})
+        keep("routing", {**routing, "borrowed": self.borrowed and self.borrowed.to_data()}, {})
         if self.simulation:
             keep("simulation", self.simulation.settings(), self.simulation.truth)
         return rows

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from labauto.bench import RoutedStep, Router, effort, instructions, route, safe_positions
+from labauto.bench.wiring.graph import BoundGraph
 from labauto.files.grids import as_network
 from labauto.inputs import load_inputs, save_inputs
 from labauto_mocks.relays import relay_matrix
@@ -217,7 +218,7 @@ def test_on_random_benches_the_simulated_physics_agree_with_the_netlist_as_built
     rng, made, truth = np.random.default_rng(1), 0, device(3)
     for _ in range(40):
         loaded, wanted = random_case(rng), steps(3, *(random_connect(rng) for _ in range(25)))
-        router = Router(wanted, loaded)
+        router = Router(BoundGraph(wanted, loaded))
         possible = [
             s.connect for s, links in zip(wanted.sequence.steps, wanted.links(), strict=True) if router.try_links(links)
         ]

@@ -57,8 +57,8 @@ def test_an_undetermined_device_is_refused_with_what_is_missing(tmp_path):
 
 
 def test_a_sound_sequence_gets_no_warning():
-    verdict = dry_run(one_port("open", "short", "match"))
-    assert (verdict.refusal, verdict.warnings, verdict.free_signs) == (None, (), [[2]])
+    tried = dry_run(one_port("open", "short", "match"))
+    assert (tried.refusal, tried.warnings, tried.free_signs) == (None, (), [[2]])
 
 
 def test_the_step_that_helps_most_is_the_one_that_is_short():
@@ -154,8 +154,8 @@ def test_one_step_among_many_still_counts():
     sets = islice(product(("open", "short", "match", "r"), repeat=5), 0, None, 3)
     connects = [row(1, 2, *loads) for loads in sets] + [row(1, "dut.3", None, "open", "open", "open", "open")]
     keys = {"dut": {"ports": 7, "reciprocal": True}, "parts": {"r": {"resistor": 100}}}
-    verdict = dry_run(steps(7, *connects, sweep={"start": 1e6, "stop": 1e9, "points": 100_001}, **keys))
-    assert (verdict.refusal, verdict.free_signs) == (None, [[4], [5], [6], [7]])
+    tried = dry_run(steps(7, *connects, sweep={"start": 1e6, "stop": 1e9, "points": 100_001}, **keys))
+    assert (tried.refusal, tried.free_signs) == (None, [[4], [5], [6], [7]])
 
 
 def test_a_long_sequence_of_few_different_steps_is_forecast():

@@ -6,7 +6,7 @@ import pytest
 from labauto.core.fitting.uncertainty import predict
 from labauto.planner.design.criterion import Scorer
 from labauto.planner.design.ordering import shortest_path
-from labauto.planner.design.prior_devices import FAMILIES, Trials, plausible
+from labauto.planner.design.prior_devices import FAMILIES, PriorDevices, plausible
 from labauto.planner.design.step_builder import StepBuilder
 from support.benches import steps
 from support.synthetic import band, rms, row
@@ -15,15 +15,15 @@ from support.synthetic import band, rms, row
 @pytest.mark.parametrize("reciprocal", [True, False])
 def test_the_low_rank_update_gives_the_predicted_variance(reciprocal):
     inputs = steps(3, row(1, 2, "open"), dut={"ports": 3, "reciprocal": reciprocal})
-    rig = StepBuilder(inputs, None, band(6), None)
+    builder = StepBuilder(inputs, None, band(6), None)
     connects = [row(1, 2, load) for load in ("open", "short", "match")] + [row(1, "dut.3", None), row("dut.3", 2, None)]
-    pool = [rig.step(connect, {}) for connect in connects]
+    pool = [builder.step(connect, {}) for connect in connects]
     s = plausible(6, 3, reciprocal, [1, 2])
-    scorer = Scorer(rig, Trials(np.arange(6), s, 1), pool, [])
-    worths = [scorer.worth(step) for step in pool]
-    scores = scorer.scores_with(scorer.total(worths[:3]), worths[3:])
+    scorer = Scorer(builder, PriorDevices(np.arange(6), s, 1), pool, [])
+    infos = [scorer.information(step) for step in pool]
+    scores = scorer.scores_with(scorer.total(infos[:3]), infos[3:])
     for score, step in zip(scores, pool[3:], strict=True):
-        variance = (3 * rms(predict(rig.experiment([*pool[:3], step]), {"dut": s})["dut"]) / 1e-4) ** 2
+        variance = (3 * rms(predict(builder.experiment([*pool[:3], step]), {"dut": s})["dut"]) / 1e-4) ** 2
         assert np.exp(score) == pytest.approx(variance, rel=0.02)
 
 
