@@ -3,6 +3,8 @@
 from labauto_drivers.registry import vna_traits
 from labauto_sequences import Bench, InputError, Sequence
 
+from ..findings import Finding, warning
+
 _ROUNDING = 1e-4  # dB
 
 
@@ -48,9 +50,7 @@ def read_back_refusal(power: float | None, sequence: Sequence, bench: Bench) -> 
     )
 
 
-def rf_warnings(sequence: Sequence, bench: Bench | None) -> list[str]:
+def rf_warnings(sequence: Sequence, bench: Bench | None) -> list[Finding]:
     if bench and sequence.dut.active and not vna_traits(bench.vna.model).switches_rf:
-        return [
-            f"A {bench.vna.model} cannot switch its RF off, so the active device is driven while connections change."
-        ]
+        return [warning("rf-stays-on", model=bench.vna.model)]
     return []

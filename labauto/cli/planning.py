@@ -86,7 +86,7 @@ def plan(
     )
     warn(result.warnings)
     say(f"Wrote {out}: {len(result.sequence.steps)} sweep(s).")
-    for line in wrapped(result.check.findings() if result.check else []):
+    for line in wrapped(result.check.outlook() if result.check else []):
         say(line)
 
 

@@ -43,8 +43,12 @@ def at_reference(network: rf.Network, z0: float) -> rf.Network:
     return as_network(network.f, s, z0, network.name)
 
 
+def grid_facts(frequency: Real) -> tuple[int, float, float]:
+    return len(frequency), frequency[0], frequency[-1]
+
+
 def describe_grid(frequency: Real) -> str:
-    return grid(len(frequency), frequency[0], frequency[-1])
+    return grid(*grid_facts(frequency))
 
 
 def _spacing(f: Real) -> Real:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from labauto_sequences.limits import MAX_PORTS
 from labauto_sequences.units import format_quantity
-from labauto_sequences.wording import count, plural
+from labauto_sequences.wording import count, listed, plural
 
 Facts = Mapping[str, Any]
 Template = str | Callable[[Facts], str]
@@ -124,6 +124,7 @@ _STYLES: dict[str, Callable[[Any], str]] = {
     "list": lambda items: listing([str(item) for item in items]),
     "quoted": lambda names: listing([f"'{name}'" for name in names]),
     "either": lambda names: listing([f"'{name}'" for name in names], joint="or"),
+    "steps": lambda names: listed(names, "step"),
     "ports": lambda ports: f"{plural('port', len(ports))} {', '.join(map(str, ports))}",
     "connect": lambda links: "connect: {" + ", ".join(f"{a}: {b}" for a, b in links) + "}",
 }

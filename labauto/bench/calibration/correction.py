@@ -21,6 +21,7 @@ from ...core.model.experiment import Experiment
 from ...core.model.netlist import reduce_netlist
 from ...estimation.experiments import build_experiment
 from ...files.grids import as_network, describe_grid, same_grid
+from ...findings import Finding, warning
 from ...inputs import Inputs
 from ..wiring.catalogue import file_key, unused_name
 from .error_terms import ErrorTerms, Standard, solve_terms
@@ -147,16 +148,13 @@ def _check_plausible(terms: ErrorTerms) -> None:
             )
 
 
-def _omissions(standards: Inputs) -> Iterator[str]:
+def _omissions(standards: Inputs) -> Iterator[Finding]:
     sequence = standards.sequence
     if sequence.noise is None and len(sequence.steps[0].file) == 1:
-        yield "Each standard was swept once, so the uncertainty leaves out the noise of the calibration."
+        yield warning("standards-swept-once")
     parts = sequence.all_parts().values()
     if all(part.uncertainty is None and part.tolerance is None for part in parts):
-        yield (
-            "The calibration standards count as perfect, so only their noise is in the uncertainty. "
-            "Give them an `uncertainty`, or the sequence a `calibration_uncertainty`."
-        )
+        yield warning("standards-taken-as-perfect")
 
 
 def _residual_error(group: Sequence[_Measured], terms: ErrorTerms, noise: float | None) -> float:

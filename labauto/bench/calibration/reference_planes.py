@@ -6,8 +6,8 @@ from typing import Any, Self
 
 from labauto_sequences import Bench, InputError
 from labauto_sequences.pins import Terminal, Wire, parse_wires, parts_in
-from labauto_sequences.wording import first_few
 
+from ...findings import Finding, warning
 from ...inputs import BenchInputs
 from ..wiring.graph import WiringGraph
 from ..wiring.steps import RoutedStep, as_text
@@ -137,7 +137,7 @@ def _off_plane(wiring: WiringGraph, planes: Planes, step: RoutedStep) -> set[str
     return found
 
 
-def perfect_relays(bench: BenchInputs, planes: Planes | None, steps: Sequence[RoutedStep]) -> tuple[str, ...]:
+def perfect_relays(bench: BenchInputs, planes: Planes | None, steps: Sequence[RoutedStep]) -> tuple[Finding, ...]:
     """A warning if some relay is neither measured nor removed by the calibration.
 
     Without `planes`, as before an earlier run's calibration is read, those before the VNA's ports are not judged.
@@ -156,9 +156,4 @@ def perfect_relays(bench: BenchInputs, planes: Planes | None, steps: Sequence[Ro
             names |= (perfect - before_vna) | (perfect & idle)
         if planes and bench.bench.calibration:
             names |= _off_plane(wiring, planes, step)
-    if not names:
-        return ()
-    return (
-        f"The bench gives no `states` for relay(s) {first_few(sorted(names), 10)}. "
-        "Any loss, delay or leakage there that the parts' data omit is in the result, but not in its uncertainty.",
-    )
+    return (warning("relays-taken-as-perfect", relays=sorted(names)),) if names else ()

@@ -1,10 +1,10 @@
 """A whole sequence on a bench: the steps to take, and the sequence as really built."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from labauto_sequences import InputError, Step
+from labauto_sequences import Bench, InputError, Step
 from labauto_sequences.pins import (
     Terminal,
     parameter_name,
@@ -14,7 +14,7 @@ from labauto_sequences.pins import (
 )
 from labauto_sequences.wiring import vna_ports
 
-from ...estimation.parts import known_part
+from ...findings import Finding, warning
 from ...inputs import BenchInputs, Inputs
 from ..calibration.reference_planes import calibrated_planes, check_calibrated_relays, perfect_relays
 from ..calibration.standards import AskedStep, calibration_steps
@@ -31,8 +31,8 @@ class Routing:
     as_built: Inputs  # the sequence with cables and switch states as ordinary parts
     calibration: tuple[RoutedStep, ...] = ()  # to be measured first
     standards: Inputs | None = None  # those steps as built
-    warnings: tuple[str, ...] = ()
-    cautions: tuple[str, ...] = ()  # further warnings, for real instruments only
+    warnings: tuple[Finding, ...] = ()
+    cautions: tuple[Finding, ...] = ()  # further warnings, for real instruments only
 
     @property
     def needs_operator(self) -> bool:
@@ -84,7 +84,7 @@ def route(inputs: Inputs, bench: BenchInputs) -> Routing:
     calibration, steps = tuple(placed[:first]), tuple(placed[first:])
     check_calibrated_relays(entries, calibration, steps)
     catalogue = router.graph.catalogue
-    warnings = (*catalogue.warnings, *_one_path_warnings(router, wanted))
+    warnings = (*catalogue.warnings, *(_one_path_warnings(entries, wanted) if vna.one_path else ()))
     as_built = _as_built(inputs, catalogue, wanted, builds[first:], list(inputs.sequence.parts), {})
     as_built = replace(as_built, warnings=(*inputs.warnings, *bench.warnings, *warnings))
     kit = None
@@ -149,9 +149,7 @@ def _as_built(
         # Checked here, where the message can still name the place in the bench file.
         band = sequence.sweep.frequencies()
         for name in (name for name in parts if catalogue.where.get(name) and parts[name].path):
-            part = catalogue.parts[name]
-            data = {part.path or "": catalogue.networks[name]}
-            known_part(part, data, band, sequence.reference_impedance, catalogue.where[name])
+            catalogue.known(name, band, catalogue.where[name])
     steps = tuple(_step_as_built(asked, build) for asked, build in zip(wanted, builds, strict=True))
     drift = sequence.drift and sequence.drift.model_copy(update={"files": ()})
     return Inputs(sequence.model_copy(update={"parts": parts, "steps": steps, "drift": drift} | settings), networks)
@@ -164,21 +162,9 @@ def _step_as_built(asked: AskedStep, build: Build) -> Step:
     return asked.step.model_copy(update=update)
 
 
-def _one_path_warnings(router: Router, wanted: Sequence[AskedStep]) -> list[str]:
-    if not router.one_path:
-        return []
-    bench = router.graph.bench
+def _one_path_warnings(bench: Bench, wanted: Sequence[AskedStep]) -> Iterator[Finding]:
     two_port = [r for r in wanted if 2 in vna_ports(r.links)]
-    cut = [r for r in two_port if len(r.measure or ()) < len(r.step.measure or range(4))]
-    warnings = []
-    if cut:
-        warnings.append(
-            f"A {bench.vna.model} measures only S11 and S21, so {len(cut)} step(s), the first '{cut[0].step.name}', "
-            "give less than the sequence asks. For the reverse values add steps with the VNA's ports exchanged."
-        )
+    if cut := [r.step.name for r in two_port if len(r.measure or ()) < len(r.step.measure or range(4))]:
+        yield warning("forward-only", model=bench.vna.model, steps=cut)
     if two_port and not bench.calibration:
-        warnings.append(
-            f"The calibration inside a {bench.vna.model} leaves the mismatch of its port 2 in the data, and the stated "
-            "uncertainty does not include it. Add `calibration` to the bench file, so that it is measured and removed."
-        )
-    return warnings
+        yield warning("load-match-uncorrected", model=bench.vna.model)

@@ -53,7 +53,7 @@ class Router:
     def __init__(self, graph: BoundGraph) -> None:
         self.graph, self.paths = graph, PathFinder(graph)
         self.one_path = traits(graph.bench).one_path
-        self._builds: dict[frozenset[Link], Build | str] = {}
+        self._builds: dict[frozenset[Link], Build] = {}
 
     def try_links(self, links: Sequence[Link]) -> RoutedStep | None:
         """The step with these links; None if the bench cannot make it."""
@@ -66,15 +66,9 @@ class Router:
 
     def build(self, links: Sequence[Link]) -> Build:
         """Links with no DUT in them are a standard's. Raises `Unroutable`."""
-        key = frozenset(links)
-        if key not in self._builds:
-            try:
-                self._builds[key] = self._build(links)
-            except Unroutable as error:
-                self._builds[key] = str(error)
-        if isinstance(build := self._builds[key], str):
-            raise Unroutable(build)
-        return build
+        if (key := frozenset(links)) not in self._builds:
+            self._builds[key] = self._build(links)
+        return self._builds[key]
 
     def place(
         self, name: str, build: Build, measure: Sequence[Parameter] | None, throws: Mapping[str, str], before: Manual

@@ -13,6 +13,7 @@ from labauto_sequences.units import format_quantity
 from ...estimation.experiments import build_experiment
 from ...files.atomic import write_atomically
 from ...files.touchstone import read_touchstone
+from ...findings import Finding
 from ...inputs import Inputs, load_inputs
 from ..instruments import open_switch
 from ..loading import load_bench, named_files
@@ -34,7 +35,7 @@ def stand(
     seed: int,
     realtime: bool,
     port: int,
-) -> Iterator[tuple[Served, tuple[str, ...]]]:
+) -> Iterator[tuple[Served, tuple[Finding, ...]]]:
     """The served bench, switched to the first step, and any warnings."""
     if bench and not sequence:
         raise InputError(f"{bench}: a bench's wiring names the parts of a sequence. Add --sequence.")

@@ -12,8 +12,9 @@ from labauto_mocks.parts import stand_in
 from labauto_sequences import InputError, Sweep
 from labauto_sequences.errors import suggest
 
-from ...files.grids import as_network, describe_grid, resample, same_grid
-from ...files.touchstone import read_touchstone
+from ...files.grids import as_network, describe_grid, grid_facts, resample, same_grid
+from ...files.touchstone import load_touchstone
+from ...findings import Warn, warning
 from ...inputs import Inputs, StrPath
 
 Source: TypeAlias = StrPath | rf.Network
@@ -33,7 +34,7 @@ def settle_truth(
     sizes, truth, labels = {"dut": sequence.dut.ports, **unknown}, {}, {}
     for name, source in {"dut": device, **parts}.items():
         if isinstance(source, str | PathLike):
-            labels[name], network = str(source), read_touchstone(source, warn=warnings.append)
+            labels[name], network = str(source), load_touchstone(source, warnings.append)
         else:
             labels[name], network = f"the simulated {name}", source
         truth[name] = network
@@ -48,7 +49,7 @@ def settle_truth(
 
     if sequence.sweep is None:
         files = [inputs.networks[part.path] for part in sequence.parts.values() if part.path]
-        sweep = _sweep_of(truth["dut"], [*truth.values(), *files, *others.values()], labels["dut"], warnings)
+        sweep = _sweep_of(truth["dut"], [*truth.values(), *files, *others.values()], labels["dut"], warnings.append)
         sequence = sequence.model_copy(update={"sweep": sweep})
     assert sequence.sweep is not None
     frequency = sequence.sweep.frequencies()
@@ -58,11 +59,11 @@ def settle_truth(
         if name not in truth:
             s = stand_in(unknown[name], frequency, np.random.default_rng([seed, 2, number]))
             truth[name] = as_network(frequency, s, sequence.reference_impedance)
-            warnings.append(f"No truth was given for the unknown part '{name}', so a modelled stand-in is simulated.")
+            warnings.append(warning("stand-in-simulated", part=name))
     return replace(inputs, sequence=sequence, warnings=tuple(warnings)), truth
 
 
-def _sweep_of(device: rf.Network, networks: list[rf.Network], label: str, warnings: list[str]) -> Sweep:
+def _sweep_of(device: rf.Network, networks: list[rf.Network], label: str, warn: Warn) -> Sweep:
     """The device's own points, as far as every network covers them."""
     low, high = max(network.f[0] for network in networks), min(network.f[-1] for network in networks)
     f = device.f[(device.f > 0) & (device.f >= low * (1 - 1e-9)) & (device.f <= high * (1 + 1e-9))]
@@ -74,8 +75,5 @@ def _sweep_of(device: rf.Network, networks: list[rf.Network], label: str, warnin
     sweeps = [Sweep(start=f[0], stop=f[-1], points=len(f), spacing=spacing) for spacing in ("linear", "log")]
     nearest = min(sweeps, key=lambda sweep: np.abs(sweep.frequencies() / f - 1).max().round(12))
     if not same_grid(nearest.frequencies(), f):
-        warnings.append(
-            f"{label}: its frequencies are spaced neither evenly nor logarithmically, so it is interpolated to a "
-            f"{nearest.spacing} sweep of {describe_grid(f)}. Give the sequence a `sweep` to choose another."
-        )
+        warn(warning("device-interpolated", file=label, spacing=nearest.spacing, grid=grid_facts(f)))
     return nearest

@@ -9,7 +9,11 @@ import skrf as rf
 from labauto_sequences import InputError, Part
 from labauto_sequences.parts import built_in_parts
 
+from ...core.arrays import Real
+from ...core.model.experiment import Known
+from ...estimation.parts import known_part
 from ...files.safety import is_windows_device
+from ...findings import Finding, warning
 from ...inputs import BenchInputs, Inputs
 
 _LONGEST = 70  # leaves room for a number within the limit on names
@@ -40,32 +44,34 @@ def same_part(a: Part, a_data: rf.Network | None, b: Part, b_data: rf.Network | 
 
 
 class Catalogue:
-    def __init__(self, inputs: Inputs, bench: BenchInputs) -> None:
-        sequence, entries = inputs.sequence, bench.bench
+    def __init__(self, inputs: Inputs, bench: BenchInputs | None = None) -> None:
+        self._sequence = sequence = inputs.sequence
         self._ideal = built_in_parts(sequence.reference_impedance)
         self.parts: dict[str, Part] = dict(self._ideal)
         self.networks: dict[str, rf.Network] = {}  # by part
         self.where: dict[str, str] = {}  # for the parts that the bench defines
-        self.warnings: list[str] = []
-        self._reserved = {"dut", "vna", *entries.relays()}
+        self.warnings: list[Finding] = []
+        self._reserved = {"dut", "vna", *(bench.bench.relays() if bench else ())}
         self._own: dict[str, str] = {}
 
+        if bench:
+            self._define_from(bench)
+        for name, part in sequence.parts.items():
+            network = inputs.networks[part.path] if part.path else None
+            if name in self.where and not same_part(self.parts[name], self.networks.get(name), part, network):
+                self.warnings.append(warning("part-defined-twice", part=name, place=self.where[name]))
+            self.where.pop(name, None)
+            self._define(name, part, network)
+
+    def _define_from(self, bench: BenchInputs) -> None:
+        entries = bench.bench
         for name, place in entries.named():
-            if name in sequence.parts and place[0] != "parts":
+            if name in self._sequence.parts and place[0] != "parts":
                 raise InputError(f"{entries.where(*place)}: the sequence has a part named '{name}' too. Rename one.")
         for section, parts in (("cables", entries.cables), ("parts", entries.parts)):
             for name, part in parts.items():
                 self._define(name, part, bench.networks[part.path] if part.path else None)
                 self.where[name] = entries.where(section, name)
-        for name, part in sequence.parts.items():
-            network = inputs.networks[part.path] if part.path else None
-            if name in self.where and not same_part(self.parts[name], self.networks.get(name), part, network):
-                self.warnings.append(
-                    f"{self.where[name]}: the sequence defines '{name}' differently, and its definition is used. "
-                    "Remove the one that is wrong."
-                )
-            self.where.pop(name, None)
-            self._define(name, part, network)
 
     def _define(self, name: str, part: Part, network: rf.Network | None) -> None:
         self.parts[name] = part
@@ -75,6 +81,11 @@ class Catalogue:
 
     def ports(self, name: str) -> int:
         return self.parts[name].port_count or int(self.networks[name].nports)
+
+    def known(self, name: str, frequency: Real, where: str) -> Known:
+        part = self.parts[name]
+        data = {part.path: self.networks[name]} if part.path else {}
+        return known_part(part, data, frequency, self._sequence.reference_impedance, where)
 
     def add(self, wanted: str, part: Part, network: rf.Network | None = None, where: str = "") -> str:
         """Enter a part that the router makes up, once. Returns its name."""

@@ -11,6 +11,7 @@ from labauto_sequences.switch_units import LIBRECAL
 
 from ...files.grids import as_network
 from ...inputs import BenchInputs
+from ...messages import word
 
 _REFLECTS = {"open": "OPEN", "short": "SHORT", "match": "LOAD"}
 
@@ -34,9 +35,9 @@ def standards(bench: Bench) -> Iterator[StoredStandard]:
             continue
         ports = sorted((r.id or name, name) for name, r in entry.relays.items() if Terminal(name, "com") in wired)
         for port, name in ports:
-            for throw, word in _REFLECTS.items():
+            for throw, kind in _REFLECTS.items():
                 if throw in entry.relays[name].throws:
-                    yield StoredStandard(unit, f"P{port}_{word}", (Terminal(name, throw),))
+                    yield StoredStandard(unit, f"P{port}_{kind}", (Terminal(name, throw),))
         for (low, a), (high, b) in combinations(ports, 2):
             ends = Terminal(a, f"through{high}"), Terminal(b, f"through{low}")
             if all(throw in entry.relays[name].throws for name, throw in ends):
@@ -58,5 +59,5 @@ def with_coefficients(bench: BenchInputs, switches: Mapping[str, Switch]) -> Ben
                 f"{standard.coefficient}. Restore its factory data, or use other ports."
             )
         networks[standard.key] = as_network(*stored[standard.unit][standard.coefficient])
-    warnings = [warning for unit in sorted(stored) for warning in drivers[unit].warnings()]
+    warnings = [word(warning) for unit in sorted(stored) for warning in drivers[unit].warnings()]
     return BenchInputs(bench.bench, networks, (*bench.warnings, *warnings))

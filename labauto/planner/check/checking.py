@@ -13,11 +13,12 @@ from ...core.diagnosis.identifiability import signs_of
 from ...core.model.experiment import distinct_steps
 from ...core.threads import one_blas_thread
 from ...estimation.experiments import build_experiment, sweep_counts
-from ...files.grids import describe_grid
+from ...files.grids import describe_grid, grid_facts
+from ...findings import Finding, warning
 from ...inputs import BenchInputs, Inputs, StrPath, load_inputs
-from ...messages import ambiguities
+from ...messages import ambiguities, word
 from ..design.forecast import Forecast, forecast, forecast_points, merged, with_noise
-from ..design.prior_devices import guess_at, guess_warnings, read_guess
+from ..design.prior_devices import check_guess, guess_at, read_guess
 from ..dry_run.feasibility import DryRun, judge, thinned
 from ..dry_run.grid import ASSUMED, sequence_grid
 from .next_step import CrossCheck, NextStep, cross_check, next_step
@@ -50,7 +51,7 @@ class Check(DryRun):
     cross_check: CrossCheck | None = None
     next_step: NextStep | None = None
 
-    def findings(self, *, cures: bool = True) -> list[str]:
+    def outlook(self, *, cures: bool = True) -> list[str]:
         """What the sequence will give, and what it leaves open."""
         if not self.determined:
             return ["The device is not determined."]
@@ -68,7 +69,7 @@ class Check(DryRun):
         for step in self.steps[:_MOST_SHOWN]:
             lines += [f"{'' if k else step.name:{width}}  {line}" for k, line in enumerate(_step_lines(step))]
         lines += [f"… and {len(self.steps) - _MOST_SHOWN:,} more"] * (len(self.steps) > _MOST_SHOWN)
-        lines += ["", *wrapped([_duration_text(self.duration), *self.findings()])]
+        lines += ["", *wrapped([_duration_text(self.duration), *self.outlook()])]
         if (best := self.next_step) and best.gain < _WORTH_A_STEP:
             lines += wrapped([_NOTHING_HELPS])
         elif best:
@@ -106,7 +107,8 @@ def examine(
     as_built = routing.as_built if routing else inputs
     grid = sequence_grid(inputs, bench, guess)
     warnings = [*as_built.warnings, *rf_warnings(sequence, bench.bench if bench else None)]
-    warnings += [] if guess is None else guess_warnings(guess, grid.frequency)
+    if guess is not None:
+        check_guess(guess, grid.frequency, warnings.append)
 
     def guessed(frequency: Real) -> Complex | None:
         return None if guess is None else guess_at(guess, frequency, dut.reciprocal)
@@ -116,13 +118,11 @@ def examine(
     tried = judge(sequence, bench, experiment, guessed(few), rivals=rivals)
     warnings += routing.cautions if routing else ()
     if bench and not sequence.sweep:
-        warnings.append("The sequence has no `sweep`, which a run on real instruments needs. Add one.")
+        warnings.append(warning("no-sweep"))
     if grid.source == ASSUMED and any(len(part.s) > 1 for part in experiment.known.values()):
-        warnings.append(
-            f"Some parts change with frequency, and no sweep is given, so {describe_grid(grid.frequency)} are assumed."
-        )
+        warnings.append(warning("band-assumed", grid=grid_facts(grid.frequency)))
     result = Check(
-        **vars(replace(tried, warnings=tuple(dict.fromkeys([*warnings, *tried.warnings])))),
+        **vars(replace(tried, findings=tuple(map(word, dict.fromkeys([*warnings, *tried.findings]))))),
         name=sequence.name,
         band=describe_grid(grid.frequency) + f" ({grid.source})" * (sequence.sweep is None),
         steps=scheduled_steps(sequence, routing),
@@ -155,7 +155,7 @@ def check(
     A sequence that `run` would refuse comes back with its `refusal`. One that cannot be read, that the bench cannot
     make, or whose part data does not cover the sweep raises `InputError`.
     """
-    inputs, warnings = load_inputs(sequence, sweeps=False), list[str]()
-    guess = None if like is None else read_guess(like, inputs.sequence, warnings)
+    inputs, warnings = load_inputs(sequence, sweeps=False), list[Finding]()
+    guess = None if like is None else read_guess(like, inputs.sequence, warnings.append)
     inputs = replace(inputs, warnings=(*inputs.warnings, *warnings))
     return examine(inputs, None if bench is None else load_bench(bench), guess, rivals=True, advise=True)

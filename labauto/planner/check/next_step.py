@@ -6,13 +6,14 @@ import numpy as np
 
 from labauto_sequences.pins import parts_in
 from labauto_sequences.wiring import vna_ports
-from labauto_sequences.wording import listed
 
 from ...core.arrays import Complex
 from ...core.fitting.rank import random_unknowns
 from ...core.model.experiment import DUT, Experiment, Measurement
 from ...core.model.forward import Model
+from ...findings import Finding, warning
 from ...inputs import BenchInputs, Inputs
+from ...messages import word
 from ..design.candidates import Candidate, Piece, Space, pieces_of
 from ..design.criterion import Scorer
 from ..design.exchange import CandidatePool, Exchange
@@ -34,18 +35,11 @@ class CrossCheck:
     unnamed: tuple[str, ...]
     """The rest might show that a step is wrong, but not that it is this one."""
 
+    def finding(self) -> Finding | None:
+        return warning("too-few-sweeps", **vars(self)) if self.unnamed else None
+
     def sentence(self) -> str:
-        if self.unexposed:
-            return (
-                "There are too few sweeps to be sure of exposing a wrong connection in "
-                f"{listed(self.unexposed, 'step')}: it could pass unnoticed into the result."
-            )
-        if self.unnamed:
-            return (
-                "One wrongly connected step would be exposed, but there are too few sweeps to be sure of naming it "
-                f"among {listed(self.unnamed, 'step')}."
-            )
-        return "One wrongly connected step would be exposed and named."
+        return word(gap).detail if (gap := self.finding()) else "One wrongly connected step would be exposed and named."
 
 
 @dataclass(frozen=True)
@@ -71,7 +65,7 @@ def cross_check(experiment: Experiment, guess: Complex | None) -> CrossCheck:
 def _own_pieces(inputs: Inputs, builder: StepBuilder) -> list[Piece]:
     """What the sequence shows that the user can do; and each of its loads on each port whose load changes."""
     parts = inputs.sequence.all_parts()
-    one_ports = {name for name in parts if builder.ports(name) == 1}
+    one_ports = {name for name in parts if builder.catalogue.ports(name) == 1}
     unknown = {name for name, part in parts.items() if part.unknown}
     found = dict.fromkeys(piece for step in inputs.sequence.steps for piece in pieces_of(step, one_ports))
     pieces = [p for p in found if unknown.isdisjoint(parts_in(p.connect))]

@@ -8,12 +8,12 @@ import numpy as np
 
 from labauto_sequences.pins import parameter_name
 
-from ...core.arrays import Complex, Real, spread
+from ...core.arrays import Complex, Real, located, spread
 from ...core.fitting.problem import PROVISIONAL_NOISE
 from ...core.fitting.rank import random_unknowns
 from ...core.fitting.uncertainty import predict
 from ...core.model.experiment import DUT, VNA, Experiment, distinct_steps
-from ..dry_run.grid import name_stretches, stretches
+from ...messages.formatting import listing, span
 from .prior_devices import FAMILIES, plausible
 
 _WEAK = 3.0  # times the median over the band
@@ -49,7 +49,7 @@ class Forecast:
         ]
         if self.weak_bands:
             peak = np.sqrt(np.nanmax((self.uncertainty**2).mean(axis=(1, 2))))
-            lines.append(f"Weak bands, with up to {peak:.2g}: {name_stretches(self.weak_bands)}.")
+            lines.append(f"Weak bands, with up to {peak:.2g}: {listing([span(*band) for band in self.weak_bands])}.")
         return lines
 
 
@@ -93,11 +93,11 @@ def _sources(experiment: Experiment) -> str:
 def forecast(experiment: Experiment, guess: Complex | None, guess_name: str, noise: float | None) -> Forecast:
     errors = uncertainty(experiment, guess)
     level = np.sqrt((errors**2).mean(axis=(1, 2)))
-    weak = stretches(experiment.frequency, ~(level <= _WEAK * np.nanmedian(level)))
+    weak = located(~(level <= _WEAK * np.nanmedian(level)), experiment.frequency)["stretches"]
     device = "a typical passive device (--like gives your own)" if guess is None else f"a device like {guess_name}"
     noisy = f"{noise:.2g}" if noise else f"{PROVISIONAL_NOISE:g} where none is stated"
     assumptions = f"That is for {device} and a trace noise of {noisy}. {_sources(experiment)}"
-    return Forecast(experiment.frequency, errors, weak, assumptions)
+    return Forecast(experiment.frequency, errors, [*map(tuple, weak)], assumptions)
 
 
 def with_noise(experiment: Experiment, repeats: Sequence[int]) -> Experiment:

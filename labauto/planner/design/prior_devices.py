@@ -10,8 +10,9 @@ from labauto_sequences import InputError, Sequence
 
 from ...core.arrays import Complex, Indices, Real, complex_normal, largest_gain, random_device, symmetric, transpose
 from ...core.model.experiment import Unknown
-from ...files.grids import at_reference, describe_grid, resample
-from ...files.touchstone import read_touchstone
+from ...files.grids import at_reference, describe_grid, grid_facts, resample
+from ...files.touchstone import load_touchstone
+from ...findings import Warn, warning
 from ...inputs import StrPath
 
 FAMILIES = 5
@@ -29,9 +30,9 @@ class PriorDevices:
     families: int  # trial k belongs to family k % families
 
 
-def read_guess(like: StrPath | rf.Network, sequence: Sequence, warnings: list[str]) -> rf.Network:
+def read_guess(like: StrPath | rf.Network, sequence: Sequence, warn: Warn) -> rf.Network:
     ports, z0 = sequence.dut.ports, sequence.reference_impedance
-    network = like if isinstance(like, rf.Network) else read_touchstone(like, warn=warnings.append)
+    network = like if isinstance(like, rf.Network) else load_touchstone(like, warn)
     name = "the guess" if isinstance(like, rf.Network) else str(like)
     if network.nports != ports:
         raise InputError(f"{name}: it has {network.nports} port(s), and the device {ports}. Give a guess of the whole.")
@@ -41,24 +42,24 @@ def read_guess(like: StrPath | rf.Network, sequence: Sequence, warnings: list[st
     guess = at_reference(network if usable.all() else network[usable], z0).copy()
     guess.name = name
     if sequence.dut.reciprocal and (apart := np.abs(guess.s - transpose(guess.s)).max()) > _ONE_WAY:
-        warnings.append(
-            f"{name}: its two directions differ by up to {apart:.2g}, yet the device is declared reciprocal. "
-            "If it is not, the result will be wrong: do not declare it so."
-        )
+        warn(warning("guess-not-reciprocal", file=name, apart=apart))
     return guess
 
 
-def guess_warnings(guess: rf.Network, frequency: Real) -> list[str]:
+def check_guess(guess: rf.Network, frequency: Real, warn: Warn) -> None:
     """Refuses a guess that misses most of the band."""
     outside = (frequency < 0.999 * guess.f[0]) | (frequency > 1.001 * guess.f[-1])
-    its, sweep = f"{guess.name}: its {describe_grid(guess.f)}", f"the sweep ({describe_grid(frequency)})"
     if outside.mean() > 0.5:
-        raise InputError(f"{its} cover less than half of {sweep}. Give a wider guess, or leave out --like.")
-    return [f"{its} do not cover {sweep}, so the values at its ends stand in beyond them."] * bool(outside.any())
+        raise InputError(
+            f"{guess.name}: its {describe_grid(guess.f)} cover less than half of the sweep "
+            f"({describe_grid(frequency)}). Give a wider guess, or leave out --like."
+        )
+    if outside.any():
+        warn(warning("guess-too-narrow", file=guess.name, grid=grid_facts(guess.f), sweep=grid_facts(frequency)))
 
 
 def guess_at(guess: rf.Network, frequency: Real, reciprocal: bool) -> Complex:
-    """Beyond its ends, a guess counts as staying what it is there: `guess_warnings` says so."""
+    """Beyond its ends, a guess counts as staying what it is there: `check_guess` says so."""
     inside, places = np.unique(frequency.clip(guess.f[0], guess.f[-1]), return_inverse=True)
     s = resample(guess, inside, guess.name)[places]
     return symmetric(s) if reciprocal else s

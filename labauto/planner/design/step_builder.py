@@ -11,14 +11,14 @@ from labauto_sequences.wiring import insert_probes, vna_ports
 from ...bench import Router
 from ...bench.routing.paths import SwitchPath, in_order
 from ...bench.routing.router import Unroutable
+from ...bench.wiring.catalogue import Catalogue
 from ...bench.wiring.graph import BoundGraph
 from ...core.arrays import Complex, Real, largest_gain
 from ...core.model.experiment import DUT, Experiment, Known, Measurement, all_valid
 from ...core.model.netlist import reduce_netlist
 from ...estimation.experiments import build_experiment
-from ...estimation.parts import known_part
 from ...inputs import BenchInputs, Inputs
-from ..dry_run.stability import GAIN, MOST_FEEDBACK, MOST_LOOP_GAIN, MOST_REFLECTION, feedback, loop_gain, reflections
+from ..dry_run.cautions import GAIN, MOST_FEEDBACK, MOST_LOOP_GAIN, MOST_REFLECTION, feedback, loop_gain, reflections
 from .candidates import Piece
 
 
@@ -31,13 +31,7 @@ class StepBuilder:
         self.one_path = bool(self.router and self.router.one_path)
         self._known: dict[str, Known] = {}
         self._empty = replace(build_experiment(inputs, frequency).nominal(), steps=())
-        self._parts = inputs.sequence.all_parts()
-        self._networks = {name: inputs.networks[part.path] for name, part in self._parts.items() if part.path}
-        if self.router:  # its catalogue grows as it routes
-            self._parts, self._networks = self.router.graph.catalogue.parts, self.router.graph.catalogue.networks
-
-    def ports(self, name: str) -> int:
-        return self._parts[name].port_count or int(self._networks[name].nports)
+        self.catalogue = self.router.graph.catalogue if self.router else Catalogue(inputs)
 
     def by_switch(self, pair: Wire) -> bool:
         """Whether the bench makes this connection with no hand involved."""
@@ -78,9 +72,7 @@ class StepBuilder:
         return step if self._is_safe(step) else None
 
     def known(self, name: str) -> Known:
-        part = self._parts[name]
-        data = {part.path: self._networks[name]} if part.path else {}
-        return known_part(part, data, self._empty.frequency, self.sequence.reference_impedance, f"part {name}")
+        return self.catalogue.known(name, self._empty.frequency, f"part {name}")
 
     def _is_safe(self, step: Measurement) -> bool:
         if not self.sequence.dut.active:

@@ -6,17 +6,22 @@ from functools import reduce
 
 import numpy as np
 
-from labauto_sequences.wording import listed
-
-from ...core.arrays import Complex, Indices, Mask, Real, complex_normal, largest_gain, transpose
+from ...core.arrays import Complex, Indices, Mask, Real, complex_normal, largest_gain, located, transpose
 from ...core.fitting.rank import random_unknowns, sample
 from ...core.model.experiment import DUT, Experiment, Measurement, distinct_steps
 from ...core.model.forward import Model
 from ...core.model.netlist import Embedding, reduce_netlist
 from ...core.search.transposition import NEARLY_RECIPROCAL
-from .grid import where_in_band
-from .stability import GAIN, MOST_LOOP_GAIN, MOST_REFLECTION, feedback, loop_gain, reflections
+from ...findings import Finding, warning
 
+MOST_REFLECTION = 0.35
+"""Just above a VSWR of 2, the mismatch for which amplifiers are commonly specified."""
+MOST_FEEDBACK = 0.55
+"""Without a guess of the gain a plan may use a splitter between two ports, with a warning, but no jumper."""
+GAIN = 1.05
+"""A guess with more gain than this is active, not just noisy."""
+MOST_LOOP_GAIN = 0.7
+"""3 dB of margin, since the device is only guessed."""
 _COUPLED = 0.05  # a weaker path is leakage
 _ALIKE = 0.15  # distance between reflections; open, short and match are 1 apart
 _CANCELLED = 0.25
@@ -26,7 +31,7 @@ _MOST_CIRCUIT_STEPS = 100
 Reduced = list[tuple[Measurement, Embedding]]
 
 
-def cautions(experiment: Experiment, guess: Complex | None = None) -> list[str]:
+def cautions(experiment: Experiment, guess: Complex | None = None) -> list[Finding]:
     experiment = distinct_steps(experiment.nominal())
     known = {name: part.s for name, part in experiment.known.items()}
     # A step with an unknown part in it presents something unknown to the device.
@@ -50,7 +55,7 @@ def _best_three(loads: Complex) -> Real:
     return np.minimum(nearest, np.abs(loads - loads[nearest.argmax(axis=0), points])).max(axis=0)
 
 
-def _loads_too_alike(experiment: Experiment, reduced: Reduced) -> Iterator[str]:
+def _loads_too_alike(experiment: Experiment, reduced: Reduced) -> Iterator[Finding]:
     points = len(experiment.frequency)
     loads: dict[int, dict[bytes, Complex]] = defaultdict(dict)
     reached = np.zeros(experiment.dut.ports, dtype=bool)
@@ -63,16 +68,14 @@ def _loads_too_alike(experiment: Experiment, reduced: Reduced) -> Iterator[str]:
         for port in np.flatnonzero(~reached & ~joined).tolist():
             load = np.broadcast_to(embedding.d[:, port, port], points)
             loads[port][load.tobytes()] = load
-    ports: dict[str, list[str]] = defaultdict(list)
+    ports: dict[tuple[tuple[int, ...], float], list[int]] = defaultdict(list)
     for port, seen in sorted(loads.items()):
         apart = _best_three(np.array(list(seen.values())))
         if not reached[port] and len(seen) >= 3 and (apart < _ALIKE).any():
-            detail = f"{where_in_band(experiment.frequency, apart < _ALIKE)}: of the three most different, two"
-            ports[f"{detail} differ in reflection by only {np.nanmin(apart):.2g}"].append(str(port + 1))
-    for detail, numbers in ports.items():
-        yield (
-            f"The loads on {listed(numbers, 'port')} are too alike {detail}. That magnifies every error. "
-            "Use loads that lie far apart on the Smith chart, such as an open, a short and a match."
+            ports[tuple(np.flatnonzero(apart < _ALIKE)), float(f"{np.nanmin(apart):.2g}")].append(port + 1)
+    for (alike, least), numbers in ports.items():
+        yield warning(
+            "loads-too-alike", ports=numbers, where=located(np.array(alike), experiment.frequency), apart=least
         )
 
 
@@ -90,15 +93,11 @@ def _circuits(experiment: Experiment, step: Measurement) -> list[str]:
     return [name for name in parts if experiment.known[name].ports > 2 and not experiment.known[name].probe]
 
 
-def _only_reciprocal_circuits(experiment: Experiment) -> Iterator[str]:
+def _only_reciprocal_circuits(experiment: Experiment) -> Iterator[Finding]:
     dut = experiment.dut
     used = any(experiment.known[name].ports > 2 for name in experiment.known)
     if used and dut.ports > 1 and not dut.reciprocal and not dut.stronger and not sees_direction(experiment):
-        yield (
-            "The device is not declared reciprocal, but every auxiliary circuit is reciprocal, so the sweeps cannot "
-            "tell S21 from S12 (Lin 3.1). Add a step with a non-reciprocal circuit, such as a circulator, or say "
-            "which direction is larger, as in dut: {stronger: S21}."
-        )
+        yield warning("only-reciprocal-circuits")
 
 
 def _lossless_two_ports() -> Complex:
@@ -107,70 +106,71 @@ def _lossless_two_ports() -> Complex:
     return 0.999 * unitary @ transpose(unitary)
 
 
-def _ill_conditioned(embedding: Embedding, pair: Indices) -> dict[str, Mask]:
-    """By cause. Lin's 3.10 is the denominator of the transmission between two ports that are seen through a circuit."""
+def _ill_conditioned(embedding: Embedding, pair: Indices) -> tuple[Mask, Mask]:
+    """Where little of the transmission between two ports comes back, and where its denominator (Lin 3.10) cancels."""
     b, c, d = embedding.b[:, :, pair], embedding.c[:, pair], embedding.d[:, pair][:, :, pair]
     direct = b[:, 0, 0] * c[:, 1, 0] + b[:, 0, 1] * c[:, 0, 0]
     readings = Embedding(0 * embedding.a, b, c, d).measure(_lossless_two_ports())[:, :, 0, 0]
     least = np.abs(readings * (d[:, 0, 1] + d[:, 1, 0]) + direct).min(axis=0)
-    return {
-        "hardly any of the device's transmission comes back through it": np.abs(direct) < _WEAK,
-        "for some devices the sweep does not change with the transmission": least < _CANCELLED * np.abs(direct),
-    }
+    return np.abs(direct) < _WEAK, least < _CANCELLED * np.abs(direct)
 
 
-def _poor_circuits(experiment: Experiment, reduced: Reduced) -> Iterator[str]:
-    pairs: dict[bytes, list[tuple[Measurement, dict[str, Mask]]]] = defaultdict(list)
+def _poor_circuits(experiment: Experiment, reduced: Reduced) -> Iterator[Finding]:
+    pairs: dict[bytes, list[tuple[Measurement, Mask, Mask]]] = defaultdict(list)
     through = [both for both in reduced if len(both[0].valid) == 1 and _circuits(experiment, both[0])]
     for step, embedding in through[:_MOST_CIRCUIT_STEPS] if experiment.dut.reciprocal else ():
         paths = np.maximum(np.abs(embedding.b[:, 0]), np.abs(embedding.c[:, :, 0])).max(axis=0)
         if len(pair := np.flatnonzero(paths > _COUPLED * paths.max())) == 2:
-            pairs[pair.tobytes()].append((step, _ill_conditioned(embedding, pair)))
-    found: dict[tuple[str, str], list[str]] = defaultdict(list)
+            pairs[pair.tobytes()].append((step, *_ill_conditioned(embedding, pair)))
+    found: dict[tuple[str, bool, tuple[int, ...]], list[str]] = defaultdict(list)
     for steps in pairs.values():
         # One sound step on the same two ports makes up for the others.
-        poor = reduce(np.logical_and, (reduce(np.logical_or, causes.values()) for _, causes in steps))
-        for step, causes in steps if poor.any() else ():
-            cause = next(cause for cause, points in causes.items() if (points & poor).any())
-            where = where_in_band(experiment.frequency, poor)
-            found[_circuits(experiment, step)[0], f"{where}: {cause}"].append(step.name)
-    for (circuit, cause), names in found.items():
-        yield (
-            f"The auxiliary circuit {circuit} in {listed(names, 'step')} is poorly conditioned {cause} "
-            "(Lin 3.3). For a reciprocal device, feed the common port of a power splitter."
-        )
+        poor = reduce(np.logical_and, (weak | cancelled for _, weak, cancelled in steps))
+        points = tuple(np.flatnonzero(np.broadcast_to(poor, len(experiment.frequency))).tolist())
+        for step, weak, _ in steps if points else ():
+            found[_circuits(experiment, step)[0], bool((weak & poor).any()), points].append(step.name)
+    for (circuit, faint, points), names in found.items():
+        where = located(np.array(points), experiment.frequency)
+        yield warning("poor-circuit", circuit=circuit, steps=names, where=where, weak=faint)
 
 
-def _oscillation(experiment: Experiment, reduced: Reduced) -> Iterator[str]:
+def reflections(d: Complex) -> Real:
+    """The largest reflection that each port of the device sees over the band. `d` is a step's D block."""
+    return np.nan_to_num(np.abs(np.einsum("fii->fi", d))).max(axis=0)
+
+
+def feedback(d: Complex, stronger: tuple[int, int] | None) -> float:
+    """The strongest path from one port of the device back into another."""
+    if stronger and d.shape[-1] == 2:  # only the way from the output to the input closes the loop
+        return float(np.nan_to_num(np.abs(d[:, *stronger[::-1]])).max())
+    return float(np.nan_to_num(np.abs(d) * (1 - np.eye(d.shape[-1]))).max())
+
+
+def loop_gain(d: Complex, s: Complex) -> Real:
+    """At each frequency. Below 1 the loop is stable whatever its phase."""
+    return np.abs(np.linalg.eigvals(np.nan_to_num(d @ s))).max(axis=-1)
+
+
+def _oscillation(experiment: Experiment, reduced: Reduced) -> Iterator[Finding]:
     if not experiment.dut.active:
         return
     worst = {step.name: reflections(embedding.d).max() for step, embedding in reduced}
     if names := [name for name, reflection in worst.items() if reflection > MOST_REFLECTION]:
-        yield (
-            f"The active device may oscillate in {listed(names, 'step')}, where it sees a reflection of up "
-            f"to {max(worst.values()):.2f}. Use loads nearer to a match, or check with a guess (`check --like`)."
-        )
+        yield warning("oscillation-by-reflection", steps=names, reflection=max(worst.values()))
     worst = {step.name: feedback(embedding.d, experiment.dut.stronger) for step, embedding in reduced}
     if names := sorted((name for name, path in worst.items() if path > _COUPLED), key=lambda name: -worst[name]):
-        limits = (f"{name} (above {max(0.0, -20 * np.log10(worst[name])):.0f} dB)" for name in names)
-        yield (
-            "One port of the active device is fed back into another, so with enough gain it may oscillate in "
-            f"{listed(limits, 'step')}. Put an attenuator in the loop, or check with a guess "
-            "(`check --like`)."
-        )
+        safe_gains = [(name, max(0.0, -20 * np.log10(worst[name]))) for name in names]
+        yield warning("oscillation-by-feedback", safe_gains=safe_gains)
 
 
-def _oscillation_of(guess: Complex, experiment: Experiment, reduced: Reduced) -> Iterator[str]:
+def _oscillation_of(guess: Complex, experiment: Experiment, reduced: Reduced) -> Iterator[Finding]:
     if not (largest_gain(guess) > GAIN).any():
         yield from _oscillation(experiment, reduced)
         return
     if not experiment.dut.active:
-        yield "The guess has gain, but the device is not declared active. Add `active: true` under `dut`."
+        yield warning("guess-has-gain")
     gains = {step.name: loop_gain(embedding.d, guess) for step, embedding in reduced}
     if names := [name for name, gain in gains.items() if (gain > MOST_LOOP_GAIN).any()]:
         worst = np.max([gains[name] for name in names], axis=0)
-        yield (
-            f"A device like the guess may oscillate in {listed(names, 'step')} "
-            f"{where_in_band(experiment.frequency, worst > MOST_LOOP_GAIN)}: the loop gain reaches {worst.max():.2g}. "
-            "Use loads nearer to a match, or put an attenuator in the loop."
-        )
+        where = located(worst > MOST_LOOP_GAIN, experiment.frequency)
+        yield warning("oscillation-of-guess", steps=names, where=where, gain=worst.max())

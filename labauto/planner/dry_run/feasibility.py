@@ -12,8 +12,9 @@ from ...core.diagnosis.identifiability import Structure, analyse
 from ...core.model.experiment import Experiment, distinct_steps
 from ...core.threads import one_blas_thread
 from ...estimation.experiments import build_experiment
+from ...findings import Finding
 from ...inputs import BenchInputs, Inputs
-from ...messages import Ambiguity, ambiguities, refusal
+from ...messages import Ambiguity, Worded, ambiguities, refusal, sentences, word
 from .cautions import cautions
 from .grid import sequence_grid
 
@@ -26,10 +27,14 @@ _FIRST_LOOK = 200  # steps
 class DryRun:
     refusal: str | None
     """Why `run` would refuse the sequence, and what to do about it."""
-    warnings: tuple[str, ...]
+    findings: tuple[Worded, ...]
     determined: bool
     free_signs: list[list[int]]
     ambiguities: tuple[Ambiguity, ...]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(sentences(self.findings))
 
 
 def thinned(frequency: Real, steps: int) -> Real:
@@ -63,7 +68,7 @@ def _with_ties(some: Experiment, whole: Experiment) -> Experiment:
     return distinct_steps(replace(some, steps=(*some.steps, *kinds.values())))
 
 
-def _cautions(experiment: Experiment, guess: Complex | None) -> list[str]:
+def _cautions(experiment: Experiment, guess: Complex | None) -> list[Finding]:
     some = _first_look(experiment)
     # Any one step can make a device oscillate.
     return [] if some and not experiment.dut.active and not cautions(some, guess) else cautions(experiment, guess)
@@ -90,7 +95,7 @@ def judge(
     ]
     return DryRun(
         "\n".join(filter(None, refusals)) or None,
-        tuple(_cautions(experiment, guess)),
+        tuple(map(word, _cautions(experiment, guess))),
         structure.determined,
         structure.free_signs,
         tuple(ambiguities(structure.ambiguities)),

@@ -7,15 +7,12 @@ import numpy as np
 import skrf as rf
 
 from labauto_sequences import InputError
-from labauto_sequences.units import format_quantity
-from labauto_sequences.wording import and_more
 
-from ...core.arrays import Mask, Real, runs
+from ...core.arrays import Real
 from ...inputs import BenchInputs, Inputs, read_networks
 
 ASSUMED = "assumed"
 _USUAL = np.linspace(10e6, 1e9, 100)
-_SHOWN = 4
 
 
 class Grid(NamedTuple):
@@ -51,18 +48,3 @@ def sequence_grid(inputs: Inputs, bench: BenchInputs | None, guess: rf.Network |
             return Grid(networks[step.file[0]].f, "from the steps' files")
     parts = [inputs.networks[part.path] for part in sequence.parts.values() if part.path]
     return covered_grid(guess, [*parts, *(bench.networks.values() if bench else ())], sequence.where("parts"))
-
-
-def stretches(frequency: Real, chosen: Mask) -> list[tuple[float, float]]:
-    """The first and last frequency of each run of chosen points."""
-    return [(float(frequency[first]), float(frequency[end - 1])) for first, end in runs(chosen)]
-
-
-def name_stretches(bands: list[tuple[float, float]]) -> str:
-    names = [" to ".join(dict.fromkeys(format_quantity(f, "Hz", 3) for f in band)) for band in bands]
-    return and_more(names, _SHOWN)
-
-
-def where_in_band(frequency: Real, chosen: Mask) -> str:
-    """`at every frequency`, or `at 1 GHz to 1.2 GHz, 3 GHz`. One value of `chosen` may stand for all."""
-    return "at every frequency" if chosen.all() else f"at {name_stretches(stretches(frequency, chosen))}"

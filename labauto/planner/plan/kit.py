@@ -15,7 +15,8 @@ from labauto_sequences.parts import BUILT_IN
 from labauto_sequences.units import Resistance, parse_quantity
 
 from ...bench.wiring.catalogue import unused_name
-from ...files.touchstone import read_touchstone
+from ...files.touchstone import load_touchstone
+from ...findings import Finding
 from ...inputs import BenchInputs, StrPath, part_paths, read_networks
 
 _LOAD_CURE = 'List open, short, match, resistances or .s1p files, with commas between: "open,short,100 ohm".'
@@ -46,7 +47,7 @@ class Kit:
     names: list[str] = field(default_factory=list)  # with the built-in parts that the user has
     parts: dict[str, Part] = field(default_factory=dict)
     networks: dict[str, rf.Network] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Finding] = field(default_factory=list)
     reference_impedance: float = 50.0
 
     def add(self, name: str, part: Part | None, folder: Path = Path(), network: rf.Network | None = None) -> None:
@@ -70,7 +71,7 @@ class Kit:
         self.add_all(parts, bench.bench.origin.folder, bench.networks)
 
     def read(self, path: Path) -> rf.Network:
-        return read_touchstone(path, warn=self.warnings.append)
+        return load_touchstone(path, self.warnings.append)
 
 
 def _resistor_name(ohms: float) -> str:

@@ -17,21 +17,23 @@ from labauto_sequences.pins import parts_in
 from labauto_sequences.yaml_tree import parse_yaml
 
 from ...bench import load_bench
+from ...bench.wiring.catalogue import Catalogue
 from ...bench.wiring.graph import WiringGraph
 from ...core.threads import one_blas_thread
 from ...files.atomic import write_atomically
 from ...files.grids import same_grid
+from ...findings import warning
 from ...inputs import BenchInputs, Inputs, StrPath
+from ...messages import Worded, sentences, word
 from ...recipes import numbered, parts_used
 from ...recipes import recipe as paper_sequence
 from ..check.checking import Check, examine
 from ..check.sequence_text import sequence_text
 from ..design.candidates import Jumpers
-from ..design.prior_devices import guess_warnings, read_guess
+from ..design.prior_devices import check_guess, read_guess
 from ..dry_run.grid import covered_grid
-from .choosing import Goal, choose_steps
+from .choosing import Goal, choose_steps, means_of
 from .kit import Kit, load_kit
-from .request import means_of
 
 _POINTS = 401
 
@@ -43,7 +45,11 @@ class Plan:
     """The sequence file."""
     check: Check | None
     """None for a recipe that names part files which are yet to be measured."""
-    warnings: tuple[str, ...]
+    findings: tuple[Worded, ...]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(sentences(self.findings))
 
 
 def _refuse_to_overwrite(out: Path | None, overwrite: bool) -> None:
@@ -68,12 +74,8 @@ def _with_steps(empty: Sequence, steps: list[dict[str, Any]], bench: BenchInputs
 
 
 def _from_recipe(name: str, empty: Sequence, kit: Kit, vna_ports: int | None) -> Sequence:
-    parts = empty.all_parts()
-
-    def count(part: Part) -> int:
-        return part.port_count or int(kit.networks[part.path or ""].nports)
-
-    sizes = {name: count(parts[name]) for name in kit.names if not parts[name].probe}
+    catalogue = Catalogue(Inputs(empty, kit.networks))
+    sizes = {name: catalogue.ports(name) for name in kit.names if not catalogue.parts[name].probe}
     paper = paper_sequence(
         name,
         empty.dut,
@@ -89,37 +91,29 @@ def _from_recipe(name: str, empty: Sequence, kit: Kit, vna_ports: int | None) ->
     return paper.model_copy(update=named | {"sweep": empty.sweep, "noise": empty.noise})
 
 
-def _data(sequence: Sequence, kit: Kit, folder: Path) -> Inputs | None:
-    """None if a recipe names a file that is not there."""
-    networks = dict(kit.networks)
-    for part in sequence.parts.values():
-        if part.path and part.path not in networks:
-            if not (folder / part.path).is_file():
-                return None
-            networks[part.path] = kit.read(folder / part.path)
-    return Inputs(sequence, networks)
-
-
 def _finish(
     sequence: Sequence, kit: Kit, bench: BenchInputs | None, guess: rf.Network | None, out: Path | None, paper: bool
 ) -> Plan:
     folder, label = (out.parent, str(out)) if out else (Path(), "plan")
-    inputs, check, warnings = _data(sequence, kit, folder), None, list(kit.warnings)
+    files = [part.path for part in sequence.parts.values() if part.path and part.path not in kit.networks]  # a recipe's
+    networks = kit.networks | {file: kit.read(folder / file) for file in files if (folder / file).is_file()}
+    check, warnings = None, list(kit.warnings)
     comments = [f"{len(sequence.steps)} sweep(s), written by `labauto plan`."]
-    if inputs is None:
-        warnings.append(f"{sequence.description} Then try it with `labauto check`.")
+    if missing := [file for file in files if file not in networks]:
+        warnings.append(warning("parts-to-measure", files=missing))
     else:
         # The planner has searched its own plans for rival solutions already.
-        check = examine(inputs, bench, guess, rivals=paper, advise=False)
+        check = examine(Inputs(sequence, networks), bench, guess, rivals=paper, advise=False)
         if check.refusal:
             raise InputError(check.refusal)
-        comments += check.findings(cures=False)
-        warnings += check.warnings
-        if not paper and check.cross_check and check.cross_check.unnamed and len(sequence.steps) > 1:
-            warnings.append(f"{check.cross_check.sentence()} Allow more sweeps.")
+        comments += check.outlook(cures=False)
+        warnings += check.findings
+        if not paper and len(sequence.steps) > 1 and check.cross_check and (gap := check.cross_check.finding()):
+            warnings.append(gap)
     text = sequence_text(sequence, folder, comments)
     data, lines = parse_yaml(text, label)
-    return Plan(Sequence.from_data(data, Origin(label, folder, lines)), text, check, tuple(dict.fromkeys(warnings)))
+    findings = tuple(map(word, dict.fromkeys(warnings)))
+    return Plan(Sequence.from_data(data, Origin(label, folder, lines)), text, check, findings)
 
 
 @one_blas_thread()
@@ -161,7 +155,7 @@ def plan(
         owned.add_bench(rack)
     dut = {"ports": ports, "reciprocal": reciprocal, "active": active, "stronger": stronger}
     empty = _without_steps(path.stem if path else "plan", dut, noise, owned)
-    guess = None if like is None else read_guess(like, empty, owned.warnings)
+    guess = None if like is None else read_guess(like, empty, owned.warnings.append)
     empty = _with_sweep(empty, sweep, guess, owned, rack)
     if recipe:
         sequence = _from_recipe(recipe, empty, owned, vna_ports)
@@ -219,5 +213,5 @@ def _with_sweep(
         keys["power"] = min(bench.bench.max_power, 0.0)  # a run with a limit must state its power
     sequence = _checked(dict(empty) | {"sweep": {"points": _POINTS} | keys})
     if guess is not None and sequence.sweep:
-        kit.warnings += guess_warnings(guess, sequence.sweep.frequencies())
+        check_guess(guess, sequence.sweep.frequencies(), kit.warnings.append)
     return sequence

@@ -79,12 +79,12 @@ def test_a_relay_that_is_only_partly_measured_cannot_be_calibrated_through():
 def test_only_relays_that_nothing_accounts_for_earn_a_caution():
     wiring = THROUGH_SWITCH | {"dut.2": "B.com", "B.1": "short"}
     (caution,) = route(ONE_PORT, switched({"A": 4, "B": 1}, wiring, calibration={})).cautions
-    assert "no `states` for relay(s) B. " in caution
+    assert (caution.code, caution.facts) == ("relays-taken-as-perfect", {"relays": ["B"]})
     assert not route(ONE_PORT, switched({"A": 4}, THROUGH_SWITCH, calibration={})).cautions
 
 
 def test_the_standards_doubt_is_carried_and_its_absence_is_said():
-    assert "count as perfect" in corrected(TWO_PORT, bench(KIT))[0].warnings[0]
+    assert corrected(TWO_PORT, bench(KIT))[0].warnings[0].code == "standards-taken-as-perfect"
     doubtful = KIT | {"parts": KIT["parts"] | {"t": {"line": "80 ps", "uncertainty": 0.02}}}
     result, _ = corrected(TWO_PORT, bench(doubtful))
     assert (result.sequence.calibration_uncertainty, result.warnings) == (pytest.approx(0.02), ())

@@ -82,7 +82,7 @@ def test_what_is_measured_or_lies_beyond_the_plane_may_change():
 )
 def test_a_relay_counts_as_removed_only_where_it_is_before_both_standards_and_device(relays, wiring, named):
     (caution,) = route(ONE_PORT, switched(relays, wiring, calibration={})).cautions
-    assert f"relay(s) {named}. " in caution
+    assert caution.facts["relays"] == named.split(", ")
 
 
 def test_the_calibration_does_not_account_for_an_idle_throw_as_a_load():

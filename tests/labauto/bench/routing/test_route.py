@@ -187,7 +187,7 @@ def test_two_definitions_of_a_part_are_reported():
     inputs = steps(2, {"dut.1": "vna.1", "dut.2": "r75"}, parts=R75)
     assert not route(inputs, bench({"parts": R75})).warnings
     (warning,) = checked(inputs, bench({"parts": {"r75": {"resistor": 76}}})).as_built.warnings
-    assert "defines 'r75' differently" in warning
+    assert (warning.code, warning.facts["part"]) == ("part-defined-twice", "r75")
 
 
 def random_case(rng):
@@ -251,7 +251,8 @@ def test_a_one_path_vna_drives_from_its_first_port():
     measured = rehearse(inputs, loaded, truth, routing)[1]
     assert np.allclose(measured.networks["s2-0"].s[:, 1, 0], truth.s[:, 0, 1])
     assert misfit(routing.as_built, measured, truth) < 1e-12
-    assert ["only S11 and S21, so 1 step(s)" in routing.warnings[0], "mismatch" in routing.warnings[1]] == [True, True]
+    assert [warning.code for warning in routing.warnings] == ["forward-only", "load-match-uncorrected"]
+    assert len(routing.warnings[0].facts["steps"]) == 1
 
 
 def test_as_built_files_have_names_that_any_system_takes(tmp_path):

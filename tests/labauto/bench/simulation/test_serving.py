@@ -47,7 +47,7 @@ def test_the_automatic_bench_makes_every_kind_of_step_with_no_operator():
     inputs, loaded, simulation = prepare(inputs, device(3))
     routing, truth = route(inputs, loaded), dict(simulation.truth)
     assert (loaded.bench.vna.model, routing.needs_operator) == ("keysight-pna", False)
-    assert inputs.warnings == ("No truth was given for the unknown part 'board', so a modelled stand-in is simulated.",)
+    assert [(f.code, f.facts) for f in inputs.warnings] == [("stand-in-simulated", {"part": "board"})]
     assert misfit(inputs, rehearse(inputs, loaded, truth, routing)[1], truth) < 1e-12
     assert routing.as_built.sequence.parts.keys() == inputs.sequence.parts.keys()
 

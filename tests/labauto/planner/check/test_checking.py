@@ -35,6 +35,12 @@ def saved(inputs, folder):
     return folder / "sequence.yaml"
 
 
+def first(check, code):
+    """The facts of its first finding, which must have this code."""
+    assert check.findings[0].code == code
+    return check.findings[0].facts
+
+
 def test_the_report_shows_switches_hands_duration_and_advice(tmp_path):
     sweep = {"start": 1e6, "stop": 1e9, "points": 1000, "if_bandwidth": 100, "averages": 2}
     path = saved(one_port("open", "short", "match", sweep=sweep, repeats=2), tmp_path)
@@ -83,42 +89,44 @@ def test_loads_that_meet_on_the_smith_chart_make_a_weak_band():
     kit = {"stub": {"short": 0, "delay": 0.5e-9}}
     sweep = {"start": 1e7, "stop": 9.9e8, "points": 50}
     check = labauto.check(one_port("open", "stub", "match", parts=kit, sweep=sweep).sequence)
-    assert "The loads on port 2 are too alike at 490 MHz to 510 MHz" in check.warnings[0]
+    facts = first(check, "loads-too-alike")
+    assert (facts["ports"], facts["where"]["stretches"]) == ([2], [pytest.approx([490e6, 510e6])])
+    assert check.warnings == (check.findings[0].message,)
     ((start, stop),) = check.forecast.weak_bands
     assert 3e8 < start < 5e8 < stop < 7e8
 
 
 def test_only_reciprocal_circuits_for_a_non_reciprocal_device(parts):
     check = labauto.check(through(parts, "splitter"))
-    assert "every auxiliary circuit is reciprocal" in check.warnings[0]
+    assert check.findings[0].code == "only-reciprocal-circuits"
     assert not labauto.check(through(parts, "splitter", "circulator")).warnings
     assert not labauto.check(through(parts, "splitter", dut={"ports": 2, "stronger": "S21"})).warnings
 
 
 def test_a_circulator_is_a_poor_circuit_for_a_reciprocal_device(parts):
-    assert (
-        "circulator in step s4 is poorly conditioned"
-        in labauto.check(through(parts, "circulator", dut=RECIPROCAL)).warnings[0]
-    )
+    facts = first(labauto.check(through(parts, "circulator", dut=RECIPROCAL)), "poor-circuit")
+    assert (facts["circuit"], facts["steps"]) == ("circulator", ["s4"])
     assert not labauto.check(through(parts, "splitter", dut=RECIPROCAL)).warnings
     assert not labauto.check(through(parts, "splitter", "circulator", dut=RECIPROCAL)).warnings
 
 
 def test_possible_oscillation(parts):
-    (warning,) = dry_run(one_port("open", "short", "match", dut=RECIPROCAL | {"active": True})).warnings
-    assert "may oscillate in steps s1, s2, where it sees a reflection of up to 1.00" in warning
+    (warning,) = dry_run(one_port("open", "short", "match", dut=RECIPROCAL | {"active": True})).findings
+    assert warning.code == "oscillation-by-reflection"
+    assert warning.facts == {"steps": ["s1", "s2"], "reflection": pytest.approx(1)}
     amplified = through(parts, "splitter", dut={"ports": 2, "active": True, "stronger": "S21"})
-    assert "may oscillate in step s4 (above 12 dB)" in labauto.check(amplified).warnings[0]
+    facts = first(labauto.check(amplified), "oscillation-by-feedback")
+    assert facts["safe_gains"] == [["s4", pytest.approx(12, abs=0.5)]]
     guess = labauto.read_touchstone(parts / "amplifier.s2p")
-    assert "like the guess may oscillate in step s4" in labauto.check(amplified, like=guess).warnings[0]
+    assert first(labauto.check(amplified, like=guess), "oscillation-of-guess")["steps"] == ["s4"]
     guess.s[:, 1, 0] /= 3
     assert not labauto.check(amplified, like=guess).warnings
-    assert "not declared active" in labauto.check(through(parts, "circulator"), like=guess).warnings[0]
+    assert labauto.check(through(parts, "circulator"), like=guess).findings[0].code == "guess-has-gain"
 
 
 def test_a_one_way_guess_of_a_reciprocal_device(parts):
     check = labauto.check(one_port("open", "short", "match", sweep=None).sequence, like=parts / "amplifier.s2p")
-    assert "yet the device is declared reciprocal" in check.warnings[0]
+    assert check.findings[0].code == "guess-not-reciprocal"
 
 
 def test_part_data_must_cover_the_sweep(parts):

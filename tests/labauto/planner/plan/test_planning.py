@@ -62,7 +62,7 @@ def test_the_plan_is_the_best_of_all_where_all_can_be_tried():
 
     rivals = [("r5", middle, "r900") for middle in ("r20", "r60", "r150")] + [("r20", "r60", "r150")]
     assert plan.check.forecast.rms == pytest.approx(min(map(uncertainty, rivals)))
-    assert "to be sure of exposing" in plan.warnings[0]
+    assert plan.findings[0].code == "too-few-sweeps" and plan.findings[0].facts["unexposed"]
 
 
 def test_too_few_sweeps_are_refused_with_the_least_that_works():
@@ -117,7 +117,7 @@ def test_an_active_device_gets_no_reflective_load_and_no_jumper(parts):
     request = {"ports": 2, "vna_ports": 1, "active": True, "jumpers": True, "like": parts / "amplifier.s2p"}
     plan = labauto.plan(loads="open,short,33,75,match", kit=kit, sweeps=6, **request)
     assert not ends(plan) & {"open", "short"}
-    assert not any("oscillate" in warning for warning in plan.warnings)
+    assert not any(finding.code.startswith("oscillation") for finding in plan.findings)
     assert plan.sequence.sweep.frequencies() == pytest.approx(np.linspace(2e9, 4e9, 9))
     with pytest.raises(InputError, match=r"active device gets no load .*here: open, short"):
         labauto.plan(ports=3, vna_ports=2, reciprocal=True, active=True, loads=KIT, jumpers=True)
@@ -243,7 +243,7 @@ def test_bad_requests_are_refused(tmp_path, flags, message):
 def test_a_guess_may_fall_a_little_short_of_the_sweep():
     guess = as_network(band(5), smooth_device(0, band(5), 3))
     plan = labauto.plan(like=guess, sweep={"stop": "1.1 GHz"}, sweeps=3, **SMALL)
-    assert plan.sequence.sweep.stop == 1.1e9 and "the values at its ends stand in" in plan.warnings[0]
+    assert plan.sequence.sweep.stop == 1.1e9 and plan.findings[0].code == "guess-too-narrow"
     with pytest.raises(InputError, match="less than half of the sweep"):
         labauto.plan(like=guess, sweep={"stop": "10 GHz"}, **SMALL)
 
