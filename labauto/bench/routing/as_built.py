@@ -90,10 +90,9 @@ class SignalTracer:
 
     def _throw(self, relay: str) -> str:
         """The relay's throw. Where no path has chosen it, one that ends the signal soon."""
-        if len(allowed := self._allowed(relay)) > 1:
-            allowed = frozenset([quietest(self.graph, relay, allowed)])
-        self.needs[relay] = allowed
-        return next(iter(allowed))
+        throw = quietest(self.graph, relay, self._allowed(relay))
+        self.needs[relay] = frozenset([throw])
+        return throw
 
     def _enter_state(self, relay: str, terminal: Terminal) -> bool:
         """Enter the relay's present state as a part, if there is a file of it that covers this terminal."""
@@ -109,6 +108,8 @@ class SignalTracer:
 
 def quietest(graph: BoundGraph, relay: str, allowed: Collection[str]) -> str:
     """The safe throw if it is allowed; else one with a match, a known load, or nothing on it."""
+    if len(allowed) == 1:
+        return next(iter(allowed))
 
     def unrest(throw: str) -> tuple[bool, ...]:
         far = graph.wires.get(Terminal(relay, throw))

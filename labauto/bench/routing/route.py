@@ -127,7 +127,7 @@ def _place_in_order(router: Router, wanted: Sequence[AskedStep], builds: Sequenc
         if handled or probes:
             bare = (handled & build.touched).difference(*build.by_hand)
             unclamped = probes - {clamp.probe for clamp in build.clamps}
-            manual = replace(step.manual, bare=tuple(sorted(bare, key=str)), unclamped=tuple(sorted(unclamped)))
+            manual = step.manual._replace(bare=tuple(sorted(bare, key=str)), unclamped=tuple(sorted(unclamped)))
             step = replace(step, manual=manual)
         throws.update(step.throws())
         placed.append(step)

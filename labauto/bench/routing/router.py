@@ -76,10 +76,7 @@ class Router:
         """The step on a bench whose relays are on `throws`. Whatever does not disturb it stays as it is."""
         positions: dict[str, dict[str, str]] = {}
         for relay, allowed in build.needs.items():
-            if len(allowed) == 1:
-                throw = next(iter(allowed))
-            else:
-                throw = throws[relay] if throws.get(relay) in allowed else quietest(self.graph, relay, allowed)
+            throw = throws[relay] if throws.get(relay) in allowed else quietest(self.graph, relay, allowed)
             positions.setdefault(self.graph.units[relay], {})[relay] = throw
         staying = tuple(wire for wire in before.wires if build.touched.isdisjoint(wire))
         ports = build.vna_ports

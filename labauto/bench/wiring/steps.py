@@ -19,8 +19,7 @@ class Clamp(NamedTuple):
     beyond: str = ""  # the probe that is next to it on the DUT's side
 
 
-@dataclass(frozen=True)
-class Manual:
+class Manual(NamedTuple):
     """All that stands by hand during a step."""
 
     wires: tuple[Wire, ...] = ()  # a load comes second
@@ -29,7 +28,7 @@ class Manual:
     unclamped: tuple[str, ...] = ()  # probes that other steps clamp
 
     def __bool__(self) -> bool:
-        return bool(self.wires or self.clamps or self.bare or self.unclamped)
+        return any(self)
 
 
 @dataclass(frozen=True)
@@ -41,7 +40,7 @@ class RoutedStep:
     vna_ports: tuple[int, ...]  # rising: the ports of the step's sweep
 
     def to_data(self) -> dict[str, Any]:
-        return {**vars(self), "manual": {key: as_text(value) for key, value in vars(self.manual).items()}}
+        return {**vars(self), "manual": {key: as_text(value) for key, value in self.manual._asdict().items()}}
 
     @classmethod
     def from_data(cls, data: Mapping[str, Any]) -> Self:

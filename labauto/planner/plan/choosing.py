@@ -194,15 +194,6 @@ def _why_not(builder: StepBuilder, means: Means, structure: Structure | None) ->
     return "\n".join(lines)
 
 
-def _for_count(designer: Designer, sweeps: int) -> Design:
-    if found := designer.with_count(sweeps):
-        return found
-    raise InputError(
-        f"--sweeps: {sweeps} sweep(s) are too few to determine the device with one solution. The least for which a "
-        f"plan was found is {designer.least(sweeps)}. Allow that many, or leave out --sweeps."
-    )
-
-
 def _for_target(designer: Designer, target: float) -> Design:
     builder = designer.builder
     noise = builder.sequence.noise or PROVISIONAL_NOISE
@@ -246,10 +237,13 @@ def choose_steps(inputs: Inputs, means: Means, guess: rf.Network | None, goal: G
     designer = Designer(
         builder, candidates, trials, whole, [k + 1 for k in range(dut.ports) if k + 1 not in access.reach]
     )
-    if goal.sweeps:
-        found = _for_count(designer, goal.sweeps)
-    else:
+    if not goal.sweeps:
         found = _for_target(designer, goal.target) if goal.target else designer.redundant()
+    elif not (found := designer.with_count(goal.sweeps) or []):
+        raise InputError(
+            f"--sweeps: {goal.sweeps} sweep(s) are too few to determine the device with one solution. The least for "
+            f"which a plan was found is {designer.least(goal.sweeps)}. Allow that many, or leave out --sweeps."
+        )
 
     movable_cables = access.vna_ports if access.movable and not means.bench else 0
     steps = in_best_order([*map(candidates.space.joined, found)], builder, movable_cables)

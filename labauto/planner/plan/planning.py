@@ -63,11 +63,9 @@ def _with_steps(empty: Sequence, steps: list[dict[str, Any]], bench: BenchInputs
     """With the parts in use, and those that the bench names but leaves to the sequence to define."""
     used = parts_used(steps)
     if bench:
-        own, calibration = bench.bench.parts, bench.bench.calibration
-        named = {
-            *parts_in(WiringGraph(bench).written),
-            *((*calibration.standards, calibration.thru or "") if calibration else ()),
-        }
+        own, named = bench.bench.parts, set(parts_in(WiringGraph(bench).written))
+        if calibration := bench.bench.calibration:
+            named |= {*calibration.standards, calibration.thru or ""}
         used = (used - set(BUILT_IN).intersection(own)) | (named - own.keys())
     parts = {name: part for name, part in empty.parts.items() if name in used}
     return Sequence.from_data(dict(empty) | {"parts": parts, "steps": numbered(steps)}, empty.origin)

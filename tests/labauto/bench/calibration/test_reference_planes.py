@@ -59,7 +59,7 @@ def test_a_calibration_is_not_borrowed_across_another_reference_plane(before, no
 def test_what_is_measured_or_lies_beyond_the_plane_may_change():
     assert borrow(BARE, MEASURED) == borrow(MEASURED, BARE) == ()
     loads = {"relays": {"V": 4, "A": 1}, "wiring": RELAY["wiring"] | {"dut.2": "A.com", "A.1": "short"}}
-    assert "relay(s) A. " in borrow(RELAY, loads)[0]
+    assert borrow(RELAY, loads)[0].facts == {"relays": ["A"]}
     with pytest.raises(InputError, match="use VNA port 2"):
         borrow(BARE, BARE, TWO_PORT)
 

@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 
 from labauto.core.fitting.uncertainty import predict
+from labauto.planner.design.candidates import Piece
 from labauto.planner.design.criterion import Scorer
 from labauto.planner.design.ordering import shortest_path
 from labauto.planner.design.prior_devices import FAMILIES, PriorDevices, plausible
 from labauto.planner.design.step_builder import StepBuilder
+from labauto_sequences.pins import parse_wires
 from support.benches import steps
 from support.synthetic import band, rms, row
 
@@ -17,7 +19,7 @@ def test_the_low_rank_update_gives_the_predicted_variance(reciprocal):
     inputs = steps(3, row(1, 2, "open"), dut={"ports": 3, "reciprocal": reciprocal})
     builder = StepBuilder(inputs, None, band(6), None)
     connects = [row(1, 2, load) for load in ("open", "short", "match")] + [row(1, "dut.3", None), row("dut.3", 2, None)]
-    pool = [builder.step(connect, {}) for connect in connects]
+    pool = [builder.step(Piece(parse_wires(connect.items()))) for connect in connects]
     s = plausible(6, 3, reciprocal, [1, 2])
     scorer = Scorer(builder, PriorDevices(np.arange(6), s, 1), pool, [])
     infos = [scorer.information(step) for step in pool]

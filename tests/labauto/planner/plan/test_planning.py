@@ -185,7 +185,12 @@ def test_a_kit_whose_every_step_leaves_several_solutions_is_refused(monkeypatch)
     allowed = {("open", "open"), ("short", "open"), ("match", "short"), ("open", "match"), ("short", "short")}
     allowed.add(("match", "match"))
     step = StepBuilder.step
-    monkeypatch.setattr(StepBuilder, "step", lambda *a: step(*a) if (a[1]["dut.2"], a[1]["dut.3"]) in allowed else None)
+
+    def restricted(builder, piece):
+        connect = piece.to_data()["connect"]
+        return step(builder, piece) if (connect["dut.2"], connect["dut.3"]) in allowed else None
+
+    monkeypatch.setattr(StepBuilder, "step", restricted)
     with pytest.raises(InputError, match="several different devices fit"):
         labauto.plan(ports=3, vna_ports=1, reciprocal=True, loads="open,short,match", sweeps=5)
 
