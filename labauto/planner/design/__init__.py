@@ -1,1 +1,1 @@
-"""Optimal design: candidate steps, their worth, and the search among them."""
+"""Optimal design: candidate steps, the information in each, and the search among them."""
