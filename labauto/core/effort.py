@@ -11,8 +11,13 @@ RIVALS = 8  # solutions kept at one frequency
 VOTERS = 200  # frequencies that vote on a weak sign
 ALL_FLIPS_UP_TO = 6  # ports
 WEAK_FLIPS, SHOWN_FLIPS = 200, 500  # tried on the fit, and on a closed form's sign steps
-SEARCHED_GROUPS = 14  # whose signs are all tried in a comparison
 JOINT_SIGNS, WITNESSES = 8, 16  # that a closed form settles at once, and the steps that it asks
+
+CLOSED_FORM_POINTS, SURVEYED_POINTS = 4096, 5  # solved at once; and those at which steps are recognised
+LOAD_SETS, LOAD_ANCHORS, HUBS = 32, 24, 3  # tried in recognising them
+ALL_MINORS_UP_TO = 5  # ports; beyond this the 2ⁿ − 1 minors are too many to solve together
+ROOT_WITNESSES = 64  # steps that are asked to refute a root
+SMOOTHING_ROUNDS, FREED_FEATURES = 4, 40  # choices of λ, and the features that are freed after each
 
 DIAGNOSED_POINTS, SEARCHED_POINTS = 12, 5
 REFITTED_STEPS = 24  # of those that the linear screening ranks highest

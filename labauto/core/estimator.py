@@ -56,7 +56,7 @@ def _named(experiment: Experiment, method: str) -> Start:
     try:
         start = closed_form(experiment, method)
     except NotApplicable as lack:
-        raise Refusal("method-unfit", method=method, lack=str(lack)) from None
+        raise Refusal("method-unfit", method=method, lack=lack.finding.code, **lack.finding.facts) from None
     if start.unsolved:
         raise Refusal("method-lacks-part", method=method, part=min(start.unsolved))
     return start
@@ -205,7 +205,7 @@ def estimate(experiment: Experiment, method: str = AUTO) -> Estimate:
             except Refusal:
                 raise Refusal("method-needs-step", method=method, step=suspects[0]) from None
         fit, distance = _closed_form_values(kept, named, fit)
-        findings += [warning("uncoded", text=note) for note in named.notes]
+        findings += named.findings
     flags = flag_points(fit)
     if named:
         flags["blank"] |= ~np.isfinite(fit.x).all(axis=1)

@@ -17,6 +17,9 @@ MARGIN = 25.0
 DECISIVE = 12.0
 """A band-wide difference in χ² beyond this settles a choice. The true one loses by more once in 10⁵."""
 
+CLEAR_ODDS, CONVINCING_ODDS = 4.0, 7.0
+"""Log odds for a sign. One that is chosen at these odds is wrong once in 56, and once in 1,100."""
+
 ROUNDING_NOISE = 1e-9
 """Residuals below this are the rounding of files, whatever their pattern."""
 
@@ -29,6 +32,11 @@ def mean_square_limit(dof: float, chance: float) -> float:
     if dof <= 1:
         return -math.log(chance)
     return (1 - 1 / (9 * dof) - NormalDist().inv_cdf(chance) / (3 * math.sqrt(dof))) ** 3
+
+
+def power_ratio_limit(chance: float) -> float:
+    """What the ratio of two squared misfits, of the same unknown noise, exceeds with at most this chance."""
+    return 1 / chance
 
 
 def running_mean(values: Real, width: int) -> Real:

@@ -196,6 +196,17 @@ TEXTS = {
         "At some frequencies the sweeps hardly tell one sign from the other.",
         "Add a step with another jumper or cable.",
     ),
+    "roots-tied": Text(
+        "The closed form has several solutions",
+        "At some frequencies more than one device fits these sweeps, and neither passivity nor `stronger` decides.",
+        "Add steps with a non-reciprocal auxiliary circuit.",
+    ),
+    "probes-approximate": Text(
+        "The closed form neglects part of the probes' effect",
+        "The closed form neglects what a probe does to wires other than the two being read: its own length and "
+        "capacitance seen through coupled loads, or a second probe's insertion impedance.",
+        "`auto` includes them.",
+    ),
     "hint-faint": Text(
         _HINT + " is not used",
         _HINT + " settles nothing: that value is lost in noise at the lowest frequency, where a hint is judged.",

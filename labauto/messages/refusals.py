@@ -2,6 +2,7 @@
 
 from labauto_sequences.wording import and_more, count
 
+from .closed_forms import lack
 from .formatting import Facts, Template, fill
 
 
@@ -34,7 +35,10 @@ def _undetermined(facts: Facts) -> str:
 TEXTS: dict[str, Template] = {
     "undetermined": _undetermined,
     "no-solution": "the sweeps give no solution at any frequency. Check that the files hold numbers.",
-    "method-unfit": "method {method} does not fit these steps. {lack} Or leave the method to `auto`.",
+    "method-unfit": lambda facts: (
+        f"method {facts['method']} does not fit these steps. {lack(facts['lack'], facts)} "
+        "Or leave the method to `auto`."
+    ),
     "method-lacks-part": "method {method} needs, for the unknown part {part}, one step that sees all its ports with as "
     "many VNA ports. Add one, or leave the method to `auto`.",
     "method-needs-step": "step '{step}' disagrees with the others, and method {method} cannot do without it. "

@@ -20,6 +20,7 @@ from ..estimation.experiments import build_experiment
 from ..files.grids import same_grid
 from ..inputs import BenchInputs, Inputs, likely_causes
 from ..messages import sentences
+from ..messages.closed_forms import lack
 from ..planner import dry_run
 from ..session.changes import all_changes, swap
 from ..session.replay.assembly import calibration
@@ -61,9 +62,9 @@ def checked_routing(inputs: Inputs, bench: BenchInputs, method: str) -> tuple[Ro
         raise InputError("\n".join([check.refusal, *sentences(routing.warnings), *causes]))
     if method in METHODS:
         experiment = build_experiment(routing.as_built, sequence.sweep.frequencies())
-        if lack := applicable(method, experiment):
+        if unfit := applicable(method, experiment):
             raise InputError(
-                f"{sequence.where('steps')}: --method {method} does not fit: {lack.rstrip('.')}. "
+                f"{sequence.where('steps')}: --method {method} does not fit: {lack(unfit.code, unfit.facts)} "
                 "Add what it lacks, or leave --method out."
             )
     return routing, [*check.warnings, *rf_warnings(sequence, bench.bench)]

@@ -6,7 +6,8 @@ from itertools import product
 import numpy as np
 
 from labauto.core.arrays import complex_normal, random_device
-from labauto.core.closed_forms import METHODS, NotApplicable, applicable
+from labauto.core.closed_forms import METHODS, applicable
+from labauto.core.closed_forms.solution import NotApplicable
 from labauto.core.model.experiment import Experiment
 from labauto.core.model.netlist import reduce_netlist
 from labauto.estimation.experiments import build_experiment
@@ -49,6 +50,9 @@ class Trial:
     def recovers(self, method, free=()):
         return self.error(method, free).max() < 1e-8
 
+    def codes(self, method):
+        return [finding.code for finding in METHODS[method](self.experiment).findings]
+
     def with_steps(self, steps):
         return replace(self, experiment=replace(self.experiment, steps=tuple(steps)))
 
@@ -65,8 +69,8 @@ class Trial:
         try:
             METHODS[method](self.experiment)
         except NotApplicable as refusal:
-            assert applicable(method, dry.experiment) == str(refusal)
-            return str(refusal)
+            assert applicable(method, dry.experiment) == refusal.finding
+            return refusal.finding
         assert applicable(method, dry.experiment) is None
         return None
 

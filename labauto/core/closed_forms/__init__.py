@@ -6,30 +6,29 @@ from functools import partial
 
 import numpy as np
 
+from ...findings import Finding
 from ..arrays import symmetric
 from ..model.experiment import Experiment
 from .deembed import deembed
-from .half_hidden import half_hidden, half_hidden_direct
+from .half_hidden import half_hidden
 from .one_hidden import one_hidden
 from .pairs import pairs
 from .port_reduction import port_reduction
-from .probes import one_probe, two_probes
+from .probes import probes
 from .reflections import sign_comparison, two_hidden
 from .solution import NotApplicable, Solution, Solver
-from .survey import Survey, survey_of
+from .survey import Survey
 from .two_port import aux_only, loads_and_aux
 
-__all__ = ["METHODS", "NotApplicable", "Solution", "applicable"]
-
 # The less a method infers, the earlier it stands: the first that applies is the best start for `auto`.
-_RECOGNISERS: Mapping[str, Callable[[Survey], Solver]] = {
+RECOGNISERS: Mapping[str, Callable[[Survey], Solver]] = {
     "deembed": deembed,
     "pairs": pairs,
     "one-hidden": one_hidden,
-    "half-hidden-direct": half_hidden_direct,
-    "half-hidden": half_hidden,
-    "two-probes": two_probes,
-    "one-probe": one_probe,
+    "half-hidden-direct": partial(half_hidden, direct=True),
+    "half-hidden": partial(half_hidden, direct=False),
+    "two-probes": partial(probes, by_reflection=False),
+    "one-probe": partial(probes, by_reflection=True),
     "sign-comparison": sign_comparison,
     "two-hidden": two_hidden,
     "loads-and-aux": loads_and_aux,
@@ -40,7 +39,7 @@ _RECOGNISERS: Mapping[str, Callable[[Survey], Solver]] = {
 
 def _solve(name: str, experiment: Experiment) -> Solution:
     with np.errstate(all="ignore"):
-        solution = _RECOGNISERS[name](survey_of(experiment))()
+        solution = RECOGNISERS[name](Survey(experiment))()
         s = symmetric(solution.s) if experiment.dut.reciprocal else solution.s
     used = set(solution.steps)
     return replace(
@@ -50,14 +49,14 @@ def _solve(name: str, experiment: Experiment) -> Solution:
     )
 
 
-METHODS: Mapping[str, Callable[[Experiment], Solution]] = {name: partial(_solve, name) for name in _RECOGNISERS}
+METHODS: Mapping[str, Callable[[Experiment], Solution]] = {name: partial(_solve, name) for name in RECOGNISERS}
 
 
-def applicable(name: str, experiment: Experiment) -> str | None:
+def applicable(name: str, experiment: Experiment) -> Finding | None:
     """What the method lacks, or None if it fits. Nothing need have been measured."""
     try:
         with np.errstate(all="ignore"):
-            _RECOGNISERS[name](survey_of(experiment))
+            RECOGNISERS[name](Survey(experiment))
     except NotApplicable as lack:
-        return str(lack)
+        return lack.finding
     return None

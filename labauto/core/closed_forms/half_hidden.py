@@ -6,42 +6,23 @@ singular thru, and loads that differ from port to port all work. Each set then g
 from the sweeps, w from the loads, and U is Sau in the new reference.
 """
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from .. import effort
 from ..arrays import Complex, Real, inverse, power, solve, transpose
 from .algebra import TINY, block, mean, outer_root, shift, stack
-from .solution import NotApplicable, Solution, Solver
-from .survey import NO_LOAD, Ports, Survey, nonzero
-from .terminations import Termination, by_ports, names
+from .reduced_steps import NO_LOAD, nonzero
+from .solution import NotApplicable, Solution, Solver, on_vna
+from .survey import Survey, Termination
 from .witnesses import settle_signs
-from .wording import connect, like, on_vna, pins, require_ports, require_reciprocal
 
 _FAR = np.exp(1j * np.pi / 3)  # as a cross ratio, the point furthest from three loads; no resistor lies there
-_MOST_TRIED = 32
 
 Trio = tuple[Termination, Termination, Termination]
 Change = tuple[Termination, Termination]  # two sets that differ on one port
 Thru = tuple[Termination, int, int]  # a set, a column that is known, and the one that it gives
-
-
-@dataclass(frozen=True)
-class _Sets:
-    survey: Survey
-    every: Sequence[Termination]
-    trio: Trio
-    changes: Mapping[int, Change]  # by column of Sau
-
-    @property
-    def hidden(self) -> Ports:
-        return self.trio[0].first.hidden
-
-    def lack_change(self, column: int) -> NotApplicable:
-        port = self.hidden[column]
-        example = like(self.trio[0].first, {port: self.trio[1].first.attached(port)})
-        return NotApplicable(f"It needs two load sets that differ on {pins([port])} alone. It lacks {example}.")
 
 
 def _find_trio(sets: Sequence[Termination]) -> Trio | None:
@@ -54,51 +35,29 @@ def _find_trio(sets: Sequence[Termination]) -> Trio | None:
     found = []
     for first in range(len(sets)):
         distance = apart(loads, loads[first])
-        others = np.flatnonzero(distance > TINY)[: 8 * _MOST_TRIED]
+        others = np.flatnonzero(distance > TINY)[: 8 * effort.LOAD_SETS]
         if len(others) >= 2:
             gaps = np.minimum(apart(loads[others, None], loads[others]), distance[others])
             gaps = np.minimum(gaps, gaps.T)
             i, j = np.unravel_index(gaps.argmax(), gaps.shape)
             if gaps[i, j] > TINY:
                 found.append((gaps[i, j], (sets[first], sets[others[i]], sets[others[j]])))
-        if len(found) == _MOST_TRIED:
+        if len(found) == effort.LOAD_SETS:
             break
     return max(found, key=lambda pair: pair[0])[1] if found else None
 
 
 def _find_changes(sets: Sequence[Termination]) -> dict[int, Change]:
+    """By column of Sau."""
     changes = {}
     for column, port in enumerate(sets[0].first.hidden):
         alike: dict[tuple[int, ...], list[Termination]] = {}
         for t in sets:
             alike.setdefault((*t.labels[:port], NO_LOAD, *t.labels[port + 1 :]), []).append(t)
-        options = [(group[0], other) for group in alike.values() for other in group[1:]][:_MOST_TRIED]
+        options = [(group[0], other) for group in alike.values() for other in group[1:]][: effort.LOAD_SETS]
         if options:
             changes[column] = max(options, key=lambda pair: power(pair[0].sample - pair[1].sample).sum())
     return changes
-
-
-def _recognise(survey: Survey, finish: Callable[[_Sets], Solver]) -> Solver:
-    n = survey.dut.ports
-    require_ports(survey, n % 2 == 0, "an even number of ports")
-    require_reciprocal(survey)
-    lacks = []
-    for every in by_ports(survey, n // 2):
-        plain = [t for t in every if t.first.labels is not None]
-        if plain and (trio := _find_trio(plain)):
-            try:
-                return finish(_Sets(survey, every, trio, _find_changes(plain)))
-            except NotApplicable as lack:
-                lacks.append(lack)
-    if lacks:
-        raise lacks[0]
-    groups = by_ports(survey, n // 2)
-    seen = groups[0][0].seen if groups else tuple(range(n // 2))
-    hidden = [port for port in range(n) if port not in seen]
-    raise NotApplicable(
-        f"It needs full sweeps of {n // 2} port(s) with three load sets that differ from each other on all of "
-        f"{pins(hidden)}. It lacks {connect(on_vna(seen) | dict.fromkeys(hidden, '<another load>'))}."
-    )
 
 
 class _Frame:
@@ -152,12 +111,12 @@ class _Frame:
         )
 
 
-def _thru_chain(sets: _Sets, start: int) -> list[Thru]:
+def _thru_chain(sets: Sequence[Termination], start: int) -> list[Thru]:
     """Go from column to column, through sets that join two hidden ports to each other and to no third."""
     bridges = []
-    for t in sets.every:
+    for t in sets:
         if t.first.labels is None:
-            coupled = nonzero(t.sample) | np.eye(len(sets.hidden), dtype=bool)
+            coupled = nonzero(t.sample) | np.eye(len(t.first.hidden), dtype=bool)
             alone = (coupled | coupled.T).sum(axis=0) == 2
             bridges += [(t, old, new) for new, old in np.argwhere(coupled).tolist() if alone[new] and alone[old]]
     bridges.sort(key=lambda bridge: -power(bridge[0].sample[:, bridge[2], bridge[1]]).sum())
@@ -168,50 +127,49 @@ def _thru_chain(sets: _Sets, start: int) -> list[Thru]:
     return chain
 
 
-def _by_thrus(sets: _Sets) -> Solver:
-    if not sets.changes:
-        raise sets.lack_change(0)
-    start = max(sets.changes, key=lambda column: len(_thru_chain(sets, column)))
-    chain = _thru_chain(sets, start)
-    reached = {start, *(new for _, _, new in chain)}
-    if len(reached) < len(sets.hidden):
-        new = min(set(range(len(sets.hidden))) - reached)
-        i, j = sorted((sets.hidden[min(reached, key=lambda k: abs(k - new))], sets.hidden[new]))
-        example = like(sets.trio[0].first, {i: f"dut.{j + 1}", j: f"dut.{i + 1}"})
-        raise NotApplicable(f"It needs jumpers or series parts that chain all hidden ports. It lacks {example}.")
-    others = [*sets.changes[start], *(t for t, _, _ in chain)]
+def _solver(survey: Survey, sets: Sequence[Termination], trio: Trio, direct: bool) -> Solver:
+    first, hidden = trio[0].first, trio[0].first.hidden
+    changes, chain = _find_changes([t for t in sets if t.first.labels is not None]), list[Thru]()
+    if changes and not direct:
+        start, chain = max(((column, _thru_chain(sets, column)) for column in changes), key=lambda way: len(way[1]))
+        changes = {start: changes[start]}
+    reached = {*changes, *(new for _, _, new in chain)}
+    if lacking := [column for column in range(len(hidden)) if column not in reached]:
+        port = hidden[lacking[0]]
+        if direct or not changes:
+            raise NotApplicable("no-single-change", [port], first.changed({port: trio[1].first.attached(port)}))
+        i, j = sorted((hidden[min(reached, key=lambda k: abs(k - lacking[0]))], port))
+        jumpered = {k: pin for k, pin in first.changed({i: f"dut.{j + 1}"}).items() if k != j}
+        raise NotApplicable("no-thru", step=jumpered)
+    others = [*(t for change in changes.values() for t in change), *(t for t, _, _ in chain)]
 
     def solve_columns() -> Solution:
-        frame = _Frame(sets.trio, others)
-        columns = {start: frame.column(start, sets.changes[start])}
+        frame = _Frame(trio, others)
+        columns = {column: frame.column(column, change) for column, change in changes.items()}
         for thru in chain:
             columns[thru[2]] = frame.next_column(thru, columns)
-        s, notes = settle_signs(frame.device(columns), [sets.trio[0].seen, sets.hidden], sets.survey.setups)
-        return Solution(s, names([*sets.trio, *others]), notes=notes)
+        return settle_signs(frame.device(columns), survey, [*trio, *others])
 
     return solve_columns
 
 
-def _directly(sets: _Sets) -> Solver:
-    for column in range(len(sets.hidden)):
-        if column not in sets.changes:
-            raise sets.lack_change(column)
-    others = [t for change in sets.changes.values() for t in change]
+def half_hidden(survey: Survey, direct: bool) -> Solver:
+    """One column of Sau from a changed load, and the others through thru loads.
 
-    def solve_columns() -> Solution:
-        frame = _Frame(sets.trio, others)
-        s = frame.device({column: frame.column(column, change) for column, change in sets.changes.items()})
-        s, notes = settle_signs(s, [sets.trio[0].seen, *((port,) for port in sets.hidden)], sets.survey.setups)
-        return Solution(s, names([*sets.trio, *others]), notes=notes)
-
-    return solve_columns
-
-
-def half_hidden(survey: Survey) -> Solver:
-    """One column of Sau from a changed load, and the others through thru loads."""
-    return _recognise(survey, _by_thrus)
-
-
-def half_hidden_direct(survey: Survey) -> Solver:
-    """Every column of Sau from a changed load. Thru loads only settle signs."""
-    return _recognise(survey, _directly)
+    If `direct`, every column comes from a changed load, and thru loads only settle signs.
+    """
+    if survey.dut.ports % 2:
+        raise NotApplicable("odd-ports", n=survey.dut.ports)
+    n = survey.require(2, or_more=True, reciprocal=True)
+    groups, lacks = survey.by_ports(n // 2), []
+    for sets in groups:
+        if trio := _find_trio([t for t in sets if t.first.labels is not None]):
+            try:
+                return _solver(survey, sets, trio, direct)
+            except NotApplicable as lack:
+                lacks.append(lack)
+    if lacks:
+        raise lacks[0]
+    seen = groups[0][0].seen if groups else range(n // 2)
+    hidden = [port for port in range(n) if port not in seen]
+    raise NotApplicable("few-load-sets", hidden, dict.fromkeys(hidden) | on_vna(seen), seen=n // 2)

@@ -13,21 +13,17 @@ import numpy as np
 
 from ..arrays import Complex, random_device, solve
 from .algebra import diagonal, least_squares, rank, stack
-from .survey import Ports
-from .terminations import Termination, port_loads
+from .reduced_steps import Ports, ReducedStep
+from .solution import Attached, NotApplicable
+from .survey import Termination
 
-_ANOTHER = ("<another load>", np.array([0.31 + 0.47j]))
+_ANOTHER = (None, np.array([0.31 + 0.47j]))
 
 
 @cache
 def trial_device(ports: int, reciprocal: bool = True) -> Complex:
     """A device with no special property, to count how many sweeps are independent."""
     return random_device(np.random.default_rng(1), 1, ports, reciprocal)
-
-
-def _trial_reading(port: int, loads: Complex) -> Complex:
-    s = trial_device(loads.shape[-1])
-    return solve(np.eye(s.shape[-1]) - s @ diagonal(loads), s[:, :, [port]])[:, port, 0]
 
 
 def _terms(ports: Ports, port: int, reading: Complex, loads: Complex, base: Complex) -> Complex:
@@ -51,11 +47,14 @@ class Reflections:
         return 2 ** len(self.ports) - 1
 
     def _trial_row(self, port: int, loads: Complex) -> Complex:
-        return _terms(self.ports, port, _trial_reading(port, loads), loads, np.zeros_like(loads))[:, 1:]
+        """The trial device's sweep at `port`, with these loads on the others."""
+        s, loads = trial_device(loads.shape[-1]), np.where(np.arange(loads.shape[-1]) == port, 0, loads)
+        reading = solve(np.eye(s.shape[-1]) - s @ diagonal(loads), s[:, :, [port]])[:, port, 0]
+        return _terms(self.ports, port, reading, loads, np.zeros_like(loads))[:, 1:]
 
     @cached_property
     def _trial_rows(self) -> list[Complex]:
-        return [self._trial_row(sweep.seen[0], port_loads(sweep.first, sampled=True)) for sweep in self.sweeps]
+        return [self._trial_row(sweep.seen[0], sweep.first.sample.d.diagonal(0, 1, 2)) for sweep in self.sweeps]
 
     @cached_property
     def independent(self) -> int:
@@ -65,21 +64,26 @@ class Reflections:
     def complete(self) -> bool:
         return len(self.sweeps) >= self.needed and self.independent == self.needed
 
-    def lacking(self, vna_on: Ports) -> Mapping[int, str]:
-        """A sweep that would add something: what to put on each port. Loads already in use are tried first."""
-        idle = port_loads(self.sweeps[0].first, sampled=True)
+    def lack(self, vna_on: Ports, circuit: ReducedStep | None = None) -> NotApplicable:
+        """`circuit` is the auxiliary step that these sweeps are to serve."""
+        idle = self.sweeps[0].first if self.sweeps else circuit
+        step = {k: idle.attached(k) for k in idle.hidden} if idle else {}
+        further = self._lacking(vna_on) if self.sweeps else {self.ports[0]: "vna.1", self.ports[1]: "open"}
+        facts = {"needed": self.needed, "have": self.independent, "name": circuit and circuit.step.name}
+        return NotApplicable("few-reflections", self.ports, {**step, **further}, **facts)
+
+    def _lacking(self, vna_on: Ports) -> Attached:
+        """A sweep that would add something: what to put on `ports`. Loads already in use are tried first."""
         for port, choice in self._further(vna_on):
-            loads = idle.copy()
-            loads[:, port] = 0
+            loads = self.sweeps[0].first.sample.d.diagonal(0, 1, 2).copy()
             for k, (_, value) in choice.items():
                 loads[:, k] = value
             if rank(stack([*self._trial_rows, self._trial_row(port, loads)])) > self.independent:
                 break
-        first = self.sweeps[0].first
-        return {k: first.attached(k) for k in first.hidden} | {k: v[0] for k, v in choice.items()} | {port: "vna.1"}
+        return {k: pin for k, (pin, _) in choice.items()} | {port: "vna.1"}
 
-    def _further(self, vna_on: Ports) -> Iterator[tuple[int, dict[int, tuple[str, Complex]]]]:
-        kit: dict[int, dict[int, tuple[str, Complex]]] = {k: {} for k in self.ports}
+    def _further(self, vna_on: Ports) -> Iterator[tuple[int, dict[int, tuple[str | None, Complex]]]]:
+        kit: dict[int, dict[int, tuple[str | None, Complex]]] = {k: {} for k in self.ports}
         for sweep, k in product(self.sweeps, self.ports):
             if k not in sweep.seen and len(kit[k]) < 3:
                 kit[k].setdefault(sweep.labels[k], (sweep.first.attached(k), sweep.first.sample.d[:, k, k]))

@@ -4,37 +4,21 @@ import numpy as np
 
 from ..arrays import Complex, power
 from .algebra import least_squares, outer_root, stack
-from .solution import NotApplicable, Solution, Solver
-from .survey import Survey
-from .terminations import Termination, by_ports, names
+from .solution import NotApplicable, Solver, on_vna
+from .survey import Survey, Termination
 from .witnesses import settle_signs
-from .wording import connect, like, on_vna, pins, require_ports, require_reciprocal
 
 
 def one_hidden(survey: Survey) -> Solver:
-    n = survey.dut.ports
-    require_ports(survey, n >= 2, "two ports or more")
-    require_reciprocal(survey)
-    groups = by_ports(survey, n - 1)
-    if not groups:
-        raise NotApplicable(
-            "It needs three full sweeps of all ports but one, each with another load on that one, "
-            f"such as {connect(on_vna(range(n - 1)) | {n - 1: 'open'})}."
-        )
+    n = survey.require(2, or_more=True, reciprocal=True)
+    if not (groups := survey.by_ports(n - 1)):
+        raise NotApplicable("no-full-sweep", step=on_vna(range(n - 1)) | {n - 1: "open"})
     used = groups[0]
     (hidden,) = used[0].first.hidden
     if len(used) < 3:
-        raise NotApplicable(
-            f"It needs three different loads on {pins([hidden])}, and has {len(used)} "
-            f"({', '.join(sorted(t.first.attached(hidden) for t in used))}). "
-            f"It lacks {like(used[0].first, {hidden: '<another load>'})}."
-        )
-
-    def solve() -> Solution:
-        s, notes = settle_signs(_fit(used, hidden), [used[0].seen, (hidden,)], survey.setups)
-        return Solution(s, names(used), notes=notes)
-
-    return solve
+        loads = sorted(t.first.attached(hidden) for t in used)
+        raise NotApplicable("few-loads", [hidden], used[0].first.changed({hidden: None}), have=len(used), loads=loads)
+    return lambda: settle_signs(_fit(used, hidden), survey, used)
 
 
 def _fit(used: list[Termination], hidden: int) -> Complex:

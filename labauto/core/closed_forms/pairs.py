@@ -7,10 +7,9 @@ import numpy as np
 
 from ..arrays import Complex
 from .algebra import diagonal, shift
-from .solution import NotApplicable, Solution, Solver
-from .survey import NO_LOAD, Labels, Ports, Survey
-from .terminations import carriers, labelled_loads, names, separately_loaded, usual_loads
-from .wording import connect, on_vna, require_ports
+from .reduced_steps import NO_LOAD, Labels, Ports
+from .solution import NotApplicable, Solution, Solver, on_vna
+from .survey import Survey, carriers, labelled_loads, names, usual_loads
 
 
 def agrees(labels: Labels, usual: Labels) -> bool:
@@ -25,15 +24,12 @@ def missing_pairs(rows: Sequence[Labels]) -> tuple[Labels, list[Ports]]:
         covered = {pair for group in groups for pair in combinations(group, 2)}
         return [pair for pair in combinations(range(len(usual)), 2) if pair not in covered]
 
-    best: tuple[Labels, list[Ports]] | None = None
+    tried = []
     for usual in usual_loads(rows):
-        lacking = left(usual)
-        if best is None or len(lacking) < len(best[1]):
-            best = usual, lacking
+        tried.append((usual, lacking := left(usual)))
         if not lacking:
             break
-    assert best is not None
-    return best
+    return min(tried, key=lambda guess: len(guess[1]))
 
 
 def assemble(pieces: Sequence[tuple[Ports, Complex]], loads: Complex) -> Complex:
@@ -52,17 +48,12 @@ def assemble(pieces: Sequence[tuple[Ports, Complex]], loads: Complex) -> Complex
 
 
 def pairs(survey: Survey) -> Solver:
-    n = survey.dut.ports
-    require_ports(survey, n >= 2, "two ports or more")
-    found = [termination for termination in separately_loaded(survey) if len(termination.seen) >= 2]
+    n = survey.require(2, or_more=True)
+    found = [termination for termination in survey.separately_loaded if len(termination.seen) >= 2]
     usual, lacking = missing_pairs([termination.labels for termination in found] or [(0,) * n])
     setups = [termination.first for termination in found]
     if lacking:
-        idle = {k: s.attached(k) if s else "<a load>" for k, s in enumerate(carriers(setups, usual))}
-        more = f", and the like for {len(lacking) - 1} more pair(s)" if len(lacking) > 1 else ""
-        raise NotApplicable(
-            "It needs a full sweep of every pair of ports, with each idle port always on the same load. "
-            f"It lacks {connect(idle | on_vna(lacking[0]))}{more}."
-        )
+        idle = {k: s.attached(k) if s else None for k, s in enumerate(carriers(setups, usual))}
+        raise NotApplicable("no-pair", step=idle | on_vna(lacking[0]), any_load=True, more=len(lacking) - 1)
     used = [termination for termination in found if agrees(termination.labels, usual)]
     return lambda: Solution(assemble([(t.seen, t.reading) for t in used], labelled_loads(setups, usual)), names(used))

@@ -5,34 +5,27 @@ from `loads-and-aux`. Three networks of k − 1 ports give one of k (type II): t
 and one with a load on another. Lin's cheaper way for many ports, every pair once, is recognised too.
 """
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import product
+from itertools import product, starmap
 
 import numpy as np
 
 from ..arrays import Complex, Real, power
+from ..statistics import power_ratio_limit
 from .algebra import diagonal, shift
 from .minors import Reflections
 from .pairs import agrees, assemble, missing_pairs
-from .roots import choose_root
+from .reduced_steps import NO_LOAD, Labels, Ports, ReducedStep
 from .solution import NotApplicable, Solution, Solver
-from .survey import NO_LOAD, Labels, Ports, ReducedStep, Survey
-from .terminations import Termination, carriers, labelled_loads, separately_loaded
-from .two_port import TwoPort, auxiliary_setups, lack_direction
-from .wording import connect, pins, require_ports
+from .survey import Survey, Termination, carriers, labelled_loads
+from .two_port import TwoPort
+from .witnesses import choose_root
 
 _MOST_ROOTS = 4  # a transposition, times the two roots of the network that loads the other port
-_SAME_FIT = 25.0  # a root whose squared misfit is within this factor of the best fits as well
-
-
-@dataclass(frozen=True)
-class _Join:
-    twice: int  # the port that is loaded in `a` and `b`
-    once: int  # the port that is loaded in `c`
-    a: Labels
-    b: Labels
-    c: Labels
+_SAME_FIT = power_ratio_limit(0.04)  # against the best squared misfit; with its many values, far rarer than that
 
 
 def _with(labels: Labels, port: int, label: int) -> Labels:
@@ -46,67 +39,65 @@ def _free(labels: Labels) -> Ports:
 def _two_ports(survey: Survey) -> dict[Labels, TwoPort]:
     """Every two-port that has an auxiliary step, whether its loads are enough or not."""
     circuits: dict[Labels, list[ReducedStep]] = {}
-    for setup in auxiliary_setups(survey):
+    for setup in survey.circuits:
         circuits.setdefault(setup.labels or (), []).append(setup)
     sweeps: dict[Labels, list[Termination]] = {labels: [] for labels in circuits}
-    for sweep in separately_loaded(survey) if circuits else ():
-        if len(sweep.seen) == 1:
-            for port in sweep.first.hidden:
-                sweeps.get(_with(sweep.labels, port, NO_LOAD), []).append(sweep)
+    for sweep in survey.reflections:
+        for port in sweep.first.hidden:
+            sweeps.get(_with(sweep.labels, port, NO_LOAD), []).append(sweep)
     return {k: TwoPort(Reflections(_free(k), sweeps[k]), circuits[k], survey.dut.reciprocal) for k in circuits}
 
 
-def _joins(level: list[Labels]) -> dict[Labels, _Join]:
-    """Every larger network that these give, from the bottom up, so that nothing is tried that has no sweeps."""
-    joins: dict[Labels, _Join] = {}
+def _networks(leaves: Mapping[Labels, TwoPort]) -> dict[Labels, TwoPort | _Join]:
+    """These, and every larger network that they give. From the bottom up, so that nothing is tried without sweeps."""
+    networks: dict[Labels, TwoPort | _Join] = dict(leaves)
+    level = list(leaves)
     while level:
-        below: dict[Labels, dict[int, list[Labels]]] = {}
+        below: dict[Labels, dict[int, list[TwoPort | _Join]]] = {}
         for labels in level:
             for port in set(range(len(labels))) - set(_free(labels)):
-                below.setdefault(_with(labels, port, NO_LOAD), {}).setdefault(port, []).append(labels)
+                below.setdefault(_with(labels, port, NO_LOAD), {}).setdefault(port, []).append(networks[labels])
         level = []
         for labels, by_port in below.items():
             ports = sorted(by_port, key=lambda port: (-len(by_port[port]), port))
             if len(ports) >= 2 and len(by_port[ports[0]]) >= 2:
-                a, b, *_ = by_port[ports[0]]
-                joins[labels] = _Join(ports[0], ports[1], a, b, by_port[ports[1]][0])
+                children = (*by_port[ports[0]][:2], by_port[ports[1]][0])
+                networks[labels] = _Join(_free(labels), ports[0], ports[1], children)
                 level.append(labels)
-    return joins
+    return networks
 
 
-class _Tree:
-    def __init__(self, leaves: Mapping[Labels, TwoPort], joins: Mapping[Labels, _Join]) -> None:
-        self.leaves, self.joins = leaves, joins
+def _leaves(network: TwoPort | _Join) -> list[TwoPort]:
+    if isinstance(network, TwoPort):
+        return [network]
+    return list(dict.fromkeys(leaf for child in network.children for leaf in _leaves(child)))
 
-    def leaves_of(self, labels: Labels) -> list[Labels]:
-        if labels in self.leaves:
-            return [labels]
-        join = self.joins[labels]
-        return list(dict.fromkeys(leaf for child in (join.a, join.b, join.c) for leaf in self.leaves_of(child)))
 
-    def _load(self, labels: Labels, port: int) -> Complex:
-        return self.leaves[self.leaves_of(labels)[0]].circuits[0].embedding().d[:, port, port]
+@dataclass(frozen=True)
+class _Join:
+    ports: Ports
+    twice: int  # the port that is loaded in children a and b
+    once: int  # the port that is loaded in child c
+    children: tuple[TwoPort | _Join, ...]
 
-    def roots(self, labels: Labels) -> Complex:
+    def roots(self) -> Complex:
         """(root, frequency, k, k), with NaN where fewer roots fit."""
-        if labels in self.leaves:
-            return self.leaves[labels].roots()
-        join, ports = self.joins[labels], _free(labels)
-        p, q = ports.index(join.twice), ports.index(join.once)
+        ports, p, q = self.ports, self.ports.index(self.twice), self.ports.index(self.once)
+        loaded = list(zip(self.children, (p, p, q), strict=True))
         load_a, load_b, load_c = np.broadcast_arrays(
-            self._load(join.a, join.twice), self._load(join.b, join.twice), self._load(join.c, join.once)
+            *(_leaves(child)[0].circuits[0].embedding().d[:, ports[k], ports[k]] for child, k in loaded)
         )
         # The ports in the order: all others, q, p. In the reference of loads a and c, a and c are blocks of the whole.
         order = [k for k in range(len(ports)) if k not in (p, q)] + [q, p]
         base = np.zeros((len(load_a), len(ports)), dtype=complex)
         base[:, -2], base[:, -1] = load_c, load_a
 
-        def shifted(child: Labels, loaded: int) -> Complex:
+        def shifted(child: TwoPort | _Join, loaded: int) -> Complex:
             places = [i for i, k in enumerate(order) if k != loaded]
             own = [order[i] - (order[i] > loaded) for i in places]
-            return shift(self.roots(child)[..., own, :][..., own], diagonal(base[:, places]))
+            return shift(child.roots()[..., own, :][..., own], diagonal(base[:, places]))
 
-        choices = product(shifted(join.a, p), shifted(join.b, p), shifted(join.c, q))
+        choices = product(*starmap(shifted, loaded))
         wholes, misfits = zip(*(_type_two(a, b, c, load_b - load_a) for a, b, c in choices), strict=True)
         misfit = np.nan_to_num(np.array(misfits), nan=np.inf, posinf=np.inf)
         best, points = misfit.argsort(axis=0)[:_MOST_ROOTS], np.arange(misfit.shape[1])
@@ -147,71 +138,43 @@ def _type_two(a: Complex, b: Complex, c: Complex, change: Complex) -> tuple[Comp
 
 
 def port_reduction(survey: Survey) -> Solver:
-    n = survey.dut.ports
-    require_ports(survey, n >= 2, "two ports or more")
+    n = survey.require(2, or_more=True)
     started = _two_ports(survey)
     leaves = {labels: leaf for labels, leaf in started.items() if leaf.loads.complete}
-    tree, top = _Tree(leaves, _joins(list(leaves))), (NO_LOAD,) * n
-    if top not in leaves and top not in tree.joins:
-        return _by_pairs(survey, started, tree)
-    used = [leaves[labels] for labels in tree.leaves_of(top)]
-    if survey.dut.stronger is None and not any(leaf.unique for leaf in used):
-        raise lack_direction()
-
-    def solve() -> Solution:
-        steps = tuple(name for leaf in used for name in leaf.steps)
-        s, notes = choose_root(tree.roots(top), survey, set(steps))
-        return Solution(s, steps, all(x.unique for x in used), notes)
-
-    return solve
-
-
-def _by_pairs(survey: Survey, started: Mapping[Labels, TwoPort], tree: _Tree) -> Solver:
-    if tree.leaves:
-        usual, lacking = missing_pairs(list(tree.leaves))
-        used = [leaf for labels, leaf in tree.leaves.items() if agrees(labels, usual)]
-        if not lacking:
-            if not all(leaf.unique for leaf in used):
-                raise NotApplicable(
-                    "Pair by pair, a non-reciprocal device needs two unlike auxiliary circuits on every pair, "
-                    f"such as a splitter and a circulator. {pins(next(x for x in used if not x.unique).loads.ports)} "
-                    "lack the second."
-                )
-            circuits = [leaf.circuits[0] for leaf in used]
-            return lambda: Solution(
-                assemble([(leaf.loads.ports, leaf.roots()[0]) for leaf in used], labelled_loads(circuits, usual)),
-                tuple(name for leaf in used for name in leaf.steps),
-            )
-    raise _lack(survey, started, tree)
+    networks = _networks(leaves)
+    if top := networks.get((NO_LOAD,) * n):
+        used = _leaves(top)
+        if survey.dut.stronger is None and not any(leaf.unique for leaf in used):
+            raise NotApplicable("no-direction")
+        return lambda: choose_root(top.roots(), survey, _steps(used), all(leaf.unique for leaf in used))
+    usual, lacking = missing_pairs(list(leaves) or [(0,) * n])
+    if lacking:
+        if short := next((leaf for leaf in started.values() if not leaf.loads.complete), None):
+            raise short.loads.lack(short.loads.ports[::-1], short.circuits[0])
+        raise _lack_of_network(n, list(networks), [leaf.circuits[0] for leaf in leaves.values()])
+    used = [leaf for labels, leaf in leaves.items() if agrees(labels, usual)]
+    if open_pair := next((leaf for leaf in used if not leaf.unique), None):
+        raise NotApplicable("no-second-circuit", open_pair.loads.ports)
+    loads = labelled_loads([leaf.circuits[0] for leaf in used], usual)
+    return lambda: Solution(assemble([(leaf.loads.ports, leaf.roots()[0]) for leaf in used], loads), _steps(used))
 
 
-def _lack(survey: Survey, started: Mapping[Labels, TwoPort], tree: _Tree) -> NotApplicable:
-    for leaf in started.values():
-        if not leaf.loads.complete:
-            (i, j), circuit = leaf.loads.ports, leaf.circuits[0]
-            example = {k: circuit.attached(k) for k in circuit.hidden} | {i: "vna.1", j: "open"}
-            step = connect(leaf.loads.lacking((j, i)) if leaf.loads.sweeps else example)
-            return NotApplicable(
-                f"The two-port of step '{circuit.step.name}' needs three independent sweeps with loads, and has "
-                f"{leaf.loads.independent}. It lacks {step}."
-            )
-    need = "It builds each network from three of one port fewer: two with different loads on one port, one with a load "
-    need += "on another. "
-    if not tree.leaves:
-        example = dict.fromkeys(range(survey.dut.ports), "open") | {0: "aux.2", 1: "aux.3"}
-        return NotApplicable(
-            f"{need}It has no step with an auxiliary circuit, such as {connect(example, 'vna.1: aux.1')}."
-        )
-    solved = sorted([*tree.leaves, *tree.joins], key=lambda labels: -len(_free(labels)))
-    largest = [labels for labels in solved if len(_free(labels)) == len(_free(solved[0]))]
+def _steps(leaves: list[TwoPort]) -> tuple[str, ...]:
+    return tuple(name for leaf in leaves for name in leaf.steps)
+
+
+def _lack_of_network(n: int, solved: list[Labels], circuits: list[ReducedStep]) -> NotApplicable:
+    if not solved:
+        example = dict.fromkeys(range(n), "open") | {0: "aux.2", 1: "aux.3"}
+        return NotApplicable("no-two-port", step=example, via="aux.1")
+    most = max(len(_free(labels)) for labels in solved)
+    largest = [labels for labels in solved if len(_free(labels)) == most]
     families = [
         (port, [x for x in largest if _with(x, port, NO_LOAD) == _with(labels, port, NO_LOAD)])
         for labels in largest[:8]
         for port in set(range(len(labels))) - set(_free(labels))
     ]
     port, (labels, *siblings) = max(families, key=lambda family: len(family[1]))
-    setups = [leaf.circuits[0] for leaf in tree.leaves.values()]
-    loads = {k: setup.attached(k) for k, setup in enumerate(carriers(setups, labels)) if setup and k != port}
-    loads[_free(labels)[-1] if siblings else port] = "<a load>" if siblings else "<another load>"
-    free = [k for k in range(len(labels)) if k not in loads]
-    return NotApplicable(f"{need}It lacks the loads and auxiliary steps of {pins(free)} with {connect(loads)}.")
+    loads = {k: setup.attached(k) for k, setup in enumerate(carriers(circuits, labels)) if setup and k != port}
+    step = {**loads, _free(labels)[-1] if siblings else port: None}
+    return NotApplicable("no-reduced-network", [k for k in range(n) if k not in step], step, any_load=bool(siblings))

@@ -12,19 +12,16 @@ from itertools import combinations
 
 import numpy as np
 
+from ...findings import warning
 from ..arrays import Complex, inverse, power, transpose
 from ..model.netlist import Embedding
 from .algebra import least_squares, mean, rank, shift, stack
+from .reduced_steps import Ports, ReducedStep, fingerprint, nonzero, on_ports, step_names
 from .solution import NotApplicable, Solution, Solver
-from .survey import Ports, ReducedStep, Survey, fingerprint, nonzero, on_ports, step_names
+from .survey import Survey
 from .two_port import equation
-from .wording import pins
 
 _BARE_WIRE = np.array([[[0, 1, 0], [1, 0, 0], [0, 0, 0]]], dtype=complex)
-_NEGLECTED = (
-    "The closed form neglects what a probe does to wires other than the two being read: its own length and "
-    "capacitance seen through coupled loads, or a second probe's insertion impedance. `auto` includes them."
-)
 
 
 @dataclass(frozen=True)
@@ -92,28 +89,25 @@ def _group(survey: Survey, by_reflection: bool) -> Iterator[_Campaign]:
             yield _Campaign(removed, best, survey.dut.reciprocal and not nonzero(loads - transpose(loads)).any())
 
 
-def _recognise(survey: Survey, by_reflection: bool) -> Solver:
+def probes(survey: Survey, by_reflection: bool) -> Solver:
+    """Every value from the transmission between an injector and a receiver.
+
+    If `by_reflection`, the diagonal comes from the reflection of a single probe, so that no wire carries two.
+    """
     n = survey.dut.ports
     if not any(survey.probes & set(setup.parts) for setup in survey.setups):
-        raise NotApplicable(
-            "It needs steps that `clamp` current probes on the DUT's wires, such as "
-            "`clamp: {injector: dut.1, receiver: dut.2}`, with both parts declared as `probe`."
-        )
+        raise NotApplicable("no-probes")
 
     def flaws(group: _Campaign) -> tuple[int, int]:
         return len(group.lacking(n)), sum(not every[0].exact for every in group.readings.values())
 
     group = min(_group(survey, by_reflection), key=flaws, default=None)
     if group is None:
-        raise NotApplicable("It needs a load that passes current on every port: a probe sees nothing at an open end.")
+        raise NotApplicable("open-wire")
     if lacking := group.lacking(n):
         i, j = lacking[0]
-        if i == j and by_reflection:
-            step = f"the reflection of a probe on {pins([i])}: `clamp: {{probe: dut.{i + 1}}}`"
-        else:
-            step = f"the transmission of `clamp: {{injector: dut.{j + 1}, receiver: dut.{i + 1}}}`"
-        more = f", and {len(lacking) - 1} more" if len(lacking) > 1 else ""
-        raise NotApplicable(f"It needs every port and pair of ports, all on the same loads. It lacks {step}{more}.")
+        reflection = i == j and by_reflection
+        raise NotApplicable("no-reading", injector=j + 1, receiver=i + 1, reflection=reflection, more=len(lacking) - 1)
     return lambda: _solve(group, survey)
 
 
@@ -154,15 +148,5 @@ def _solve(group: _Campaign, survey: Survey) -> Solution:
         readings = [*group.readings.get((i, j), ()), *group.readings.get((j, i), ())]
         h[:, [i, j], [j, i]] = _mutual(readings, loads, own[:, [i, j]], group.symmetric)
     k = inverse(np.eye(n) - loads)
-    notes = () if all(reading.exact for reading in every) else (_NEGLECTED,)
-    return Solution(shift(k @ h @ k, -loads), step_names(r.setup for r in every), not survey.dut.active, notes)
-
-
-def two_probes(survey: Survey) -> Solver:
-    """Every value from the transmission between an injector and a receiver."""
-    return _recognise(survey, by_reflection=False)
-
-
-def one_probe(survey: Survey) -> Solver:
-    """The diagonal from the reflection of a single probe, so that no wire carries two."""
-    return _recognise(survey, by_reflection=True)
+    found = () if all(reading.exact for reading in every) else (warning("probes-approximate"),)
+    return Solution(shift(k @ h @ k, -loads), step_names(r.setup for r in every), not survey.dut.active, found)

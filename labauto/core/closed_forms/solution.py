@@ -1,13 +1,26 @@
-"""What every closed form gives back."""
+"""What every closed form gives back, or else what it lacks."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
+from ...findings import Finding, Refusal
 from ..arrays import Complex
 
+Attached = Mapping[int, str | None]
+"""The pin on each DUT port, from 0. None stands for a load that the user is to choose."""
 
-class NotApplicable(Exception):
-    """The steps do not fit this method. The message says which step it lacks, as one or two sentences."""
+
+class NotApplicable(Refusal):
+    """The steps do not fit this method. As facts, `ports` count from 1, and the `step` to add is pairs of pins."""
+
+    def __init__(self, code: str, /, ports: Iterable[int] = (), step: Attached | None = None, **facts: Any) -> None:
+        pairs = [(f"dut.{port + 1}", pin) for port, pin in sorted((step or {}).items())]
+        super().__init__(code, ports=[port + 1 for port in ports], step=pairs, **facts)
+
+
+def on_vna(ports: Iterable[int]) -> dict[int, str]:
+    return {port: f"vna.{number}" for number, port in enumerate(ports, 1)}
 
 
 @dataclass(frozen=True)
@@ -15,7 +28,7 @@ class Solution:
     s: Complex  # the DUT; a sign that the sweeps leave free may differ from one frequency to the next
     steps: tuple[str, ...]  # the steps whose values entered; not those that only chose a sign
     unique: bool = True  # False if it chose among roots that these sweeps may fit equally well
-    notes: tuple[str, ...] = ()  # warnings for the user
+    findings: tuple[Finding, ...] = ()
     sign_steps: tuple[str, ...] = ()  # roughly known steps that chose signs, and must enter no fit
 
 

@@ -1,17 +1,19 @@
 """Closed forms over a whole band, with the unknown parts behind the DUT de-embedded (Maeda 4.3)."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
+from ...findings import Finding
+from .. import effort
 from ..arrays import Complex
 from ..model.experiment import DUT, Experiment
 from ..model.netlist import reduce_netlist
 from ..model.parameters import Parameters
-from . import METHODS
+from . import METHODS, RECOGNISERS
 from .solution import NotApplicable
-
-_CHUNK = 4096
+from .survey import Survey
 
 
 @dataclass(frozen=True)
@@ -21,7 +23,7 @@ class Start:
     steps: set[str]  # the steps whose values entered
     sign_steps: set[str]  # roughly known steps that only chose signs
     unique: bool
-    notes: list[str]
+    findings: list[Finding]
     unsolved: set[str]  # unknown parts that no single step gives
 
 
@@ -37,17 +39,17 @@ def _deembed(experiment: Experiment, dut: Complex, name: str) -> tuple[Complex, 
     return None
 
 
+def _chunks(points: int) -> list[slice]:
+    edges = np.linspace(0, points, -(-points // effort.CLOSED_FORM_POINTS) + 1).astype(int)
+    return list(map(slice, edges[:-1], edges[1:]))
+
+
 def closed_form(experiment: Experiment, method: str) -> Start:
     """Raises `NotApplicable`."""
-    layout, points = Parameters(experiment), len(experiment.frequency)
-    x = np.empty((points, layout.size), dtype=complex)
-    steps: set[str] = set()
-    sign_steps: set[str] = set()
-    unsolved: set[str] = set()
-    notes: dict[str, None] = {}
-    unique = True
-    edges = np.linspace(0, points, -(-points // _CHUNK) + 1).astype(int)
-    for part in map(slice, edges[:-1], edges[1:]):
+    layout = Parameters(experiment)
+    x = np.empty((len(experiment.frequency), layout.size), dtype=complex)
+    steps, sign_steps, unsolved, findings, unique = set[str](), set[str](), set[str](), list[Finding](), True
+    for part in _chunks(len(x)):
         chunk = experiment.at(part)
         with np.errstate(all="ignore"):
             solution = METHODS[method](chunk)
@@ -61,15 +63,15 @@ def closed_form(experiment: Experiment, method: str) -> Start:
         x[part] = layout.pack(matrices)
         steps.update(solution.steps)
         sign_steps.update(solution.sign_steps)
-        notes |= dict.fromkeys(solution.notes)
+        findings += solution.findings
         unique &= solution.unique
-    return Start(method, x, steps, sign_steps, unique and not unsolved, list(notes), unsolved)
+    return Start(method, x, steps, sign_steps, unique and not unsolved, list(dict.fromkeys(findings)), unsolved)
 
 
 def first_closed_form(experiment: Experiment) -> Start | None:
-    for method in METHODS:
-        try:
+    survey = Survey(experiment.at(_chunks(len(experiment.frequency))[0]))
+    for method, recognise in RECOGNISERS.items():
+        with suppress(NotApplicable), np.errstate(all="ignore"):
+            recognise(survey)
             return closed_form(experiment, method)
-        except NotApplicable:
-            continue
     return None

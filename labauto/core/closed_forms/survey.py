@@ -1,147 +1,160 @@
-"""What each step does to the device, read from the values of its reduced netlist at a few frequencies."""
+"""Steps that show some DUT ports to the VNA and load the rest. Known cables and fixtures are removed here."""
 
-import weakref
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Complex, Indices, Mask, spread, take
-from ..model.experiment import DUT, Experiment, Measurement
-from ..model.netlist import Embedding, reduce_netlist
-from .algebra import TINY, block
-
-Ports = tuple[int, ...]  # of the DUT, from 0
-Labels = tuple[int, ...]  # for each DUT port, a number that stands for its load
-NO_LOAD = -1
-_SAMPLES = 5
-
-
-def nonzero(a: Complex) -> Mask:
-    """Which entries are other than zero at some frequency."""
-    return np.asarray((np.abs(a) > TINY).any(axis=0))
-
-
-def fingerprint(a: Complex) -> bytes:
-    """Equal for arrays that are equal but for rounding."""
-    return (a.round(9) + 0).tobytes()
+from .. import effort
+from ..arrays import Complex, Mask, spread, transpose
+from ..model.experiment import Experiment
+from .algebra import TINY, block, rank, singular_values, stack
+from .reduced_steps import (
+    NO_LOAD,
+    Labels,
+    Ports,
+    ReducedStep,
+    fingerprint,
+    nonzero,
+    on_ports,
+    reduced_steps,
+    step_names,
+)
+from .solution import NotApplicable
 
 
-def on_ports(embedding: Embedding, ports: Ports) -> Embedding:
-    """The part of the known network that lies between the VNA and these DUT ports."""
-    chosen = list(ports)
-    return Embedding(embedding.a, embedding.b[:, :, chosen], embedding.c[:, chosen], block(embedding.d, ports))
-
-
-def _on_vna_ports(embedding: Embedding, kept: Indices) -> Embedding:
-    return Embedding(block(embedding.a, kept), embedding.b[:, kept], embedding.c[:, :, kept], embedding.d)
+def _covered(setup: ReducedStep) -> Mask | None:
+    """Which values of the loaded device the sweep gives, or None if what lies in front cannot be removed."""
+    front = on_ports(setup.sample, setup.seen)
+    out, back = nonzero(front.b), nonzero(front.c)
+    if all((mask.sum(axis=axis) == 1).all() for mask in (out, back) for axis in (0, 1)):
+        if setup.valid.all() or not nonzero(front.d).any():
+            return out.T @ setup.valid @ back.T
+    elif setup.valid.all() and min(rank(front.b), rank(front.c)) == len(setup.seen):
+        return np.ones((len(setup.seen),) * 2, dtype=bool)
+    return None
 
 
 @dataclass(frozen=True, eq=False)
-class ReducedStep:
-    """A step, without the VNA ports that tell nothing of the device."""
+class Termination:
+    """All sweeps of the same ports with the same loads, which together give every value."""
 
-    step: Measurement
-    parts: Mapping[str, Complex]
-    points: Indices  # the sample frequencies
-    kept: Indices  # which of the sweep's ports are left
-    sample: Embedding
-    seen: Ports  # those that the known network joins to the VNA
-    hidden: Ports
-    labels: Labels | None = None  # None where the hidden ports' loads are coupled
+    first: ReducedStep
+    setups: Mapping[ReducedStep, Mask]  # with the values that each gives
+    symmetric: bool
 
     @property
-    def valid(self) -> Mask:
-        return self.step.valid[np.ix_(self.kept, self.kept)]
+    def seen(self) -> Ports:
+        return self.first.seen
 
     @property
-    def measured(self) -> Complex:
-        assert self.step.measured is not None
-        return block(self.step.measured, self.kept)
+    def labels(self) -> Labels:
+        assert self.first.labels is not None
+        return self.first.labels
 
-    def embedding(self, instead: Mapping[str, Complex] | None = None, *, sampled: bool = False) -> Embedding:
-        """The known network, with other values `instead` for some parts. It is large, so it is not kept."""
-        parts = {**self.parts, **(instead or {})}
-        if sampled:
-            parts = {name: take(s, self.points) for name, s in parts.items()}
-        return _on_vna_ports(reduce_netlist(self.step.links, parts, {DUT: self.sample.d.shape[-1]}), self.kept)
+    @property
+    def sample(self) -> Complex:
+        return block(self.first.sample.d, self.first.hidden)
 
-    def attached(self, port: int) -> str:
-        """What the step connects to a DUT port, as a sequence file names it."""
-        pin = next(link[link[0] == (DUT, port + 1)] for link in self.step.links if (DUT, port + 1) in link)
-        bare = pin.part in self.parts and self.parts[pin.part].shape[-1] == 1
-        return pin.part if bare else f"{pin.part}.{pin.port}"
+    def load(self) -> Complex:
+        """The S-matrix of what is on the hidden ports."""
+        return block(self.first.embedding().d, self.first.hidden)
+
+    @cached_property
+    def loads(self) -> Complex:
+        """(frequency, port): each hidden port's reflection. The values of the seen ports mean nothing."""
+        return np.diagonal(self.first.embedding().d, axis1=1, axis2=2).copy()
+
+    @cached_property
+    def reading(self) -> Complex:
+        """The S-matrix at the seen ports. Repeats are averaged, by how well each shows the device."""
+        total = np.zeros((1, 1, 1), dtype=complex)
+        weights = np.zeros_like(total)
+        for setup, covered in self.setups.items():
+            front = on_ports(setup.embedding(), self.seen)
+            value = front.invert(np.where(setup.valid, setup.measured, front.a))
+            out, back = singular_values(front.b), singular_values(front.c)
+            clear = (out[:, -1] > TINY * out[:, 0]) & (back[:, -1] > TINY * back[:, 0])
+            weight = (clear * out[:, -1] * back[:, -1])[:, None, None] ** 2 * covered * np.isfinite(value)
+            total, weights = total + np.where(weight > 0, weight * value, 0), weights + weight
+        if self.symmetric:
+            total, weights = total + transpose(total), weights + transpose(weights)
+        return np.asarray(total / weights)
+
+
+def _terminations(setups: list[ReducedStep], reciprocal: bool) -> Iterator[Termination]:
+    groups: dict[tuple[Ports, bytes], dict[ReducedStep, Mask]] = {}
+    for setup in setups:
+        if (covered := _covered(setup)) is not None:
+            groups.setdefault((setup.seen, fingerprint(block(setup.sample.d, setup.hidden))), {})[setup] = covered
+    for group in groups.values():
+        first, covered = next(iter(group)), np.any([*group.values()], axis=0)
+        load = block(first.sample.d, first.hidden)
+        symmetric = reciprocal and not nonzero(load - transpose(load)).any()
+        if (covered | covered.T if symmetric else covered).all():
+            yield Termination(first, group, symmetric)
 
 
 class Survey:
-    """The steps that hold no unknown but the DUT, in an order that their values alone decide."""
+    """An experiment's steps, as the closed forms look for their own among them."""
 
     def __init__(self, experiment: Experiment) -> None:
         self.dut = experiment.dut
         self.probes = {name for name, part in experiment.known.items() if part.probe}
-        self._known = {name: part.s for name, part in experiment.known.items()}
-        self._steps = [step for step in experiment.steps if step.parts & set(experiment.unknowns) == {DUT}]
-        self._count = len(experiment.frequency)
+        with np.errstate(all="ignore"):
+            self.setups = reduced_steps(experiment)
+            self.terminations = list(_terminations(self.setups, self.dut.reciprocal))
+        self.separately_loaded = [t for t in self.terminations if t.first.labels is not None]
+        self.reflections = [t for t in self.separately_loaded if len(t.seen) == 1]
+        # One VNA port reaches two DUT ports, and each other port has a load.
+        self.circuits = [s for s in self.setups if len(s.kept) == 1 and len(s.seen) == 2 and s.labels is not None]
 
-    @cached_property
-    def setups(self) -> list[ReducedStep]:
-        finite = np.ones(self._count, dtype=bool)
-        for s in self._known.values():
-            finite &= np.isfinite(s).all(axis=(1, 2))
-        good = np.flatnonzero(finite) if finite.any() else np.arange(self._count)
-        points = good[spread(len(good), _SAMPLES)]
-        found = [setup for step in self._steps if (setup := self._setup(step, points))]
-        found.sort(key=lambda setup: (setup.seen, fingerprint(setup.sample.d), fingerprint(setup.sample.b)))
-        return _labelled(found)
+    def by_ports(self, count: int) -> list[list[Termination]]:
+        """For each set of `count` seen ports, its terminations. The largest group comes first."""
+        groups: dict[Ports, list[Termination]] = {}
+        for termination in self.terminations:
+            if len(termination.seen) == count:
+                groups.setdefault(termination.seen, []).append(termination)
+        return sorted(groups.values(), key=len, reverse=True)
 
-    def _setup(self, step: Measurement, points: Indices) -> ReducedStep | None:
-        parts = {name: self._known[name] for name in step.parts - {DUT}}
-        whole = reduce_netlist(step.links, {k: take(s, points) for k, s in parts.items()}, {DUT: self.dut.ports})
-        out, back = nonzero(whole.b), nonzero(whole.c).T
-        kept = np.flatnonzero((out | back).any(axis=1) & (step.valid | step.valid.T).any(axis=1))
-        if not step.valid[np.ix_(kept, kept)].any():
-            return None
-        coupled = nonzero(whole.d)
-        coupled |= coupled.T
-        seen = np.asarray((out | back)[kept].any(axis=0))
-        while ((reached := seen | coupled[seen].any(axis=0)) != seen).any():
-            seen = reached
-        few = _on_vna_ports(whole, kept)
-        a, b, c, d = (np.broadcast_to(x, (len(points), *x.shape[1:])) for x in (few.a, few.b, few.c, few.d))
-        return ReducedStep(step, parts, points, kept, Embedding(a, b, c, d), _ports(seen), _ports(~seen))
+    def require(self, ports: int, *, or_more: bool = False, reciprocal: bool = False) -> int:
+        """The device's number of ports, if it is of this kind."""
+        if self.dut.ports < ports or (self.dut.ports > ports and not or_more):
+            raise NotApplicable("port-count", wanted=ports, or_more=or_more, n=self.dut.ports)
+        if reciprocal and not self.dut.reciprocal:
+            raise NotApplicable("reciprocal-only")
+        return self.dut.ports
 
 
-def _ports(mask: Mask) -> Ports:
-    return tuple(np.flatnonzero(mask).tolist())
+def names(used: Iterable[Termination]) -> tuple[str, ...]:
+    return step_names(setup for termination in used for setup in termination.setups)
 
 
-def _labelled(setups: list[ReducedStep]) -> list[ReducedStep]:
-    numbers: dict[bytes, int] = {}
-    result = []
-    for setup in setups:
-        coupled = nonzero(block(setup.sample.d, setup.hidden))
-        if coupled.sum() > coupled.trace():
-            result.append(setup)
-            continue
-        labels = [NO_LOAD] * setup.sample.d.shape[-1]
-        for port in setup.hidden:
-            labels[port] = numbers.setdefault(fingerprint(setup.sample.d[:, port, port]), len(numbers))
-        result.append(replace(setup, labels=tuple(labels)))
-    return result
+def usual_loads(rows: Sequence[Labels]) -> Iterator[Labels]:
+    """Guesses at the load that each port has whenever it is idle, the likeliest first."""
+    table, tried = np.array(rows), set()
+    for anchor in (np.full(table.shape[1], NO_LOAD), *table[spread(len(table), effort.LOAD_ANCHORS)]):
+        agreeing = table[((table == anchor) | (table == NO_LOAD) | (anchor == NO_LOAD)).all(axis=1)]
+        counts = [Counter(column[column != NO_LOAD].tolist()) for column in agreeing.T]
+        guess = tuple(count.most_common(1)[0][0] if count else NO_LOAD for count in counts)
+        if guess not in tried:
+            tried.add(guess)
+            yield guess
 
 
-_surveys: dict[int, Survey] = {}
+def carriers(setups: Sequence[ReducedStep], labels: Labels) -> list[ReducedStep | None]:
+    """For each port, a step that has this load on it."""
+    return [
+        next((s for s in setups if s.labels and s.labels[port] == label != NO_LOAD), None)
+        for port, label in enumerate(labels)
+    ]
 
 
-def survey_of(experiment: Experiment) -> Survey:
-    """One survey for as long as the experiment lives, since `auto` offers it to every method."""
-    key = id(experiment)
-    if key not in _surveys:
-        _surveys[key] = Survey(experiment)
-        weakref.finalize(experiment, _surveys.pop, key, None)
-    return _surveys[key]
-
-
-def step_names(setups: Iterable[ReducedStep]) -> tuple[str, ...]:
-    return tuple(setup.step.name for setup in setups)
+def labelled_loads(setups: Sequence[ReducedStep], labels: Labels) -> Complex:
+    """(frequency, port): the reflections that these labels stand for."""
+    return stack(
+        setup.embedding().d[:, port, port] if setup else np.zeros(1, dtype=complex)
+        for port, setup in enumerate(carriers(setups, labels))
+    )

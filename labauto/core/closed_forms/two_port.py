@@ -10,13 +10,11 @@ from ..arrays import Complex, power, transpose
 from ..model.netlist import Embedding
 from .algebra import least_squares, rank, singular_values, stack
 from .minors import Reflections, trial_device
-from .roots import choose_root
+from .reduced_steps import ReducedStep, on_ports, step_names
 from .solution import NotApplicable, Solution, Solver
-from .survey import ReducedStep, Survey, on_ports, step_names
-from .terminations import names, separately_loaded
-from .wording import connect, require_ports
+from .survey import Survey, names
+from .witnesses import choose_root
 
-_AUX_STEP = connect({0: "aux.2", 1: "aux.3"}, "vna.1: aux.1")
 _UNLIKE = 0.02  # measured splitters are never exactly reciprocal, yet they cannot tell S12 from S21
 
 
@@ -32,11 +30,6 @@ def equation(network: Embedding, measured: Complex, row: int = 0, column: int = 
 
 def _matrix(s11: Complex, s12: Complex, s21: Complex, s22: Complex) -> Complex:
     return stack([s11, s12, s21, s22]).reshape(-1, 2, 2)
-
-
-def auxiliary_setups(survey: Survey) -> list[ReducedStep]:
-    """Steps in which one VNA port reaches two DUT ports, and each other port has a load."""
-    return [s for s in survey.setups if len(s.kept) == 1 and len(s.seen) == 2 and s.labels is not None]
 
 
 def _equations(circuits: Sequence[ReducedStep]) -> Complex:
@@ -55,7 +48,7 @@ def _tell_directions(circuits: Sequence[ReducedStep]) -> bool:
     return len(circuits) > 1 and bool((values[:, 1] > _UNLIKE * values[:, 0]).any())
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class TwoPort:
     """Two DUT ports, with loads that give the diagonal and circuits that give the rest."""
 
@@ -107,51 +100,29 @@ def _quadratic(rows: Complex, round_trip: Complex) -> Complex:
     return np.stack([stack([round_trip * q / larger, larger / q]), stack([larger / p, round_trip * p / larger])])
 
 
-def lack_direction() -> NotApplicable:
-    return NotApplicable(
-        "Its auxiliary circuits cannot tell a transmission from its reverse. It lacks a step with a circulator "
-        "and another with a splitter; or say which is larger, as `stronger: S21` under `dut`."
-    )
-
-
 def loads_and_aux(survey: Survey) -> Solver:
-    require_ports(survey, survey.dut.ports == 2, "two ports")
-    loads = Reflections((0, 1), [t for t in separately_loaded(survey) if len(t.seen) == 1])
+    survey.require(2)
+    loads = Reflections((0, 1), survey.reflections)
     if not loads.complete:
-        example = connect(loads.lacking((1, 0)) if loads.sweeps else {0: "vna.1", 1: "open"})
-        raise NotApplicable(
-            f"It needs three independent one-port sweeps with a load on the other port, and has {loads.independent}. "
-            f"It lacks {example}."
-        )
-    if not (circuits := auxiliary_setups(survey)):
-        raise NotApplicable(f"It needs a known three-port between the VNA and both DUT ports. It lacks {_AUX_STEP}.")
-    two_port = TwoPort(loads, circuits, survey.dut.reciprocal)
+        raise loads.lack((1, 0))
+    if not survey.circuits:
+        raise NotApplicable("no-circuit")
+    two_port = TwoPort(loads, survey.circuits, survey.dut.reciprocal)
     if not two_port.unique and survey.dut.stronger is None:
-        raise lack_direction()
-
-    def solve() -> Solution:
-        s, notes = choose_root(two_port.roots(), survey, two_port.steps)
-        return Solution(s, two_port.steps, two_port.unique, notes)
-
-    return solve
+        raise NotApplicable("no-direction")
+    return lambda: choose_root(two_port.roots(), survey, two_port.steps, two_port.unique)
 
 
 def aux_only(survey: Survey) -> Solver:
-    require_ports(survey, survey.dut.ports == 2, "two ports")
-    circuits, reciprocal = auxiliary_setups(survey), survey.dut.reciprocal
+    survey.require(2)
+    circuits, reciprocal = survey.circuits, survey.dut.reciprocal
     unknowns = np.eye(5)[[0, 1, 1, 2, 3], :4] if reciprocal else np.eye(5)  # S11, S12, S21, S22, det from those solved
     needed = unknowns.shape[1]
     if len(circuits) >= needed and not reciprocal and not _tell_directions(circuits):
-        raise NotApplicable(
-            "Its auxiliary circuits cannot tell S12 from S21. "
-            f"It lacks {_AUX_STEP} with a non-reciprocal circuit, such as a circulator, beside reciprocal ones."
-        )
+        raise NotApplicable("reciprocal-circuits")
     have = rank(_trial_equations(circuits, reciprocal)[:, :, :5] @ unknowns) if circuits else 0
     if have < needed:
-        raise NotApplicable(
-            f"It needs {needed} independent three-port circuits between the VNA and both DUT ports, and has {have}. "
-            f"It lacks {_AUX_STEP} with another circuit."
-        )
+        raise NotApplicable("few-circuits", needed=needed, have=have)
 
     def solve() -> Solution:
         rows = _equations(circuits)

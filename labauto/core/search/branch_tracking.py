@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Complex, Indices, Mask, Real, power
+from ..signs.chain import cheapest_path
 from ..statistics import DECISIVE
 from .local_minima import Pool
 
@@ -38,20 +39,6 @@ def _jumps(pool: Pool, points: Indices) -> Real:
     return _JUMP * np.clip((ratio - 1.5) / 2.5, 0, 1) * followed[:, None, None]
 
 
-def _best_paths(score: Real, jumps: Real) -> tuple[Indices, Real]:
-    """The cheapest path, and for each (point, solution) how much more the cheapest path through it costs."""
-    forward, backward = score.copy(), np.zeros_like(score)
-    for k in range(len(jumps)):
-        forward[k + 1] += (forward[k, :, None] + jumps[k]).min(axis=0)
-        backward[-k - 2] = (jumps[-k - 1] + backward[-k - 1] + score[-k - 1]).min(axis=1)
-    path = np.empty(len(score), dtype=np.intp)
-    path[-1] = forward[-1].argmin()
-    for k in reversed(range(len(jumps))):
-        path[k] = (forward[k] + jumps[k, :, path[k + 1]]).argmin()
-    through = forward + backward
-    return path, through - through.min(axis=1, keepdims=True)
-
-
 def _with_neighbours(mask: Mask) -> Mask:
     return mask | np.r_[mask[1:], False] | np.r_[False, mask[:-1]]
 
@@ -66,7 +53,7 @@ def choose(pool: Pool) -> Choice:
     costs = pool.cost[:, points]
     excess = (costs - costs.min(axis=0)) / pool.unit(costs.min(axis=0))
     objections = np.nan_to_num(pool.objection[:, points])
-    path, extra = _best_paths((excess + objections).T, _jumps(pool, points))
+    path, extra = cheapest_path((excess + objections).T, _jumps(pool, points))
     column = np.arange(len(points))
     extra[column, path] = np.inf
     contested = extra.min(axis=1) < DECISIVE

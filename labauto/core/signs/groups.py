@@ -1,4 +1,4 @@
-"""Groups of ports whose polarity can flip together without changing any sweep."""
+"""Groups of ports whose polarity flips together: which the netlists tie, and which signs match another device."""
 
 import itertools
 from collections.abc import Iterable
@@ -8,7 +8,6 @@ import numpy as np
 
 from labauto_sequences.pins import Pin
 
-from .. import effort
 from ..arrays import Complex, Indices, Mask, Real, spread
 from ..model.experiment import DUT, Experiment, distinct_steps
 from ..model.netlist import Embedding, reduce_netlist
@@ -67,9 +66,7 @@ class SignGroups:
         agreement = np.nan_to_num((x * target.conj()).real, posinf=0, neginf=0) * (self.ends[0] != self.ends[1])
         pair = np.eye(self.count**2)[self.ends[0] * self.count + self.ends[1]]
         between = (agreement @ pair).reshape(*agreement.shape[:-1], self.count, self.count)
-        # If some choice of signs makes every pair agree, the leading eigenvector has those signs.
-        leading = np.linalg.eigh(between + np.swapaxes(between, -1, -2))[1][..., -1]
-        return x * self.factors(np.where(leading < 0, -1.0, 1.0))
+        return x * self.factors(_best_signs(between))
 
     def distance(self, x: Complex, target: Complex) -> Real:
         return np.linalg.norm(self.align(x, target) - target, axis=-1)
@@ -110,19 +107,25 @@ def sign_groups(experiment: Experiment) -> SignGroups:
     return SignGroups(experiment, components(next(spare), sorted(pairs))[: len(node)])
 
 
-def _group_signs(agreement: Real) -> Real:
-    """The signs k, the first of them +1, that maximise kᵀ · agreement · k."""
-    if len(agreement) <= effort.SEARCHED_GROUPS:
-        choices = np.array([(1, *signs) for signs in itertools.product((1, -1), repeat=len(agreement) - 1)], float)
-        return choices[((choices @ agreement) * choices).sum(axis=1).argmax()]
-    # Too many to try: let each group follow its strongest link to those already settled.
-    signs = np.zeros(len(agreement))
-    signs[0] = 1
-    while not signs.all():
-        pull = agreement @ signs
-        group = np.where(signs == 0, np.abs(pull), -1).argmax()
-        signs[group] = -1 if pull[group] < 0 else 1
+def _best_signs(agreement: Real) -> Real:
+    """Signs k, the first of them +1, that make kᵀ · agreement · k large, for a stack of matrices.
+
+    Each group in turn follows its strongest pull from those already settled. That is the maximum for up to three
+    groups, and for any number if some choice makes every pair agree.
+    """
+    agreement = agreement + np.swapaxes(agreement, -1, -2)
+    signs, groups = np.zeros(agreement.shape[:-1]), np.arange(agreement.shape[-1])
+    signs[..., 0] = 1
+    for _ in groups[1:]:
+        pull = np.einsum("...ij,...j", agreement, signs)
+        chosen = np.where(signs == 0, np.abs(pull), -1).argmax(axis=-1)[..., None] == groups
+        signs += np.where(pull < 0, -1, 1) * chosen
     return signs
+
+
+def with_polarity(s: Complex, flipped: Mask) -> Complex:
+    """With the ports (…, port) `flipped`."""
+    return np.where(flipped[..., :, None] != flipped[..., None, :], -s, s)
 
 
 def match_signs(s: Complex, reference: Complex, groups: list[list[int]]) -> tuple[Complex, list[list[int]]]:
@@ -131,7 +134,6 @@ def match_signs(s: Complex, reference: Complex, groups: list[list[int]]) -> tupl
     for index, group in enumerate(groups, 1):
         member[np.array(group) - 1, index] = 1
     member[:, 0] = 1 - member.sum(axis=1)
-    agreement = member.T @ np.nansum((s * reference.conj()).real, axis=0) @ member
-    signs = _group_signs(agreement + agreement.T)
-    polarity = member @ signs
-    return reference * np.outer(polarity, polarity), [g for g, sign in zip(groups, signs[1:], strict=True) if sign < 0]
+    signs = _best_signs(member.T @ np.nansum((s * reference.conj()).real, axis=0) @ member)
+    flipped = [group for group, sign in zip(groups, signs[1:], strict=True) if sign < 0]
+    return with_polarity(reference, member @ signs < 0), flipped

@@ -5,13 +5,13 @@ import numpy as np
 from ..arrays import Complex, Indices, Mask, Real, power
 from ..model.experiment import DUT
 from ..model.parameters import Parameters
-from ..statistics import running_mean, running_median
+from ..statistics import CONVINCING_ODDS, running_mean, running_median
+from .chain import cheapest_path
 from .groups import SignGroups
 
 _FASTEST_TURN = np.radians(120)  # between points; at 135° a delay is mistaken for an advance
 _TURN_WINDOW = 11
 _TAIL = 8.0  # of Student's t for the bends, since a resonance bends more than a Gaussian allows
-_CONVINCING = 7.0  # log odds
 _LONG_TURN = 0.25  # of a period between points; a stated delay beyond it is needed to follow the sign
 
 
@@ -35,12 +35,6 @@ def _turns(values: Complex, frequency: Real) -> Real:
     return np.where(local > np.pi / 4, local - np.pi, local) * (gap / usual)[:, None]
 
 
-def _reliability(x: Complex, variance: Real) -> Real:
-    """Near 1 for a value well above its noise, and near 0 for one within it."""
-    size = power(x) ** 2
-    return size / (size + (9 * variance) ** 2 + 1e-300)
-
-
 def _bends(values: Complex, reliability: Real, frequency: Real) -> Real:
     """(4, point): how unlikely the path's bend is at each inner point, once its delay is taken out.
 
@@ -57,29 +51,21 @@ def _bends(values: Complex, reliability: Real, frequency: Real) -> Real:
     return _TAIL * np.log1p(np.array(bends) / (_TAIL * usual))
 
 
-def _signs_after(flips: Mask) -> Real:
-    return np.r_[1.0, 1.0 - 2 * (np.cumsum(flips) % 2)]
-
-
 def _smoothest(values: Complex, reliability: Real, frequency: Real) -> Real:
     """The sign for each row of `values` that makes their path straightest."""
     if len(values) < 3:
-        turned = values[1:] * values[:-1].conj() * np.exp(0.25j * np.pi)  # as in `_turns`
-        return _signs_after(turned.real.sum(axis=1) < 0)
-    # Viterbi over two states: whether a row flips against the row before it.
-    same = flipped = 0.0
-    came: list[tuple[bool, bool]] = []
-    for ss, sf, fs, ff in _bends(values, reliability, frequency).T.tolist():
-        came.append((flipped + fs < same + ss, flipped + ff < same + sf))
-        same, flipped = min(same + ss, flipped + fs), min(same + sf, flipped + ff)
-    states = [flipped < same]
-    for choice in reversed(came):
-        states.append(choice[states[-1]])
-    return _signs_after(np.array(states[::-1]))
+        flips = (values[1:] * values[:-1].conj() * np.exp(0.25j * np.pi)).real.sum(axis=1) < 0  # as in `_turns`
+    else:
+        # The choice is whether a row flips against the row before it, and each bend links two such choices.
+        links = np.nan_to_num(_bends(values, reliability, frequency)).T.reshape(-1, 2, 2)
+        flips = cheapest_path(np.zeros((len(values) - 1, 2)), links)[0]
+    return np.r_[1.0, 1.0 - 2 * (np.cumsum(flips) % 2)]
 
 
-def _between(groups: SignGroups, group: int, others: list[int]) -> Mask:
-    return ((groups.ends == group) & np.isin(groups.ends[::-1], others)).any(axis=0)
+def _between(groups: SignGroups, group: int, others: list[int] | None = None) -> Mask:
+    """The parameters that join a group to these others, or to any."""
+    far = groups.ends[::-1]
+    return ((groups.ends == group) & (np.isin(far, others) if others else far != group)).any(axis=0)
 
 
 def _stated_delays(groups: SignGroups) -> Real:
@@ -104,7 +90,8 @@ def _guides(x: Complex, variance: Real, joining: Mask, delays: Real, f: Real, po
     values = x[:, columns]
     if stated.any():
         values = values * np.exp(2j * np.pi * (f[:, None] * delays[stated] - points[:, None] / 8))
-    return values, _reliability(values, variance[np.ix_(points, columns)])
+    size = power(values) ** 2  # the reliability is near 1 for a value well above its noise, and near 0 within it
+    return values, size / (size + (9 * variance[np.ix_(points, columns)]) ** 2 + 1e-300)
 
 
 def _order(x: Complex, groups: SignGroups, delays: Real) -> list[tuple[int, Mask]]:
@@ -137,12 +124,12 @@ def make_continuous(x: Complex, variance: Real, groups: SignGroups, trusted: Mas
     chain, f = x[good], groups.experiment.frequency[good]
     delays = _stated_delays(groups)
     order = _order(chain, groups, delays)
-    everyone = [(g, _between(groups, g, [h for h in range(groups.count) if h != g])) for g, _ in order]
+    everyone = [(g, _between(groups, g)) for g, _ in order]
     # The second pass carries a group across a band where only a later group couples to it.
     for group, joining in order + (everyone if len(order) > 1 and np.isnan(delays).all() else []):
         if joining.any():
-            touched = (groups.ends == group).sum(axis=0) == 1
-            chain[:, touched] *= _smoothest(*_guides(chain, variance, joining, delays, f, good), f)[:, None]
+            guides = _guides(chain, variance, joining, delays, f, good)
+            chain[:, _between(groups, group)] *= _smoothest(*guides, f)[:, None]
     for group, joining in order:
         strongest = np.argmax(np.where(joining, power(chain).mean(axis=0), -1))
         if phase_at_dc(chain[:, strongest], f)[0] < 0:
@@ -163,7 +150,7 @@ def weak_links(x: Complex, variance: Real, groups: SignGroups, trusted: Mask) ->
     aliased = 2 * np.pi * np.diff(frequency) * np.nanmax(delays, initial=0) > _FASTEST_TURN
     linked = groups.merged(zip(*groups.ends[:, np.isfinite(delays)], strict=True)).labels
     for group in range(1, groups.count if len(good) > 2 else 0):
-        joining = _between(groups, group, [h for h in range(groups.count) if h != group])
+        joining = _between(groups, group)
         if not joining.any():
             continue
         values, reliability = _guides(x[good], variance, joining, delays, frequency, good)
@@ -171,7 +158,7 @@ def weak_links(x: Complex, variance: Real, groups: SignGroups, trusted: Mask) ->
         enclosed = np.maximum.accumulate(clear) & np.maximum.accumulate(clear[::-1])[::-1]
         straight, after, before, _ = _bends(values, reliability, frequency)
         # A flip between two points changes the bend at both.
-        close = np.r_[after, 0] + np.r_[0, before] < np.r_[straight, 0] + np.r_[0, straight] + _CONVINCING
+        close = np.r_[after, 0] + np.r_[0, before] < np.r_[straight, 0] + np.r_[0, straight] + CONVINCING_ODDS
         turns = _turns(values, frequency)[np.arange(len(good) - 1), (reliability * power(values))[1:].argmax(axis=1)]
         fast = np.abs(turns) > _FASTEST_TURN
         if turns[clear[1:]].sum() > 2 * np.pi:  # no device advances so far: it is a long delay, sampled too coarsely

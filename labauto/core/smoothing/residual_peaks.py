@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ..arrays import Complex, Real, power
 from ..statistics import RARE, mean_square_limit, running_mean
 
-_CAUTION = 4.0  # about one trace of pure noise in twenty shows a feature, which costs only some smoothing
+_FALSE_PEAK = np.exp(-4)  # for each width: about one trace of pure noise in twenty, which costs only some smoothing
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ def strongest_feature(residual: Complex) -> Feature | None:
     widths = sorted({min(2**k, count) for k in range(count.bit_length() + 1)})
     best, turn, points = 0.0, 0.0, np.zeros(count, dtype=bool)
     for width in widths:
-        limit = np.log(count) + _CAUTION + 1.4 * np.log(width)  # a wide false alarm costs more
+        limit = mean_square_limit(1, _FALSE_PEAK / (count * width**1.4))  # a wide false alarm costs more
         starts = np.r_[0 : count - width : max(1, width // 2), count - width]
         spectra = power(np.fft.fft(sliding_window_view(residual, width)[starts], 2 * width)) / width
         window, line = np.unravel_index(spectra.argmax(), spectra.shape)

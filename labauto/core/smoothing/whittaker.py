@@ -11,11 +11,11 @@ import numpy as np
 from scipy.linalg import cho_solve_banded, cholesky_banded
 from scipy.optimize import minimize_scalar
 
+from .. import effort
 from ..arrays import Complex, Real, power
 from .residual_peaks import excess_power, roughness, strongest_feature
 
 _STRENGTHS = np.logspace(-2, 6, 9)
-_ROUNDS, _FEATURES = 4, 40  # choices of λ, and the features that are freed after each
 _LOST = 0.03  # the share of a feature that its own λ may still smooth away
 _ROUNDING = 1e-12
 
@@ -63,7 +63,7 @@ def _likeliest_strength(trace: _Trace, most: Real, at_any_noise: bool) -> float:
 def _free_features(trace: _Trace, strength: float, most: Real) -> Real:
     """`most`, lowered wherever smoothing removes more than noise."""
     scale = np.sqrt(np.maximum(trace.weight[1:-1], 1e-6))
-    for _ in range(_FEATURES):
+    for _ in range(effort.FREED_FEATURES):
         local = np.minimum(strength, most)
         feature = strongest_feature(trace.residual(trace.fit(local)[0]))
         if feature is None:
@@ -79,7 +79,7 @@ def _free_features(trace: _Trace, strength: float, most: Real) -> Real:
 def _chosen_strength(trace: _Trace) -> Real:
     """The first λ takes features for noise, so that they stand out. Once they are free, the rest chooses again."""
     most = np.full(len(trace.values) - 2, np.inf)
-    for done in range(_ROUNDS):
+    for done in range(effort.SMOOTHING_ROUNDS):
         strength = _likeliest_strength(trace, most, at_any_noise=not done)
         before, most = most, _free_features(trace, strength, most)
         if np.array_equal(before, most):

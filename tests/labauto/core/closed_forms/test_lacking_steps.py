@@ -1,11 +1,9 @@
-"""Each refusal names what is missing, in the words of a sequence file."""
-
-import re
+"""Each refusal names what is missing, by the pins of a sequence file."""
 
 import pytest
-import yaml
 
 from labauto.core.closed_forms import METHODS
+from labauto.messages import closed_forms
 from support.trials import own_sequence, step, trial, written
 
 
@@ -14,41 +12,47 @@ def without(method, ports, reciprocal, *dropped):
     return sequence.model_copy(update={"steps": tuple(s for s in sequence.steps if s.name not in dropped)})
 
 
+def on(*pins):
+    """`None` is a load to be chosen, and "-" a port that is left out."""
+    return {"step": [[f"dut.{port}", pin] for port, pin in enumerate(pins, 1) if pin != "-"]}
+
+
+def check(lack, code, **facts):
+    """Also that every fact which its text needs is there."""
+    assert (lack.code, {name: lack.facts[name] for name in facts}) == (code, facts)
+    assert "None" not in closed_forms.lack(lack.code, lack.facts)
+
+
 @pytest.mark.parametrize(
-    ("method", "ports", "reciprocal", "dropped", "said"),
+    ("method", "ports", "reciprocal", "dropped", "code", "facts"),
     [
-        ("one-hidden", 3, True, "s03", "has 2 (r150, r75). It lacks `connect: {dut.1: vna.1, dut.2: vna.2, dut.3: <a"),
-        ("two-hidden", 3, True, "s07 s08 s09", "has 6. It lacks, for one, `connect: {dut.1: vna.1, dut.2: <another"),
-        ("half-hidden", 8, True, "s03 s04", "three load sets that differ from each other on all of dut.5, dut.6"),
-        ("half-hidden", 8, True, "s04", "differ on dut.5 alone"),
-        ("half-hidden", 8, True, "s06", "dut.6: dut.7, dut.8"),
-        ("half-hidden-direct", 4, True, "s04", "differ on dut.3 alone"),
-        ("loads-and-aux", 2, True, "s03", "has 2. It lacks `connect: {dut.1: <another load>, dut.2: vna.1}`"),
-        ("loads-and-aux", 2, True, "s04", "`connect: {vna.1: aux.1, dut.1: aux.2, dut.2: aux.3}`"),
-        ("loads-and-aux", 2, False, "s05", "`stronger: S21`"),
-        ("aux-only", 2, False, "s01", "needs 5 independent three-port circuits between the VNA and both DUT ports"),
-        (
-            "port-reduction",
-            3,
-            True,
-            "s07",
-            "two-port of step 's08' needs three independent sweeps with loads, and has 2",
-        ),
-        ("port-reduction", 3, True, "s04 s08 s10", "no step with an auxiliary circuit"),
-        ("port-reduction", 3, True, "s10", "of dut.1 and dut.2 with `connect: {dut.3: <a load>}`"),
-        ("port-reduction", 3, True, "s08", "with `connect: {dut.3: <another load>}`"),
-        ("port-reduction", 3, False, "s05 s10 s13", "`stronger: S21`"),
-        ("port-reduction", 7, False, "s05", "dut.1 and dut.2 lack the second"),
-        ("sign-comparison", 3, True, "s09", "No step compares the signs of dut.1 and dut.2"),
-        ("sign-comparison", 2, True, "s04", "vna.1: splitter.1"),
-        ("pairs", 4, False, "s05", "`connect: {dut.1: match, dut.2: vna.1, dut.3: match, dut.4: vna.2}`"),
-        ("two-probes", 2, True, "s04", "`clamp: {injector: dut.2, receiver: dut.2}`"),
-        ("two-probes", 2, False, "s02", "`clamp: {injector: dut.1, receiver: dut.2}`"),
-        ("one-probe", 2, True, "s02", "the reflection of a probe on dut.2"),
+        ("one-hidden", 3, True, "s03", "few-loads", {"loads": ["r150", "r75"], **on("vna.1", "vna.2", None)}),
+        ("two-hidden", 3, True, "s07 s08 s09", "few-reflections", {"have": 6, **on("vna.1", None, "r150")}),
+        ("half-hidden", 8, True, "s03 s04", "few-load-sets", {"ports": [5, 6, 7, 8]}),
+        ("half-hidden", 8, True, "s04", "no-single-change", {"ports": [5]}),
+        ("half-hidden", 6, True, "s06", "no-thru", on("vna.1", "vna.2", "vna.3", "open", "dut.6")),
+        ("half-hidden-direct", 4, True, "s04", "no-single-change", {"ports": [3]}),
+        ("loads-and-aux", 2, True, "s03", "few-reflections", {"have": 2, **on(None, "vna.1")}),
+        ("loads-and-aux", 2, True, "s01 s02 s03", "few-reflections", {"have": 0, **on("vna.1", "open")}),
+        ("loads-and-aux", 2, True, "s04", "no-circuit", {}),
+        ("loads-and-aux", 2, False, "s05", "no-direction", {}),
+        ("aux-only", 2, False, "s01", "few-circuits", {"needed": 5, "have": 4}),
+        ("port-reduction", 3, True, "s07", "few-reflections", {"name": "s08", "needed": 3, "have": 2}),
+        ("port-reduction", 3, True, "s04 s08 s10", "no-two-port", on("aux.2", "aux.3", "open")),
+        ("port-reduction", 3, True, "s10", "no-reduced-network", {"any_load": True, **on("-", "-", None)}),
+        ("port-reduction", 3, True, "s08", "no-reduced-network", {"any_load": False, "ports": [1, 2]}),
+        ("port-reduction", 3, False, "s05 s10 s13", "no-direction", {}),
+        ("port-reduction", 7, False, "s05", "no-second-circuit", {"ports": [1, 2]}),
+        ("sign-comparison", 3, True, "s09", "no-comparison", {"ports": [1, 2]}),
+        ("sign-comparison", 2, True, "s04", "no-comparison", {"via": "splitter.1"}),
+        ("pairs", 4, False, "s05", "no-pair", on("match", "vna.1", "match", "vna.2")),
+        ("two-probes", 2, True, "s04", "no-reading", {"injector": 2, "receiver": 2, "reflection": False}),
+        ("two-probes", 2, False, "s02", "no-reading", {"injector": 1, "receiver": 2}),
+        ("one-probe", 2, True, "s02", "no-reading", {"injector": 2, "reflection": True}),
     ],
 )
-def test_the_missing_step_is_named(method, ports, reciprocal, dropped, said):
-    assert said in trial(without(method, ports, reciprocal, *dropped.split())).lack(method)
+def test_the_missing_step_is_named(method, ports, reciprocal, dropped, code, facts):
+    check(trial(without(method, ports, reciprocal, *dropped.split())).lack(method), code, **facts)
 
 
 @pytest.mark.parametrize(
@@ -65,49 +69,54 @@ def test_the_missing_step_is_named(method, ports, reciprocal, dropped, said):
 )
 def test_adding_the_step_as_written_is_enough(method, ports, dropped):
     short = without(method, ports, True, dropped)
-    suggested = yaml.safe_load(re.search("`(connect: .*?)`", trial(short).lack(method))[1])
+    suggested = {"connect": dict(trial(short).lack(method).facts["step"])}
     assert trial(written(suggested, base=short)).lack(method) is None
 
 
 @pytest.mark.parametrize("method", ["one-hidden", "half-hidden", "half-hidden-direct", "sign-comparison"])
 def test_loads_alone_are_refused_for_a_non_reciprocal_device(method):
-    assert "reciprocal: true" in trial(own_sequence("pairs", 4, False)).lack(method)
+    check(trial(own_sequence("pairs", 4, False)).lack(method), "reciprocal-only")
 
 
 @pytest.mark.parametrize(
-    ("method", "said"), [("two-hidden", "three ports"), ("half-hidden", "even number"), ("aux-only", "two ports")]
+    ("method", "code", "facts"),
+    [
+        ("two-hidden", "port-count", {"wanted": 3}),
+        ("half-hidden", "odd-ports", {}),
+        ("aux-only", "port-count", {"wanted": 2}),
+    ],
 )
-def test_the_port_count_is_checked(method, said):
-    lack = trial(own_sequence("pairs", 5)).lack(method)
-    assert said in lack and "has 5" in lack
+def test_the_port_count_is_checked(method, code, facts):
+    check(trial(own_sequence("pairs", 5)).lack(method), code, n=5, **facts)
 
 
 def test_repeating_a_load_does_not_make_it_a_third():
-    assert "has 2" in trial(written(*["vna.1 r75", "vna.1 r150"] * 2)).lack("one-hidden")
+    check(trial(written(*["vna.1 r75", "vna.1 r150"] * 2)).lack("one-hidden"), "few-loads", have=2)
 
 
 def test_five_reciprocal_circuits_are_refused():
     steps = [f"{k}.2 {k}.3 vna.1={k}.1" for k in "abcde"]
-    assert "non-reciprocal circuit" in trial(written(*steps, reciprocal=False)).lack("aux-only")
+    check(trial(written(*steps, reciprocal=False)).lack("aux-only"), "reciprocal-circuits")
 
 
 def test_a_fixture_with_too_few_outer_ports_is_refused():
-    assert "too few outer ports: 2" in trial(written("f.3 f.4 f.5 vna.1=f.1 vna.2=f.2")).lack("deembed")
+    check(trial(written("f.3 f.4 f.5 vna.1=f.1 vna.2=f.2")).lack("deembed"), "few-outer-ports", have=2)
 
 
 def test_half_a_sweep_cannot_be_deembedded():
     half = step("f.3 f.4 vna.1=f.1 vna.2=f.2", measure=["S11", "S21"])
-    assert "without `measure`" in trial(written(half)).lack("deembed")
+    check(trial(written(half)).lack("deembed"), "partial-sweep", name="x1")
 
 
 def test_a_probe_at_an_open_end_is_refused():
     clamp = {"injector": "dut.1", "receiver": "dut.1"}
     sequence = written(step("r50 open vna.1=injector.3 vna.2=receiver.3", clamp=clamp))
-    assert "open end" in trial(sequence).lack("two-probes")
+    check(trial(sequence).lack("two-probes"), "open-wire")
 
 
 @pytest.mark.parametrize("ports", [2, 3, 4])
 def test_every_method_refuses_steps_that_all_hold_an_unknown_part(ports):
     text = " ".join(["vna.1", *(f"board.{k}" for k in range(1, ports))])
     nothing = trial(written(text, parts={"board": {"unknown": ports - 1}}))
-    assert all(nothing.lack(method).startswith("It ") for method in METHODS)
+    for lack in map(nothing.lack, METHODS):
+        check(lack, lack.code)

@@ -47,7 +47,7 @@ def test_two_measured_splitters_do_not_pass_for_non_reciprocal():
     rng = np.random.default_rng(0)
     nearly = {f"{k}.s3p": random_device(rng, 6, 3, True) + 1e-4 * complex_normal(rng, 6, 3, 3) for k in "ab"}
     steps = ["vna.1 open", "vna.1 short", "vna.1 match", "a.2 a.3 vna.1=a.1", "b.2 b.3 vna.1=b.1"]
-    assert "cannot tell" in trial(written(*steps, reciprocal=False), networks=nearly).lack("loads-and-aux")
+    assert trial(written(*steps, reciprocal=False), networks=nearly).lack("loads-and-aux").code == "no-direction"
 
 
 def test_aux_only_recovers_an_amplifier():
@@ -66,7 +66,7 @@ def test_passivity_and_stronger_pick_the_circulator_from_the_exact_solutions(por
 def test_port_reduction_says_so_where_nothing_picks_one_solution():
     lossy = random_device(np.random.default_rng(0), 6, 3, False, gain=0.2)
     sequence = own_sequence("port-reduction", 3, False, stronger="S21")
-    assert "more than one device" in METHODS["port-reduction"](trial(sequence, truth=lossy).experiment).notes[0]
+    assert trial(sequence, truth=lossy).codes("port-reduction") == ["roots-tied"]
 
 
 def test_one_step_with_a_circulator_tells_a_device_from_its_transpose():
@@ -79,7 +79,7 @@ def test_one_step_with_a_circulator_tells_a_device_from_its_transpose():
 def test_other_steps_refute_the_wrong_roots_before_passivity_is_asked():
     sequence = written("vna.1 circulator.1 circulator.2", base=own_sequence("port-reduction", 3, False, stronger="S21"))
     lossy = trial(sequence, truth=random_device(np.random.default_rng(0), 6, 3, False, gain=0.5))
-    assert lossy.recovers("port-reduction") and not METHODS["port-reduction"](lossy.experiment).notes
+    assert lossy.recovers("port-reduction") and not lossy.codes("port-reduction")
 
 
 def test_sign_comparison_takes_the_whole_grid_of_loads():
@@ -113,8 +113,8 @@ def test_a_roughly_known_cable_settles_signs_even_where_the_comparison_is_weak()
 
 def test_a_comparison_that_shows_nothing_is_reported():
     exact = trial(own_sequence("sign-comparison", 3, parts={"pad": Part(series=1e6)}, cables=["pad"]))
-    assert "hardly tell" in METHODS["sign-comparison"](exact.with_noise(1e-3).experiment).notes[0]
-    assert not METHODS["sign-comparison"](exact.experiment).notes
+    assert exact.with_noise(1e-3).codes("sign-comparison") == ["sign-weak"]
+    assert not exact.codes("sign-comparison")
 
 
 @pytest.mark.parametrize("loads", [("match",) * 3, ("open", "short", "r100"), ("a", "b", "c")])
@@ -149,4 +149,5 @@ def test_pairs_joins_the_two_directions_of_a_one_path_vna():
         replace(both.experiment, steps=tuple(replace(s, valid=forward) for s in both.experiment.steps)), both.truth
     )
     assert one_path.recovers("pairs")
-    assert "dut.2: vna.1, dut.3: vna.2" in one_path.with_steps(one_path.experiment.steps[:-1]).lack("pairs")
+    lack = one_path.with_steps(one_path.experiment.steps[:-1]).lack("pairs")
+    assert lack.facts["step"][1:] == [["dut.2", "vna.1"], ["dut.3", "vna.2"]]

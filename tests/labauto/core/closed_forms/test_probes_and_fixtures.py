@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from labauto.core.arrays import random_device
-from labauto.core.closed_forms import METHODS
 from support.trials import step, trial, written
 
 FEEDS = "vna.1=injector.3 vna.2=receiver.3"
@@ -30,7 +29,7 @@ def test_insertion_impedance_is_removed_exactly_on_scalar_and_matrix_loads(loads
     modified = clamped(loads, combinations((1, 2, 3), 2))
     for method, steps in (("two-probes", direct), ("one-probe", modified)):
         probed = trial(written(*steps, reciprocal=reciprocal), networks=IDEAL)
-        assert probed.recovers(method) and not METHODS[method](probed.experiment).notes
+        assert probed.recovers(method) and not probed.codes(method)
 
 
 def test_a_reciprocal_device_needs_each_pair_one_way_only():
@@ -40,7 +39,7 @@ def test_a_reciprocal_device_needs_each_pair_one_way_only():
 def test_what_is_neglected_is_said_and_is_small():
     lossy = {k: np.array(s) - 1e-4 * np.array([[1, 1, 0], [1, 1, 0], [0, 0, 0]]) for k, s in IDEAL.items()}
     probed = trial(written(*clamped("net.1 net.2 net.3", product((1, 2, 3), repeat=2), measure="S21")), networks=lossy)
-    assert "neglects" in METHODS["two-probes"](probed.experiment).notes[0]
+    assert probed.codes("two-probes") == ["probes-approximate"]
     assert 1e-8 < probed.error("two-probes").max() < 1e-2
 
 
