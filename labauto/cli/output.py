@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from ..findings import Finding
-from ..messages import message
+from ..findings import Finding, Severity, worst
+from ..messages import message, word
+from ..messages.estimate import HEADLINES
+from ..messages.formatting import level, listing, port_groups
 
 if TYPE_CHECKING:
-    from ..findings import Finding
     from ..result import Result
 
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -32,7 +33,6 @@ def warn(warnings: Iterable[Finding | str]) -> None:
 
 
 def _uncertainty(result: "Result") -> str:
-    from ..messages.formatting import level, listing
     from ..result.checks import UncertaintySummary
     from ..result.verdict import included_sources, unknown_sources
 
@@ -50,11 +50,7 @@ def _uncertainty(result: "Result") -> str:
     return "\n             ".join(lines)
 
 
-def show_verdict(result: "Result", *more: "Finding") -> None:
-    from ..findings import Severity, worst
-    from ..messages import word
-    from ..messages.estimate import HEADLINES
-
+def show_verdict(result: "Result", *more: Finding) -> None:
     findings = [*map(word, more), *result.findings]
     say(HEADLINES[worst(findings)])
     for topic in dict.fromkeys(finding.topic for finding in findings if finding.severity > Severity.NOTE):
@@ -65,7 +61,6 @@ def show_verdict(result: "Result", *more: "Finding") -> None:
 
 def show_result(result: "Result", folder: Path) -> None:
     from ..files.result_folder.folder import REPORT
-    from ..messages.formatting import port_groups
 
     warn(result.warnings)
     show_verdict(result)

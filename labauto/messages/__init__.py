@@ -5,12 +5,15 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Literal
 
+from labauto_drivers.cautions import Caution
+
 from ..findings import Finding, Warn, warning
-from . import bench, dry_run, estimate, inputs, refusals
+from . import bench, dry_run, estimate, inputs, instruments, record, refusals
 from .formatting import Text, fill
 
+# By code. `docs/findings.md` lists them all.
 TEXTS: dict[str, Text] = {**estimate.TEXTS, **inputs.TEXTS, **bench.TEXTS, **dry_run.TEXTS}
-"""By code. `docs/findings.md` lists them all."""
+TEXTS |= {**instruments.TEXTS, **record.TEXTS}
 
 AmbiguityKind = Literal["sign", "transposition", "solutions"]
 AMBIGUITIES: dict[str, AmbiguityKind] = {
@@ -44,7 +47,9 @@ class Ambiguity:
 
 def word(finding: Finding | str) -> Worded:
     """A bare sentence, as from another package's driver or an old record, is an `uncoded` finding."""
-    if isinstance(finding, str):
+    if isinstance(finding, Caution):
+        finding = warning(finding.code, **finding.facts)
+    elif isinstance(finding, str):
         finding = warning("uncoded", text=finding)
     if isinstance(finding, Worded):
         return finding
@@ -56,9 +61,14 @@ def message(finding: Finding | str) -> str:
     return word(finding).message
 
 
+def warned(findings: Iterable[Finding]) -> list[Worded]:
+    """Those that are warnings, each once."""
+    loud = (f for f in map(word, findings) if f.code not in TEXTS or not TEXTS[f.code].quiet)
+    return list({finding.message: finding for finding in loud}.values())
+
+
 def sentences(findings: Iterable[Finding]) -> list[str]:
-    """Of those that are warnings, each once."""
-    return list(dict.fromkeys(f.message for f in map(word, findings) if f.code not in TEXTS or not TEXTS[f.code].quiet))
+    return [finding.message for finding in warned(findings)]
 
 
 def in_words(warn: Callable[[str], None] | None = None) -> Warn:

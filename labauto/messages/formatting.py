@@ -118,6 +118,7 @@ _STYLES: dict[str, Callable[[Any], str]] = {
     "span": lambda ends: span(*ends),
     "grid": lambda facts: grid(*facts),
     "exact Hz": lambda value: format_quantity(value, "Hz", 12),
+    "clauses": "; ".join,
     "all": lambda items: ", ".join(map(str, items)),
     "Hz": lambda value: format_quantity(value, "Hz"),
     "s": lambda value: format_quantity(value, "s", 3),

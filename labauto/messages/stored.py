@@ -6,7 +6,7 @@ from typing import Any, Self
 from pydantic import BaseModel, ValidationError
 
 from ..findings import Finding, Severity
-from . import Worded, message, word
+from . import Worded, word
 
 
 class StoredFinding(BaseModel):
@@ -38,5 +38,5 @@ def restored(document: Mapping[str, Any]) -> list[Finding]:
         findings = [StoredFinding.model_validate(finding).worded() for finding in document.get("findings", ())]
     except (ValidationError, TypeError):
         findings = []
-    coded = {message(finding): finding for finding in findings}
-    return [coded.get(text) or word(text) for text in map(str, document.get("warnings", ()))]
+    coded = {tuple(finding.message.split()): finding for finding in findings}
+    return [coded.get(tuple(text.split())) or word(text) for text in map(str, document.get("warnings", ()))]

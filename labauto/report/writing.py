@@ -1,6 +1,5 @@
 """Putting a result and its report on disk."""
 
-import warnings
 from os import PathLike
 from pathlib import Path
 
@@ -9,6 +8,8 @@ import skrf as rf
 from ..files.atomic import write_atomically
 from ..files.result_folder.folder import REPORT, staged_result
 from ..files.touchstone import read_touchstone
+from ..findings import warning
+from ..messages import in_words
 from ..result import Result
 from . import comparison
 from .markup import encoded
@@ -42,6 +43,4 @@ def save_result(result: Result, folder: str | PathLike[str]) -> None:
         except Exception as error:  # whatever ails the report, the numbers must be kept
             failure = f"{type(error).__name__}: {error}"
     if failure:
-        warnings.warn(
-            f"The result is saved, but not its report ({failure}). `labauto report {folder}` tries again.", stacklevel=2
-        )
+        in_words()(warning("report-failed", cause=failure, folder=str(folder)))

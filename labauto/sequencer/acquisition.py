@@ -16,6 +16,7 @@ from labauto_sequences.wording import first_few
 
 from ..bench import RoutedStep, instructions
 from ..core.arrays import Complex, Real
+from ..findings import Finding
 from ..session.store.entries import WHOLE_RUN, Kind, RecordedSweep, Setup
 from ..session.store.job import Job
 from ..session.store.reader import Session
@@ -40,7 +41,7 @@ class Source(Protocol):
 
     def wait(self, seconds: float) -> None: ...
 
-    def make_safe(self) -> list[str]:
+    def make_safe(self) -> list[Finding]:
         """Returns what could not be done."""
 
 

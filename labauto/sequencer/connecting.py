@@ -32,10 +32,10 @@ def choose_operator(job: Job, operator: Operator | None) -> Operator | None:
 
 
 @contextlib.contextmanager
-def open_rig(
+def open_instruments(
     series: Series, job: Job, bench: Bench, retries: int, recorded: Setup | None = None
 ) -> Iterator[tuple[Instruments, Operator | None]]:
-    """The rig, not yet connected, and the simulated operator if there is one. The bench is left safe.
+    """The instruments, not yet connected, and the simulated operator if there is one. The bench is left safe.
 
     `recorded` is the latest set-up of a run that is resumed.
     """
@@ -48,10 +48,12 @@ def open_rig(
         else:
             locks = stack.enter_context(InstrumentLocks())
             locks.claim_addresses(unit["address"] for _, unit in units(bench.to_data()))
-        rig = Instruments(bench, job.inputs.sequence, retries, series.recorder, series.monitor.warn, locks, recorded)
-        stack.callback(rig.close)
-        with series.leaving_safe(rig):
-            yield rig, operator
+        instruments = Instruments(
+            bench, job.inputs.sequence, retries, series.recorder, series.monitor.warn, locks, recorded
+        )
+        stack.callback(instruments.close)
+        with series.leaving_safe(instruments):
+            yield instruments, operator
 
 
 def with_bench(setup: Setup, bench: Bench) -> Setup:

@@ -9,11 +9,12 @@ from typing import Any, TypeVar
 from labauto_drivers.errors import Fault, InstrumentError, Unsupported
 from labauto_drivers.protocols import Identity, SweepSettings, SweepState, Switch, Vna
 from labauto_sequences import Bench, Sequence
-from labauto_sequences.errors import Warn
 
 from ..bench import RoutedStep, open_switch, open_vna, safe_positions
 from ..bench.power import read_back_refusal
 from ..core.arrays import Complex
+from ..findings import Finding, Warn, warning
+from ..messages import message, word
 from ..session.changes import swap, sweep_changes
 from ..session.locks import InstrumentLocks
 from ..session.store.entries import VNA, Kind, Setup
@@ -152,9 +153,9 @@ class Instruments:
                 failures += 1
                 if failures > (retries := allowed(fault)):
                     raise Spent(fault, failures) from None
-                message = f"Fault in {what}: {str(fault).rstrip('.')}. Retry {failures} of {retries}."
-                self._recorder.event("fault", message)
-                self._warn(message)
+                facts = {"during": what, "cause": str(fault).rstrip("."), "retry": failures, "retries": retries}
+                self._recorder.event("fault", message(retried := warning("fault-retried", **facts)))
+                self._warn(retried)
                 time.sleep(back_off(failures))
 
     def _open(self) -> Setup:
@@ -179,18 +180,16 @@ class Instruments:
         if faults:
             raise faults[0] if len(faults) == 1 else type(faults[0])("\n".join(map(str, faults)))
 
-        warnings = list(state.warnings)
-        said = any("correction is off" in warning for warning in warnings)  # another package's driver may not
-        if state.corrected is False and not (self._settings.raw or said):
-            warnings.append(
-                "The VNA's correction is off, so the sweeps are uncalibrated. Recall or make a calibration."
-            )
-        warnings += [text for switch in self._switches.values() for text in getattr(switch, "warnings", list)()]
-        warnings += [
-            f"Switch {unit} cannot report its positions, so a missed command or a restart would put a sweep on the "
-            "wrong throw unseen."
-            for unit in unverified
+        said = [
+            *state.warnings,
+            *(text for unit in self._switches.values() for text in getattr(unit, "warnings", list)()),
         ]
+        warnings: list[Finding] = [
+            *map(word, said),
+            *(warning("switch-unverified", switch=unit) for unit in unverified),
+        ]
+        if state.corrected is False and not self._settings.raw and warning("vna-correction-off") not in warnings:
+            warnings.append(warning("vna-correction-off"))  # another package's driver may not say so
         setup = Setup(
             dict(self._known), state.frequency, state.if_bandwidth, state.power, state.averages, state.corrected
         )
@@ -244,7 +243,7 @@ class Instruments:
         self._known[name] = identity
         return device
 
-    def make_safe(self) -> list[str]:
+    def make_safe(self) -> list[Finding]:
         """RF off, the safe positions, then the user's correction, reconnecting as needed. Returns what was not done.
 
         The relays are parked even if RF stays on: one move under power harms less than hours on an open or a short.
@@ -257,23 +256,21 @@ class Instruments:
         def park(unit: str, positions: Mapping[str, str], fresh: bool) -> None:
             (self._open_switch(unit) if fresh or unit not in self._switches else self._switches[unit]).move(positions)
 
-        tasks: dict[str, tuple[str, Callable[[bool], None]]] = {VNA: ("RF may still be on", rf_off)}
+        tasks: dict[str, tuple[Finding, Callable[[bool], None]]] = {VNA: (warning("rf-left-on"), rf_off)}
         for unit, positions in safe_positions(self._bench).items():
-            tasks[f"switch {unit}"] = (f"Switch {unit} may not be in its safe position", partial(park, unit, positions))
-        failures: dict[str, str] = {}
+            tasks[f"switch {unit}"] = (warning("switch-not-parked", switch=unit), partial(park, unit, positions))
+        failures: dict[str, Finding] = {}
         for name, (risk, task) in tasks.items():
             if name not in self._known:
                 if self._resumed:  # so it is as the last run left it
-                    failures[name] = f"{risk}, because it was not reached. Check it by hand."
+                    failures[name] = risk
             elif error := _insist(task, fresh=not ready):
-                failures[name] = f"{risk} ({str(error).rstrip('.')}). Check it by hand."
+                failures[name] = warning(risk.code, **risk.facts, cause=str(error).rstrip(".") or repr(error))
         notes = list(failures.values())
         if self._sequence.dut.active and VNA in failures and (tasks.keys() & self._known.keys()) - failures.keys():
-            notes.append("The relays were moved to their safe throws all the same, perhaps under power.")
+            notes.append(warning("switched-under-power"))
         if self._owes_correction() and (VNA not in self._known or VNA in failures or not self._restore_correction()):
-            notes.append(
-                "The VNA's own correction, which this run switched off, may still be off. Switch it on by hand."
-            )
+            notes.append(warning("correction-left-off"))
         return notes
 
     def _restore_correction(self) -> bool:

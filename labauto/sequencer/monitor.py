@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import Literal
 
 from ..core.arrays import Real
+from ..findings import Finding
+from ..messages import message
 from ..report.live import LivePage
 from ..session.store.entries import Header, RecordedSweep
 
@@ -67,9 +69,9 @@ class Monitor:
         self._tell()
         self._show()
 
-    def warn(self, warning: str) -> None:
-        self._notes.append(warning)
-        self._tell(warning)
+    def warn(self, finding: Finding) -> None:
+        self._notes.append(sentence := message(finding))
+        self._tell(sentence)
         self._show()
 
     def finish(self, message: str) -> None:

@@ -8,6 +8,7 @@ from labauto_sequences.sequence import repeats
 
 from ..bench import RoutedStep, Routing
 from ..core.arrays import Complex
+from ..findings import Finding, warning
 from ..inputs import Inputs
 from ..session.changes import setup_warnings, sweep_changes
 from ..session.store.entries import WHOLE_RUN, Kind, RecordedSweep, Setup
@@ -26,7 +27,7 @@ class Playback:
         self._session = session
         self._job = read_job(session)
         self.bench, self.planes = self._job.bench, self._job.borrowed
-        self.warnings: list[str] = []
+        self.warnings: list[Finding] = []
         self._recorded_name: dict[str, str] = {}
         self._setups: set[int] = set()  # of the sweeps that have been read
         self._loaded: tuple[int, dict[tuple[str, str], list[RecordedSweep]]] = (-1, {})
@@ -41,7 +42,7 @@ class Playback:
             )
         recorded = old.sequence.all_parts()
         if other := [name for name, part in new.all_parts().items() if recorded.get(name, part) != part]:
-            self.warnings.append(f"These parts were described otherwise when they were recorded: {', '.join(other)}.")
+            self.warnings.append(warning("parts-changed", parts=other))
         was, data = old.sequence.to_data(), new.to_data()
         kept = {name: part for name, part in was.get("parts", {}).items() if name not in new.all_parts()}
         data |= {"sweep": was["sweep"], "parts": kept | data.get("parts", {})}
@@ -108,9 +109,7 @@ class Playback:
         session = self._session
         warnings = [*setup_warnings(session, self._setups), *self.warnings]
         if session.lost_sweeps():
-            warnings.append(
-                f"The record is damaged, and only its intact sweeps are used: {', '.join(session.damage())}."
-            )
+            warnings.append(warning("damage-skipped", damage=session.damage()))
         else:
             warnings += session.damage_warnings()
         return replace(session.setup(), warnings=warnings)
@@ -121,5 +120,5 @@ class Playback:
     def wait(self, seconds: float) -> None:
         """Offline, no time has to pass."""
 
-    def make_safe(self) -> list[str]:
+    def make_safe(self) -> list[Finding]:
         return []

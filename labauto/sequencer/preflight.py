@@ -1,30 +1,26 @@
 """From what the user gave to a job that can work, with no instrument touched."""
 
-import time
-import uuid
 from dataclasses import replace
 
 from labauto_sequences import InputError
-from labauto_sequences.sequence import repeats
 from labauto_sequences.units import parse_quantity
 
-from .. import __version__
 from ..bench import Routing, route
 from ..bench.calibration.correction import check_calibration
 from ..bench.calibration.reference_planes import Planes, borrowed_planes, perfect_relays
 from ..bench.power import check_request, rf_warnings
-from ..bench.simulation.serving import Simulation
 from ..core.arrays import Real
 from ..core.closed_forms import METHODS, applicable
 from ..estimation.experiments import build_experiment
 from ..files.grids import same_grid
+from ..findings import Finding, warning
 from ..inputs import BenchInputs, Inputs, likely_causes
 from ..messages import sentences
 from ..messages.closed_forms import lack
 from ..planner import dry_run
 from ..session.changes import all_changes, swap
 from ..session.replay.assembly import calibration
-from ..session.store.entries import VNA, WHOLE_RUN, Header, Setup
+from ..session.store.entries import VNA, WHOLE_RUN, Setup
 from ..session.store.job import Job, read_job
 from ..session.store.reader import Session
 
@@ -46,7 +42,7 @@ def interval_seconds(interval: float | str | None) -> float | None:
     return seconds
 
 
-def checked_routing(inputs: Inputs, bench: BenchInputs, method: str) -> tuple[Routing, list[str]]:
+def checked_routing(inputs: Inputs, bench: BenchInputs, method: str) -> tuple[Routing, list[Finding]]:
     """The routing and the dry run's warnings, or a refusal."""
     sequence = inputs.sequence
     if sequence.sweep is None:
@@ -68,44 +64,6 @@ def checked_routing(inputs: Inputs, bench: BenchInputs, method: str) -> tuple[Ro
                 "Add what it lacks, or leave --method out."
             )
     return routing, [*check.warnings, *rf_warnings(sequence, bench.bench)]
-
-
-def new_header(
-    inputs: Inputs,
-    routing: Routing,
-    *,
-    source: str,
-    simulated: bool,
-    method: str,
-    passes: int | None,
-    interval: float | None,
-    retries: int,
-    hooks: list[str],
-    warnings: list[str],
-) -> Header:
-    return Header(
-        id=str(uuid.uuid4()),
-        name=inputs.sequence.name,
-        started=time.time(),
-        version=__version__,
-        steps=len(routing.steps),
-        sweeps_per_pass=sum(repeats(inputs.sequence)),
-        needs_operator=routing.needs_operator,
-        source=source,
-        method=method,
-        passes=passes,
-        interval=interval,
-        retries=retries,
-        hooks=hooks,
-        warnings=warnings,
-        simulated=simulated,
-    )
-
-
-def new_job(header: Header, inputs: Inputs, bench: BenchInputs, routing: Routing, simulation: Simulation | None) -> Job:
-    return Job(
-        header, inputs, bench, routing.as_built, routing.steps, routing.calibration, routing.standards, simulation
-    )
 
 
 def borrow_calibration(job: Job) -> tuple[Job, Setup | None]:
@@ -142,9 +100,8 @@ def checked_setup(job: Job, setup: Setup, lender: Setup | None) -> Setup:
         if change := swap(VNA, lender.identities.get(VNA), setup.identities[VNA]):
             raise InputError(f"{place}: that calibration is of another instrument ({change}). Calibrate this one.")
         check_calibration(job.standards, job.as_built, setup.frequency, place)
-        if changes := "; ".join(all_changes(lender, setup)):
-            warning = f"The calibration was made with other settings or switches, and may not hold: {changes}."
-            setup = replace(setup, warnings=[*setup.warnings, warning])
+        if changes := all_changes(lender, setup):
+            setup = replace(setup, warnings=[*setup.warnings, warning("setup-unlike-calibration", changes=changes)])
     check_coverage(job, setup.frequency)
     return setup
 

@@ -1,4 +1,4 @@
-"""`resume`: finish what a record lacks."""
+"""`resume`: finish what a record lacks, on the bench that it noted or at new addresses."""
 
 import contextlib
 import re
@@ -17,6 +17,7 @@ from ..bench import load_bench
 from ..bench.power import check_request
 from ..bench.wiring import librecal
 from ..files.shell import command
+from ..findings import warning
 from ..inputs import StrPath
 from ..result import Result
 from ..session.changes import all_changes, swap, sweep_changes
@@ -28,7 +29,7 @@ from ..session.store.passwords import HIDDEN, lacks_passwords, units, without_pa
 from ..session.store.reader import Session, record_path
 from ..session.store.recorder import Recorder
 from .acquisition import calibration_visits
-from .connecting import choose_operator, open_rig, with_bench
+from .connecting import choose_operator, open_instruments, with_bench
 from .hooks import Hook, Hooks
 from .instruments import Changed, Instruments, Spent
 from .monitor import Progress
@@ -87,15 +88,15 @@ def resume(
                 series.catch_up()
                 return series.finish()
             retries = job.header.retries if retries is None else retries
-            with open_rig(series, job, in_use, retries, recorded) as (rig, simulated_operator):
-                setup = with_bench(_reconnect(rig, job, recorded, accept_changes, series), in_use)
+            with open_instruments(series, job, in_use, retries, recorded) as (instruments, simulated_operator):
+                setup = with_bench(_reconnect(instruments, job, recorded, accept_changes, series), in_use)
                 changes = "".join(f" Accepted: {change}." for change in all_changes(recorded, setup))
                 recorder.setup(setup)
                 recorder.event("resume", f"Resumed, with {recorder.sweeps} sweep(s) in the record.{changes}")
                 for reason, by_pass in withdrawals.items():
                     recorder.withdraw(by_pass, reason)
                 series.unrecorded = []
-                series.measure(job, setup.frequency, rig, simulated_operator or operator)
+                series.measure(job, setup.frequency, instruments, simulated_operator or operator)
             return series.finish()
 
 
@@ -112,11 +113,11 @@ def _left_safe(record: Session) -> bool:
 
 def _make_safe(series: Series, job: Job, given: Bench | StrPath | None, recorded: Setup) -> None:
     """The estimate needs no instrument, so whatever stands in the way is only a warning."""
-    series.monitor.warn("The run ended without making its bench safe, so that is tried now.")
+    series.monitor.warn(warning("making-safe"))
     try:
         bench = bench_to_use(given, job, recorded, series.recorder.path)
-        with open_rig(series, job, bench, 0, recorded) as (rig, _):
-            rig.adopt(recorded)
+        with open_instruments(series, job, bench, 0, recorded) as (instruments, _):
+            instruments.adopt(recorded)
     except InputError as error:
         series.left_unsafe(str(error).rstrip("."))
 
@@ -154,13 +155,13 @@ def _check_continuable(job: Job, hooks: Hooks, without_hooks: bool, folder: Path
         )
 
 
-def _reconnect(rig: Instruments, job: Job, recorded: Setup, accept_changes: bool, series: Series) -> Setup:
+def _reconnect(instruments: Instruments, job: Job, recorded: Setup, accept_changes: bool, series: Series) -> Setup:
     folder = series.folder
     try:
-        setup = rig.connect(None if accept_changes else recorded)
+        setup = instruments.connect(None if accept_changes else recorded)
     except Spent as spent:
         if isinstance(spent.last, Changed):
-            _refuse_unbearable(job, rig.changes, folder)
+            _refuse_unbearable(job, instruments.changes, folder)
             way = "add accept_changes=True" if series.hooks.names else series.resume_command("--accept-changes")
             raise InputError(
                 f"{folder}: {spent.last}. Put it back as it was; or, to go on regardless:\n  {way}"

@@ -1,6 +1,8 @@
 """`run`: acquire, record, estimate."""
 
 import contextlib
+import time
+import uuid
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
@@ -11,7 +13,9 @@ import skrf as rf
 from labauto_drivers.errors import Unsupported
 from labauto_drivers.protocols import Operator
 from labauto_sequences import Bench, InputError, Sequence
+from labauto_sequences.sequence import repeats
 
+from .. import __version__
 from ..bench import load_bench, route, with_coefficients
 from ..bench.simulation.serving import prepare
 from ..estimation import check_method
@@ -20,13 +24,13 @@ from ..inputs import StrPath, load_inputs
 from ..result import Result
 from ..session.locks import LOCK_NAME, session_lock
 from ..session.replay.assembly import calibration
-from ..session.store.entries import Setup
+from ..session.store.entries import Header, Setup
 from ..session.store.format import FILE_NAME
 from ..session.store.job import Job
 from ..session.store.reader import Session
 from ..session.store.recorder import Recorder
 from .acquisition import Source
-from .connecting import choose_operator, open_rig, with_bench
+from .connecting import choose_operator, open_instruments, with_bench
 from .hooks import Hook, Hooks
 from .instruments import DEFAULT_RETRIES, Spent
 from .monitor import Progress
@@ -37,8 +41,6 @@ from .preflight import (
     checked_routing,
     checked_setup,
     interval_seconds,
-    new_header,
-    new_job,
     with_cautions,
 )
 from .series import Series
@@ -100,9 +102,14 @@ def run(
             assert bench is not None
             loaded = load_bench(bench)
         routing, warnings = checked_routing(inputs, loaded, method)
-        header = new_header(
-            inputs,
-            routing,
+        header = Header(
+            id=str(uuid.uuid4()),
+            name=inputs.sequence.name,
+            started=time.time(),
+            version=__version__,
+            steps=len(routing.steps),
+            sweeps_per_pass=sum(repeats(inputs.sequence)),
+            needs_operator=routing.needs_operator,
             source=source,
             simulated=earlier.header.simulated if playback else simulation is not None,
             method=method,
@@ -112,7 +119,9 @@ def run(
             hooks=hooks.names,
             warnings=warnings,
         )
-        job = new_job(header, inputs, loaded, routing, simulation)
+        job = Job(
+            header, inputs, loaded, routing.as_built, routing.steps, routing.calibration, routing.standards, simulation
+        )
         if playback:
             playback.match(inputs.sequence, routing, passes)
             job = job if job.calibration else replace(job, standards=calibration(earlier), borrowed=playback.planes)
@@ -168,19 +177,19 @@ def _claimed(folder: Path) -> Iterator[None]:
 
 
 def _acquire(series: Series, job: Job, lender: Setup | None, operator: Operator | None) -> None:
-    with open_rig(series, job, job.bench.bench, job.header.retries) as (rig, simulated_operator):
+    with open_instruments(series, job, job.bench.bench, job.header.retries) as (instruments, simulated_operator):
         try:
-            setup = with_bench(rig.connect(None), job.bench.bench)
+            setup = with_bench(instruments.connect(None), job.bench.bench)
         except Spent as spent:
             raise InputError(
                 f"{spent}\nNothing was measured. Check that each instrument is on and connected, that no other "
                 f"program holds it, and its address in {job.bench.bench.origin.name or 'the bench'}."
             ) from None
-        if (bench := rig.with_switches(partial(with_coefficients, job.bench))) is not job.bench:
+        if (bench := instruments.with_switches(partial(with_coefficients, job.bench))) is not job.bench:
             routing = route(job.inputs, bench)
             job = replace(job, bench=bench, as_built=routing.as_built, standards=routing.standards or job.standards)
         setup = checked_setup(job, setup, lender)
-        _record(series, job, setup, rig, simulated_operator or operator)
+        _record(series, job, setup, instruments, simulated_operator or operator)
 
 
 def _record(series: Series, job: Job, setup: Setup, source: Source, operator: Operator | None) -> None:

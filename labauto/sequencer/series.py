@@ -4,23 +4,22 @@ import contextlib
 import itertools
 import time
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
 from pathlib import Path
 
 from labauto_drivers.errors import InstrumentError
 from labauto_drivers.protocols import Operator
 from labauto_sequences import InputError
-from labauto_sequences.wording import first_few
 
 from ..bench.calibration.correction import check_standards
 from ..core.arrays import Real
 from ..files.shell import command
-from ..messages import sentences
+from ..findings import Finding, warning
+from ..messages import message, sentences, warned
 from ..report import save_result
-from ..result import Result
+from ..result import Result, with_findings
 from ..session.replay.assembly import calibration
 from ..session.replay.replaying import replay
-from ..session.status import earlier_warnings, estimated_message
+from ..session.status import earlier_warnings, in_passes
 from ..session.store.database import CannotRecord
 from ..session.store.entries import WHOLE_RUN, EventKind, Header
 from ..session.store.job import Job
@@ -44,7 +43,7 @@ class Series:
         recorder.warn = self.monitor.warn
         self.unrecorded: list[str] = []  # options of this `resume` that another would have to be given again
         self._signals = Signals()
-        self._unsafe: list[str] = []
+        self._unsafe: list[Finding] = []
         self._failed: list[int] = []
         self._said: set[str] = set()  # warnings that need not be said again for the next pass
 
@@ -71,16 +70,16 @@ class Series:
             self._make_safe(source)
         self._signals.release()
 
-    def announce(self, warnings: Iterable[str]) -> None:
+    def announce(self, warnings: Iterable[Finding]) -> None:
         """The result repeats them, but that may be hours away."""
-        self._said = set(distinct := sentences(warnings))
-        for warning in distinct:
-            self.monitor.warn(warning)
+        for finding in warned(warnings):
+            self._said.add(finding.message)
+            self.monitor.warn(finding)
 
     def left_unsafe(self, cause: str) -> None:
         """For a bench that could not even be approached."""
-        self._unsafe = [f"RF may still be on, and the switches not in their safe positions ({cause}). Check by hand."]
-        self._log("unsafe", self._unsafe[0])
+        self._unsafe = [warning("bench-not-reached", cause=cause)]
+        self._log("unsafe", message(self._unsafe[0]))
 
     def measure(self, job: Job, frequency: Real, source: Source, operator: Operator | None) -> None:
         """Everything that the record lacks, with the estimates of all passes but the last."""
@@ -133,12 +132,11 @@ class Series:
             ) from (None if isinstance(error, InputError) else error)
         notes = list(self._unsafe)
         if self._failed:
-            shown = first_few(self._failed, 20)
-            notes.append(f"{len(self._failed)} pass(es) could not be estimated ({shown}). `replay --pass` says why.")
-        own = result.warnings
+            notes.append(warning("passes-unestimated", passes=self._failed, failed=len(self._failed)))
+        own = warned(result.raised)
         with Session(self.folder) as session:
             notes += earlier_warnings(session, number, own)
-        result = replace(result, warnings=[*own, *notes])
+        result = with_findings(result, notes)
         if number > 1 or notes:
             save_result(result, self.folder)
         self._conclude(number, result, own)
@@ -183,33 +181,34 @@ class Series:
             raise
         except Exception as error:  # the passes to come matter more
             self._failed.append(number)
-            self.recorder.event("failed", message := f"The estimate of pass {number} failed: {_describe(error)}")
-            self.monitor.warn(message)
-        warnings = result.warnings if result else []
-        for warning in warnings:
-            if warning not in self._said:
-                self.monitor.warn(f"In pass {number}: {warning}")
-        self._said = set(warnings)
+            failure = warning("estimate-failed", number=number, cause=_describe(error))
+            self.recorder.event("failed", message(failure))
+            self.monitor.warn(failure)
+        warnings = warned(result.raised if result else ())
+        for finding in warnings:
+            if finding.message not in self._said:
+                self.monitor.warn(in_passes(finding, [number]))
+        self._said = set(sentences(warnings))
         self._conclude(number, result, warnings)
 
-    def _conclude(self, number: int, result: Result | None, warnings: list[str]) -> None:
+    def _conclude(self, number: int, result: Result | None, warnings: Iterable[Finding]) -> None:
         self.hooks.call("after_pass", self.recorder, self._result_folder(number), result=result)
         if result:
-            self.recorder.event("estimated", estimated_message(number, result.method, warnings))
+            self.recorder.estimated(result.method, warnings)
 
     def _make_safe(self, source: Source) -> None:
         self._unsafe = source.make_safe()
         for failure in self._unsafe:
-            self._log("unsafe", failure)
+            self._log("unsafe", message(failure))
         if not self._unsafe:
             self._log("safe", "The bench is put in its safe state.")
 
-    def _log(self, kind: EventKind, message: str) -> None:
+    def _log(self, kind: EventKind, text: str) -> None:
         with contextlib.suppress(CannotRecord):
-            self.recorder.event(kind, message)
+            self.recorder.event(kind, text)
 
     def _explain(self, error: BaseException) -> BaseException:
-        cause = "\n".join([_describe(error), *self._unsafe])
+        cause = "\n".join([_describe(error), *sentences(self._unsafe)])
         if not self.recorder.is_open:
             if isinstance(error, KeyboardInterrupt):
                 return Interrupted(f"{cause}\nNothing was measured.")
@@ -221,7 +220,7 @@ class Series:
             return Interrupted(f"{cause}\n{way_on}")
         if not isinstance(error, InputError | _STOPS):
             error = error.error if isinstance(error, HookFailed) else error
-            error.add_note("\n".join([*self._unsafe, way_on]))
+            error.add_note("\n".join([*sentences(self._unsafe), way_on]))
             return error
         return InputError(cause) if isinstance(error, InputError) else Stopped(f"{cause}\n{way_on}", self.folder)
 

@@ -7,6 +7,7 @@ from itertools import pairwise
 from labauto_drivers.protocols import Identity
 
 from ..files.grids import same_grid
+from ..findings import Finding, warning
 from .store.entries import Setup, describe
 from .store.reader import Damaged, Session
 
@@ -32,16 +33,13 @@ def all_changes(before: Setup, now: Setup) -> list[str]:
     return [*filter(None, swapped), *sweep_changes(before, now)]
 
 
-def setup_warnings(session: Session, numbers: Collection[int]) -> list[str]:
+def setup_warnings(session: Session, numbers: Collection[int]) -> list[Finding]:
     """For a result whose sweeps were taken with these set-ups."""
     setups = [session.setup(number) for number in sorted(numbers)]
-    warnings = list(dict.fromkeys(warning for setup in setups for warning in setup.warnings))
-    if changes := "; ".join(change for before, after in pairwise(setups) for change in all_changes(before, after)):
-        warnings.append(f"The sweeps were not all taken alike, and the uncertainty omits that: {changes}.")
+    warnings = list(dict.fromkeys(finding for setup in setups for finding in setup.warnings))
+    if changes := [change for before, after in pairwise(setups) for change in all_changes(before, after)]:
+        warnings.append(warning("setup-changed", changes=changes))
     with contextlib.suppress(Damaged):
-        if changes := "; ".join(all_changes(session.setup(1), setups[0])):
-            warnings.append(
-                "These sweeps were taken otherwise than the run's first, so the bench's part data and comparisons "
-                f"with earlier passes may not hold: {changes}."
-            )
+        if changes := all_changes(session.setup(1), setups[0]):
+            warnings.append(warning("setup-unlike-first", changes=changes))
     return warnings

@@ -1,4 +1,7 @@
-"""One run to a session, and one to an instrument. The system frees these locks when their process dies."""
+"""One run to a record, and one to an instrument, by whichever address it is reached.
+
+The system frees these locks when their process dies.
+"""
 
 import contextlib
 import hashlib

@@ -1,22 +1,31 @@
-"""How far a run is, from its record and its lock."""
+"""How far a run is, from its record and its lock, and which of its passes had which warnings."""
 
 import re
 import statistics
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import islice, pairwise
 from os import PathLike
-from typing import Literal, NamedTuple
+from typing import Literal
 
-from labauto_sequences.wording import first_few
-
+from ..findings import Finding, warning
+from ..messages import Worded, message, word
 from .locks import is_running
 from .store.entries import Event, RecordedSweep, timestamp
 from .store.format import COLUMNS
 from .store.reader import Session, record_path
 
 _LATEST_EVENTS = 8
+_NAMES = (
+    "step",
+    "steps",
+    "part",
+    "parts",
+    "parameter",
+    "switch",
+    "setting",
+)  # facts that tell warnings of one code apart
 
 
 @dataclass(frozen=True)
@@ -65,7 +74,7 @@ def status(session: str | PathLike[str]) -> Status:
         for sweep in record.sweeps(number):
             if sweep.kind == "step":
                 done, steps = done + 1, [*steps[-20:], sweep]
-        latest = list(islice(record.latest_events(), _LATEST_EVENTS))
+        latest = list(islice((event for event in record.latest_events() if event.kind != "findings"), _LATEST_EVENTS))
         if not running:
             for table in COLUMNS:
                 for _ in record.database.rows(table):
@@ -103,60 +112,42 @@ def status(session: str | PathLike[str]) -> Status:
         )
 
 
-_Key = tuple[str, int]
+def _subject(finding: Worded, by_code: bool) -> str:
+    """What a warning is about, whatever its figures. In a sentence, digits in quotes are part of a name."""
+    if by_code:
+        return repr([finding.code, *map(finding.facts.get, _NAMES)])
+    return re.sub(r"('[^']*')|\d[\d.,e+-]*", lambda found: found[1] or "", " ".join(finding.message.split()))
 
 
-class Recurring(NamedTuple):
-    """A warning, and the passes that had it, perhaps with other figures."""
-
-    text: str
-    passes: list[int]
-
-    def __str__(self) -> str:
-        return f"In pass{'es' * (len(self.passes) > 1)} {first_few(self.passes, 20)}: {self.text}"
-
-
-def estimated_message(number: int, method: str, warnings: Iterable[str]) -> str:
-    return "\n".join([f"Pass {number} is estimated, by {method}.", *(" ".join(text.split()) for text in warnings)])
-
-
-def _without_figures(warning: str) -> str:
-    """Digits in quotes are part of a name."""
-    return re.sub(r"('[^']*')|\d[\d.,e+-]*", lambda found: found[1] or "", " ".join(warning.split()))
+def _recurring(by_pass: Mapping[int, list[Finding]]) -> Iterable[tuple[Worded, list[int]]]:
+    """Each warning as it first came up, with the passes that had it."""
+    worded = {number: list(map(word, findings)) for number, findings in sorted(by_pass.items())}
+    # A run that 0.1.0 began has sentences from its first passes, and codes for the same from later ones.
+    coded = all(any(f.code != "uncoded" for f in findings) for findings in worded.values() if findings)
+    found: dict[tuple[str, int], tuple[Worded, list[int]]] = {}
+    for number, findings in worded.items():
+        seen = Counter[str]()  # within one pass, two alike are about different ports or files
+        for finding in findings:
+            seen[subject := _subject(finding, coded and finding.code != "uncoded")] += 1
+            found.setdefault((subject, seen[subject]), (finding, []))[1].append(number)
+    return found.values()
 
 
-def _keyed(warnings: Iterable[str]) -> Iterator[tuple[_Key, str]]:
-    """Within one pass, warnings that differ only in digits are about different ports or files."""
-    seen = Counter[str]()
-    for text in dict.fromkeys(warnings):
-        seen[plain := _without_figures(text)] += 1
-        yield (plain, seen[plain]), text
-
-
-def _gathered(by_pass: Iterable[tuple[int, list[str]]]) -> dict[_Key, Recurring]:
-    found: dict[_Key, Recurring] = {}
-    for number, warnings in by_pass:
-        for key, text in _keyed(warnings):
-            found.setdefault(key, Recurring(text, [])).passes.append(number)
-    return found
-
-
-def _recorded(session: Session) -> Iterator[tuple[int, list[str]]]:
-    """Of each pass's latest estimate."""
-    database = session.database
-    latest = {row["pass"]: row["id"] for row in database.rows("events", kind="estimated")}
-    for number in sorted(latest):
-        if row := database.row("events", latest[number]):
-            yield number, row["message"].split("\n")[1:]
+def in_passes(finding: Finding, passes: list[int]) -> Finding:
+    return warning("in-passes", passes=passes, code=finding.code, text=message(finding))
 
 
 def all_warnings(session: Session) -> list[str]:
-    gathered = _gathered(_recorded(session)).values()
-    return [found.text if session.header.passes == 1 else str(found) for found in gathered]
+    recurring = _recurring(session.pass_warnings())
+    return [message(f if session.header.passes == 1 else in_passes(f, passes)) for f, passes in recurring]
 
 
-def earlier_warnings(session: Session, last: int, warnings: Iterable[str]) -> list[str]:
-    """What the passes before `last` were warned of, unless all were, and `last` too by these `warnings`."""
-    own = dict(_keyed(warnings))
-    earlier = _gathered((number, texts) for number, texts in _recorded(session) if number < last)
-    return [str(found) for key, found in earlier.items() if len(found.passes) < last - 1 or key not in own]
+def earlier_warnings(session: Session, last: int, own: Iterable[Finding]) -> list[Finding]:
+    """What the passes before `last` were warned of, unless all were, and `last` too by its `own`."""
+    by_pass = {number: found for number, found in session.pass_warnings().items() if number < last}
+    recurring = _recurring({**by_pass, last: list(own)})
+    return [
+        in_passes(f, [n for n in passes if n < last])
+        for f, passes in recurring
+        if passes[0] < last and len(passes) < last
+    ]

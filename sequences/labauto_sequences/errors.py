@@ -2,13 +2,10 @@
 
 import difflib
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import lru_cache
 
 from .wording import first_few
-
-Warn = Callable[[str], None]
-"""Hears what was assumed, or may be wrong."""
 
 
 class InputError(Exception):

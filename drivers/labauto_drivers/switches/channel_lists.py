@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from ..cautions import caution
 from ..errors import BadEntry, Unsupported
 from ..options import read_options
 from ..protocols import Identity, RelayCodes
@@ -115,7 +116,7 @@ class ChannelListUnit(Unit):
     def warnings(self) -> list[str]:
         if self._confirms:
             return []
-        return [f"{self.link.name} does not answer {self._confirmation()}, so `settle` must cover the whole of a move."]
+        return [caution("switch-unconfirmed", switch=self.link.name, query=self._confirmation())]
 
     def _confirmation(self) -> str:
         return f"{self._dialect.wait};:SYST:ERR?"

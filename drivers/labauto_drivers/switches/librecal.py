@@ -8,6 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
+from ..cautions import caution
 from ..errors import BadEntry, Unsupported, suggest
 from ..options import read_options
 from ..protocols import Identity, RelayCodes
@@ -103,7 +104,7 @@ class LibreCal(RelaySwitch):
         unit = self._unit
         if twice(unit.link, lambda: unit.ask(":TEMP:STABLE?")) == "TRUE":
             return []
-        return [f"{self._name} has not reached a stable temperature, so its loads may differ from its coefficients."]
+        return [caution("switch-warming-up", switch=self._name)]
 
     def coefficients(self) -> Coefficients:
         """The stored standards of the ports in use, as (Hz, S), by the unit's names. Absent ones are left out."""

@@ -20,7 +20,7 @@ _ONE_HOT = {0: 0, 1: 1, 2: 2, 4: 3, 8: 4}
 
 
 @dataclass(frozen=True)
-class Layout:
+class RelayBox:
     """What a model name such as RC-2SP4T-A18 says is in the box."""
 
     model: str
@@ -29,7 +29,7 @@ class Layout:
     throws: int
 
     @classmethod
-    def of(cls, name: str) -> "Layout | None":
+    def of(cls, name: str) -> "RelayBox | None":
         if not (found := re.match(r"(\w+)-([1-8]?)(SP(D|\d{1,2})T)-", name)):
             return None
         model = MECHANICAL if found[1] in ("RC", "ZTRC") or re.search(r"T-A\d\d$", name) else SOLID_STATE
@@ -56,7 +56,7 @@ class MiniCircuitsUnit(Unit):
         self.link = link = open_link(self._connection, self._model, self._target)
         identity = identify(link)
         box = f"{link.name} is model {identity.model}"
-        if not (layout := Layout.of(identity.model)):
+        if not (layout := RelayBox.of(identity.model)):
             raise Unsupported(f"{box}, whose switches labauto does not know. Try the model 'template'.")
         if layout.model != self._model:
             raise Unsupported(f"{box}. Set its model to {layout.model}.")
@@ -79,7 +79,7 @@ class MiniCircuitsUnit(Unit):
 class _Box:
     """Each family's commands. Where there is a choice, those that the oldest firmware has."""
 
-    def __init__(self, link: MiniCircuitsLink, layout: Layout, name: str) -> None:
+    def __init__(self, link: MiniCircuitsLink, layout: RelayBox, name: str) -> None:
         self._link = link
         self._layout = layout
         self._family = layout.kind if layout.model == MECHANICAL else name if name == "USB-SP4T-63" else "solid"
@@ -146,7 +146,7 @@ def identify_switch(connection: Connection) -> tuple[str, Identity, dict[str, An
         identity = identify(link)
     finally:
         link.close()
-    if not (layout := Layout.of(identity.model)):
+    if not (layout := RelayBox.of(identity.model)):
         raise Unsupported(f"{link.name} is model {identity.model}, whose switches labauto does not know.")
     return layout.model, identity, {letter: {"throws": layout.throws} for letter in _LETTERS[: layout.count]}
 

@@ -47,7 +47,7 @@ class Analyser(Protocol):
     def identify(self) -> Identity: ...
 
     def prepare(self, settings: SweepSettings) -> list[str]:
-        """Set all but the frequencies, and return warnings. `settings.averages` is within `limits`."""
+        """Set all but the frequencies, and return `caution`s. `settings.averages` is within `limits`."""
 
     def tune(self, segment: Segment) -> Readback | None:
         """Set the frequencies and remember the state. None if the instrument does not take so many points."""

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from ..cautions import caution
 from ..errors import Unsupported
 from ..protocols import Connection, Identity, Parameter, SweepSettings
 from ..transports.link import twice
@@ -56,12 +57,12 @@ class NanoVna:
                 self._run("cal off")
             elif not settings.raw:
                 self._restore_calibration()
-            if re.fullmatch(r"[-\d.]*[1-9][\d.]*", delay := "".join(self._run("edelay"))):
-                warnings.append(f"applies an electrical delay of {delay} ps. Set that to 0 unless it is meant.")
+            if re.fullmatch(r"-?(\d+\.?\d*|\.\d+)", delay := "".join(self._run("edelay"))) and float(delay):
+                warnings.append(caution("vna-delay", picoseconds=float(delay)))
         if settings.stop > _HIGHEST:
-            warnings.append(f"is made for {_HIGHEST / 1e9:g} GHz at most, and gives no sign where its data is noise.")
+            warnings.append(caution("vna-above-range", highest_ghz=_HIGHEST / 1e9))
         if self._options["preset"]:
-            warnings.append("has no preset, so the option 'preset' does nothing.")
+            warnings.append(caution("vna-no-preset"))
         self._state = twice(self.link, self._read_state)
         return warnings
 
@@ -136,7 +137,7 @@ class NanoVna:
             self._run(f"bandwidth {min(max(round(widest / wanted) - 1, 0), 511)}")
             return []
         self._unread_bandwidth = nearest = min(_ORIGINAL_BANDWIDTHS, key=lambda hertz: abs(np.log(hertz / wanted)))
-        return [] if nearest == wanted else [f"has no IF bandwidth of {wanted:g} Hz, so it is asked for {nearest} Hz."]
+        return [] if nearest == wanted else [caution("vna-bandwidth-nearest", asked=wanted, nearest=nearest)]
 
     def _read_state(self) -> dict[str, list[str]]:
         return {command: self._run(command) for command in ("bandwidth", "cal")}

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from ..cautions import caution
 from ..errors import Unsupported
 from ..protocols import Connection, Identity, Parameter, SweepSettings
 from ..transports.link import twice
@@ -49,15 +50,14 @@ class NanoVnaV2:
         self.link.send(bytes([_WRITE, _MODE, _USB_DATA]), label="choose uncalibrated data")
         trial = Segment(settings.start, settings.start, 2)
         self._reads_back = any(self._takes(trial) for _ in range(3))
-        warnings = [] if self._reads_back else ["does not read its sweep back, so a change to it would go unnoticed."]
+        warnings: list[str] = [] if self._reads_back else [caution("vna-no-read-back")]
         highest = 6.3e9 if self._lite else 4.4e9
-        if settings.start < _LOWEST or settings.stop > highest:
-            warnings.append(
-                f"is made for {_LOWEST / 1e3:g} kHz to {highest / 1e9:g} GHz at most, and gives no sign where its "
-                "data is noise."
-            )
+        if settings.start < _LOWEST:
+            warnings.append(caution("vna-below-range", lowest_khz=_LOWEST / 1e3))
+        if settings.stop > highest:
+            warnings.append(caution("vna-above-range", highest_ghz=highest / 1e9))
         if self._preset:
-            warnings.append("has no preset, so the option 'preset' does nothing.")
+            warnings.append(caution("vna-no-preset"))
         return warnings
 
     def tune(self, segment: Segment) -> Readback | None:

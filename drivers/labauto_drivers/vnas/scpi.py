@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from ..cautions import caution
 from ..errors import Unsupported
 from ..protocols import Connection, Identity, Parameter, SweepSettings
 from ..transports.visa import VisaLink
@@ -78,9 +79,9 @@ class ScpiAnalyser:
             self._restore_correction()
         warnings = self._warnings([query for query in checks if query in known])
         if not self._has_rf:
-            warnings.append("cannot confirm that its source goes off, so it may drive the device between sweeps.")
+            warnings.append(caution("vna-source-unconfirmed"))
         if unanswered:
-            warnings.append(f"does not answer {' or '.join(unanswered)}, so a change there would go unnoticed.")
+            warnings.append(caution("vna-unanswered", queries=" or ".join(unanswered)))
         return warnings
 
     def tune(self, segment: Segment) -> Readback | None:
@@ -201,14 +202,13 @@ class ScpiAnalyser:
 
     def _warnings(self, queries: Sequence[str]) -> list[str]:
         """What moves the reference plane belongs to the user's calibration, so it is reported and left alone."""
-        warnings = []
+        warnings: list[str] = []
         for query, reply in self._talk.ask_twice(queries).items() if queries else ():
             value = number(self.link, reply)
             if query in self._dialect.extras and value:
-                what = self._dialect.extras[query]
-                warnings.append(f"applies {what} to its data. Switch that off unless it is part of your calibration.")
+                warnings.append(caution("vna-processing", what=self._dialect.extras[query]))
             elif query == self._dialect.impedance and value != 50:
-                warnings.append(f"has a system impedance of {value:g} Ω. Set it to 50 Ω, which its data is taken for.")
+                warnings.append(caution("vna-impedance", ohms=value))
         return warnings
 
     def _restore_correction(self) -> None:

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from ..cautions import caution
 from ..errors import Unsupported
 from ..protocols import Identity, Parameter, SweepSettings, SweepState, VnaTraits
 from .analyser import Analyser, Correcting, Readback
@@ -118,8 +119,7 @@ class Sweeper:
             first.corrected and all(readback.corrected for readback in readbacks),
         )
         self._segments = [segment for segment, _ in tuned]
-        warnings = [*_differences(settings, whole.frequency, state, self._traits), *notes]
-        return replace(state, warnings=tuple(f"The VNA {warning}" for warning in warnings))
+        return replace(state, warnings=(*_differences(settings, whole.frequency, state, self._traits), *notes))
 
     def _tune(self, whole: Segment) -> list[tuple[Segment, Readback]]:
         for limit in self._point_limits:
@@ -159,26 +159,25 @@ def _differences(
     settings: SweepSettings, wanted: NDArray[np.float64], state: SweepState, traits: VnaTraits
 ) -> Iterator[str]:
     if np.any((off := np.abs(state.frequency - wanted)) > np.maximum(1.0, 1e-6 * wanted)):
-        yield (
-            f"sweeps {_describe(state.frequency)}, up to {off.max():.4g} Hz away from the {_describe(wanted)} "
-            "that were asked for."
-        )
+        ends = {"start_mhz": state.frequency[0] / 1e6, "stop_mhz": state.frequency[-1] / 1e6}
+        ends |= {"asked_start_mhz": wanted[0] / 1e6, "asked_stop_mhz": wanted[-1] / 1e6}
+        yield caution("vna-grid-differs", points=len(wanted), off_mhz=off.max() / 1e6, **ends)
     for name, unit, asked, got in (
         ("IF bandwidth", "Hz", settings.if_bandwidth, state.if_bandwidth),
         ("power", "dBm", settings.power, state.power),
     ):
         if asked is not None and name == "power" and not traits.sets_power:
-            yield f"cannot set its power in dBm, so it runs at its own level and not at {asked:g} dBm."
+            yield caution("vna-power-fixed", asked=asked)
         elif asked is not None and got is None:
-            yield f"cannot confirm its {name}, so it may not be the {asked:g} {unit} that was asked for."
+            yield caution("vna-setting-unconfirmed", setting=name, asked=asked, unit=unit)
         elif asked is not None and got is not None and not math.isclose(asked, got, rel_tol=1e-6, abs_tol=1e-4):
-            yield f"set its {name} to {got:g} {unit}, not the {asked:g} {unit} that was asked for."
+            yield caution("vna-setting-differs", setting=name, got=got, asked=asked, unit=unit)
     if state.averages != settings.averages:
-        yield f"averages {state.averages} sweeps, not the {settings.averages} that were asked for."
+        yield caution("vna-averages-differ", got=state.averages, asked=settings.averages)
     if not settings.raw and state.corrected is None:
-        yield "does not say whether its correction is on. Check on its screen that it is calibrated."
+        yield caution("vna-correction-unknown")
     elif not settings.raw and not state.corrected:
-        yield "says that its correction is off, so its data is uncalibrated. Calibrate it, or calibrate on the host."
+        yield caution("vna-correction-off")
 
 
 def _describe(frequency: NDArray[np.float64]) -> str:

@@ -7,7 +7,6 @@ import os
 import re
 import secrets
 import shutil
-import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -22,6 +21,8 @@ from labauto_sequences.text import read_text
 
 from ... import __version__
 from ...core.arrays import Mask, Real
+from ...findings import warning
+from ...messages import in_words
 from ...messages.stored import StoredFinding
 from ...result import Result
 from ...result.checks import UncertaintySummary
@@ -40,6 +41,11 @@ RESIDUALS = "residuals.csv"
 SIGNATURE = "Estimated by labauto"
 _MAX_SUMMARY_BYTES = 256 * 2**20
 _REBUILD = "Write the result again, with `labauto replay` or `labauto estimate`."
+# What a `Result` and its `Summary` hold alike.
+_VERBATIM = (
+    "name", "method", "free_signs", "part_free_signs", "suspect_steps", "warnings", "noise_source", "redundancy",
+    "ambiguities", "assumptions", "reciprocal", "active", "simulated", "events", "provenance",
+)  # fmt: skip
 
 
 def _network_files(stem: str, network: rf.Network) -> NetworkFiles:
@@ -69,29 +75,15 @@ def _summarise(result: Result) -> Summary:
     return Summary(
         format=FORMAT,
         labauto=__version__,
-        name=result.name,
-        method=result.method,
+        **{key: getattr(result, key) for key in _VERBATIM},
         **_judged(result),
         ports=result.dut.nports,
         points=len(result.dut.f),
-        free_signs=result.free_signs,
-        part_free_signs=dict(result.part_free_signs),
-        suspect_steps=result.suspect_steps,
-        warnings=result.warnings,
         uncertainty=UncertaintySummary.of(result.uncertainty) or "unknown",
         budget={source: figure(share) for source, share in result.budget.items()},
-        noise_source=result.noise_source,
-        redundancy=result.redundancy,
         misfit="infinite" if result.misfit == math.inf else figure(result.misfit),
         flags={name: bands(mask, result.dut.f) for name, mask in result.flags.items()},
-        ambiguities=result.ambiguities,
-        assumptions=result.assumptions,
-        reciprocal=result.reciprocal,
-        active=result.active,
-        simulated=result.simulated,
         drift=[figure(change) for change in result.drift],
-        events=result.events,
-        provenance={section: dict(rows) for section, rows in result.provenance.items()},
         dut=_network_files("dut", result.dut),
         parts=_part_files(result),
         steps=list(result.residuals),
@@ -205,7 +197,7 @@ def staged_result(result: Result, folder: Path) -> Iterator[Path]:
     finally:
         shutil.rmtree(stage, ignore_errors=True)
     for path, name in kept.items():
-        warnings.warn(f"{path} was no part of an earlier result, so it is kept as {name.name}.", stacklevel=1)
+        in_words()(warning("file-kept", file=str(path), name=name.name))
 
 
 def read_summary(folder: Path) -> Summary:
@@ -260,30 +252,16 @@ def read_result(folder: str | os.PathLike[str]) -> Result:
     except InputError as error:
         raise InputError(f"{error}\n  The result folder is damaged. {_REBUILD}") from None
     return Result(
-        name=summary.name,
-        method=summary.method,
+        **{key: getattr(summary, key) for key in _VERBATIM},
         dut=dut,
         uncertainty=uncertainty,
         parts={name: network for name, (network, _) in parts.items()},
         part_uncertainty={name: rms for name, (_, rms) in parts.items()},
         budget={source: None if share == "unknown" else share for source, share in summary.budget.items()},
-        noise_source=summary.noise_source,
-        free_signs=summary.free_signs,
-        part_free_signs=summary.part_free_signs,
-        ambiguities=summary.ambiguities,
-        assumptions=summary.assumptions,
-        suspect_steps=summary.suspect_steps,
-        warnings=summary.warnings,
         flags={name: _mask(flagged, summary.points) for name, flagged in summary.flags.items()},
         residuals={} if residuals is None else dict(zip(summary.steps, residuals[1:], strict=True)),
         expected_residual=None if residuals is None or np.isnan(residuals[0]).all() else residuals[0],
-        redundancy=summary.redundancy,
         misfit=None if summary.misfit == "unknown" else math.inf if summary.misfit == "infinite" else summary.misfit,
         drift=[math.nan if change == "unknown" else change for change in summary.drift],
-        reciprocal=summary.reciprocal,
-        active=summary.active,
-        simulated=summary.simulated,
-        events=summary.events,
-        provenance=summary.provenance,
         raised=[finding.worded() for finding in summary.findings],
     )

@@ -11,11 +11,11 @@ import skrf as rf
 from labauto_sequences import InputError, Sequence
 from labauto_sequences.errors import suggest
 from labauto_sequences.pins import parameter_name
-from labauto_sequences.wording import first_few, listed
 
 from ...bench.calibration.correction import apply_calibration
 from ...core.arrays import Real
-from ...files.grids import as_network, describe_grid, resample, same_grid
+from ...files.grids import as_network, resample, same_grid
+from ...findings import Finding, warning
 from ...inputs import Inputs
 from ..changes import setup_warnings
 from ..store.entries import WHOLE_RUN, RecordedSweep
@@ -25,7 +25,6 @@ from .corrections import Corrections
 from .drift_checks import check_name, omission_warnings
 
 SYSTEM_IMPEDANCE = 50.0
-UNFINISHED = "The measurement is unfinished. `labauto resume` completes it."
 
 
 @dataclass(frozen=True)
@@ -85,18 +84,14 @@ def assemble(
     used = [*standards_sweeps, *sweeps]
     warnings = [*session.header.warnings, *setup_warnings(session, {sweep.setup for sweep in used})]
     if missing := [name for name in names if name not in have and name not in without]:
-        shown = first_few(missing, 10)
-        warnings.append(f"The record has no sweep of {len(missing)} of the {len(names)} steps: {shown}.")
+        warnings.append(warning("steps-missing", steps=missing, missing=len(missing), of=len(names)))
     withdrawn = session.withdrawn(number)
     if stale := [sweep.step for sweep in used if sweep.id in withdrawn]:
-        warnings.append(
-            f"The result rests on withdrawn sweeps of {listed(stale, 'step')}, for none has replaced them yet. "
-            "`labauto resume` measures them again."
-        )
+        warnings.append(warning("sweeps-withdrawn", steps=list(dict.fromkeys(stale))))
     if not session.pass_state(number).measured:
-        warnings.append(UNFINISHED)
+        warnings.append(warning("unfinished"))
     if (drift := as_built.sequence.drift) and drift.step not in have:
-        warnings.append(f"Drift is not in the uncertainty, because its reference step '{drift.step}' is left out.")
+        warnings.append(warning("drift-step-left-out", step=drift.step))
     else:
         warnings += omission_warnings(checks, unwanted, steps)
 
@@ -177,7 +172,7 @@ def _valid_values(sweep: RecordedSweep) -> Mapping[str, Any]:
     return {"measure": [parameter_name(*parameter) for parameter in sweep.parameters]}
 
 
-def _common_axis(axes: list[Real], session: Session) -> tuple[Real, list[str]]:
+def _common_axis(axes: list[Real], session: Session) -> tuple[Real, list[Finding]]:
     """There is more than one only if a resumed run was told to accept another sweep."""
     if all(same_grid(axis, axes[0]) for axis in axes):
         return axes[0], []
@@ -185,4 +180,4 @@ def _common_axis(axes: list[Real], session: Session) -> tuple[Real, list[str]]:
     shared = coarsest[(coarsest >= max(axis[0] for axis in axes)) & (coarsest <= min(axis[-1] for axis in axes))]
     if not len(shared):
         raise InputError(f"{session.path}: its sweeps share no frequencies. Measure the older steps again.")
-    return shared, [f"The sweeps have different frequencies, and were interpolated to {describe_grid(shared)}."]
+    return shared, [warning("sweeps-interpolated", grid=(len(shared), shared[0], shared[-1]))]

@@ -17,6 +17,7 @@ from labauto_sequences.wording import first_few
 from labauto_sequences.yaml_tree import parse_yaml
 
 from ...bench.wiring.catalogue import same_part
+from ...findings import Finding
 from ...inputs import Inputs, StrPath, part_paths, read_networks
 
 PartData = Mapping[str, Part | rf.Network | Mapping[str, Any]]
@@ -44,7 +45,7 @@ def _parts_in_use(as_built: Inputs, standards: Inputs | None) -> list[str]:
 class Corrections:
     document: _Parts
     networks: Mapping[str, rf.Network]
-    warnings: tuple[str, ...]
+    warnings: tuple[Finding, ...]
 
     @classmethod
     def load(cls, source: PartData | StrPath) -> Self:

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
+from ...findings import Finding, warning
 from ..store.entries import RecordedSweep
 
 _STANDS_OUT = 100.0  # in mean square
@@ -15,17 +16,16 @@ def check_name(sweep: RecordedSweep) -> str:
 
 def omission_warnings(
     checks: Sequence[RecordedSweep], without: Collection[str], steps: Sequence[RecordedSweep]
-) -> Iterator[str]:
+) -> Iterator[Finding]:
     """The remaining checks say nothing of the time before the first of them, or after the last."""
     if not (names := [check_name(check) for check in checks if check_name(check) in without]):
         return
     kept = [check.id for check in checks if check_name(check) not in without]
     outside = {step.step for step in steps if not (kept and kept[0] < step.id < kept[-1])}
-    unwatched = f", so the uncertainty omits any drift during {len(outside)} step(s)" if outside else ""
-    yield f"These drift checks are left out{unwatched}: {', '.join(names)}."
+    yield warning("drift-checks-left-out", checks=names, unwatched=len(outside))
 
 
-def odd_check(sweeps: Sequence[RecordedSweep]) -> str | None:
+def odd_check(sweeps: Sequence[RecordedSweep]) -> Finding | None:
     """Advice, if one check alone accounts for the drift."""
     checks = [sweep for sweep in sweeps if sweep.kind == "drift"]
     if len(checks) < 3 or len({check.values.shape for check in checks}) > 1:
@@ -35,7 +35,4 @@ def odd_check(sweeps: Sequence[RecordedSweep]) -> str | None:
     rest = np.delete(values, odd, axis=0)
     if np.mean(np.abs(values[odd] - rest.mean(axis=0)) ** 2) <= _STANDS_OUT * rest.var(axis=0, ddof=1).mean():
         return None
-    return (
-        f"Drift check {checks[odd].take} alone differs from the others. If it was badly connected, leave it out: "
-        f'`labauto replay --without "{check_name(checks[odd])}"`.'
-    )
+    return warning("drift-check-odd", take=checks[odd].take, check=check_name(checks[odd]))

@@ -4,33 +4,34 @@ import csv
 import json
 import os
 import shutil
-import warnings
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from labauto_sequences import InputError, Sequence
-from labauto_sequences.errors import Warn
 
 from ...files.grids import as_network
 from ...files.safety import inert
 from ...files.touchstone import write_touchstone
+from ...findings import Warn, warning
 from ...inputs import Inputs, StrPath, save_inputs
-from ...messages import sentences
+from ...messages import in_words
 from ..store.entries import WHOLE_RUN, RecordedSweep, timestamp
 from ..store.reader import Session
 from .assembly import SYSTEM_IMPEDANCE, assemble, choose_pass, file_name
 
 
-def export(session: StrPath, *, out: StrPath, pass_number: int | None = None, warn: Warn | None = None) -> Path | None:
+def export(
+    session: StrPath, *, out: StrPath, pass_number: int | None = None, warn: Callable[[str], None] | None = None
+) -> Path | None:
     """Write a record, or what is intact of it, to the new folder `out`. Returns the path of its sequence file.
 
     That file gives `estimate` what a replay has. It is None if the record holds too little to make one, of which
     `warn` hears; by default that is `warnings.warn`. Of a series, the last complete pass is the default.
     """
-    target, warn = Path(out), warn or warnings.warn
+    target, tell = Path(out), in_words(warn)
     if target.exists() and not (target.is_dir() and not any(target.iterdir())):
         raise InputError(
             f"{target}: it exists and is not an empty folder. Export to a new one, so nothing is replaced."
@@ -40,17 +41,17 @@ def export(session: StrPath, *, out: StrPath, pass_number: int | None = None, wa
         partial = target.absolute().with_name(f".{target.absolute().name}.{os.getpid()}.partial")
         partial.mkdir(parents=True)
         try:
-            sequence = _write_sweeps(record, number, partial, warn)
+            sequence = _write_sweeps(record, number, partial, tell)
             _write_logs(record, partial)
             _move(partial, target)
         finally:
             shutil.rmtree(partial, ignore_errors=True)
         if record.withdrawals_damaged:
-            warn(*record.damage_warnings())
+            tell(*record.damage_warnings())
         elif damage := record.damage():
-            warn(f"The record is damaged. These are left out: {', '.join(damage)}.")
+            tell(warning("damage-skipped", damage=damage))
         if pass_number is None and record.latest_pass() > 1:
-            warn(f"This is pass {number} of a series. Choose another with --pass.")
+            tell(warning("export-one-pass", number=number))
     return sequence and target / sequence.name
 
 
@@ -68,10 +69,10 @@ def _write_sweeps(record: Session, number: int, folder: Path, warn: Warn) -> Pat
         inputs = assembly.inputs()
     except InputError as error:
         _write_loose_sweeps(record, chain(record.sweeps(), record.withdrawn_sweeps()), folder, "raw")
-        warn(f"{error}\n  So there is no sequence.yaml. Each intact sweep is in raw/, as the VNA gave it.")
+        warn(warning("export-raw-only", cause=str(error)))
         return None
-    for warning in sentences(inputs.warnings):
-        warn(warning)
+    for finding in dict.fromkeys(inputs.warnings):
+        warn(finding)
     if assembly.standards:
         for name, raw in (("raw", assembly.measured), ("calibration", assembly.standards)):
             (folder / name).mkdir()

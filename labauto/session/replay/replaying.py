@@ -1,4 +1,7 @@
-"""Estimating from a record. A run ends by doing just this, so a replay gives the same numbers."""
+"""Estimating from a record, and saying where the sweeps came from.
+
+A run ends by doing just this, so a replay gives the same numbers.
+"""
 
 import itertools
 from collections.abc import Collection, Iterable
@@ -10,12 +13,14 @@ from labauto_sequences import InputError
 from ...core.fitting.uncertainty import DRIFT
 from ...estimation import check_method, estimate_inputs
 from ...files.result_folder.folder import check_folder
+from ...findings import warning
 from ...inputs import StrPath, likely_causes
+from ...messages import message
 from ...report import save_result
-from ...result import Result
+from ...result import Result, with_findings
 from ..store.entries import WHOLE_RUN, describe, timestamp
 from ..store.reader import Session
-from .assembly import UNFINISHED, Assembly, assemble, choose_pass
+from .assembly import Assembly, assemble, choose_pass
 from .corrections import Corrections, PartData
 from .drift_checks import odd_check
 
@@ -55,13 +60,14 @@ def replay(
     try:
         result = estimate_inputs(assembly.inputs(), method)
     except InputError as error:
-        causes = likely_causes(corrections.warnings if corrections else ()) + [UNFINISHED] * unfinished
+        causes = (
+            likely_causes(corrections.warnings if corrections else ()) + [message(warning("unfinished"))] * unfinished
+        )
         raise InputError("\n".join([str(error), *causes])) from None
     if result.budget.get(DRIFT) and (advice := odd_check(assembly.sweeps)):
         warnings.append(advice)
     result = replace(
-        result,
-        warnings=[*result.warnings, *warnings],
+        with_findings(result, warnings),
         simulated=simulated,
         events=[*result.events, *history],
         provenance={**result.provenance, **origin},

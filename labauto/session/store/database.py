@@ -11,12 +11,13 @@ import shutil
 import sqlite3
 import tempfile
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
 from labauto_sequences import InputError
 
+from ...findings import Warn, warning
 from .format import APPLICATION_ID, COLUMNS, FORMAT, SCHEMA, Value, checksum, well_typed
 
 Row = dict[str, Any]
@@ -177,7 +178,7 @@ class Database:
                 "Undo the edit, or use a backup."
             )
 
-    def add(self, rows: NewRows, warn: Callable[[str], object] | None = None) -> int:
+    def add(self, rows: NewRows, warn: Warn | None = None) -> int:
         """Commit all these rows durably, or none. Returns the id of the last. `warn` hears of a long wait."""
         deadline = time.monotonic() + self._patience
         while True:
@@ -186,12 +187,13 @@ class Database:
             except sqlite3.Error as error:
                 if not getattr(error, "sqlite_errorname", "").startswith("SQLITE_BUSY"):
                     raise CannotRecord(f"{self.path} cannot be written ({error}). Check the free space.") from None
-            locked = f"Another program is reading or has locked {self.path}, so nothing can be added. Close it."
             if time.monotonic() >= deadline:
                 self._patience = 0.0  # the run is ending, and what it still logs is not worth another wait
-                raise CannotRecord(locked)
+                raise CannotRecord(
+                    f"Another program is reading or has locked {self.path}, so nothing can be added. Close it."
+                )
             if warn:
-                warn(f"{locked} The run waits for {_PATIENCE:g} s.")
+                warn(warning("record-locked", file=str(self.path), seconds=_PATIENCE))
                 warn = None
 
     def _commit(self, rows: NewRows) -> int:

@@ -16,7 +16,7 @@ from ...findings import Finding
 Kind = Literal["step", "drift", "calibration"]
 EventKind = Literal[
     "start", "resume", "pass", "operator", "fault", "withdrawn", "measured", "estimated", "failed", "safe", "unsafe",
-    "stop",
+    "stop", "findings",
 ]  # fmt: skip
 
 WHOLE_RUN = 0
@@ -56,7 +56,7 @@ class Setup:
     power: float | None
     averages: int
     corrected: bool | None
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Finding] = field(default_factory=list)
     bench: Mapping[str, Any] = field(default_factory=dict)  # the bench file in use, without its passwords
     bench_file: str | None = None  # where the passwords are, if it has any
     correction_suspended: bool = False  # the VNA's own correction was on, and the run switched it off

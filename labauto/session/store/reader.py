@@ -18,6 +18,7 @@ from labauto_drivers.protocols import Identity
 from labauto_sequences import InputError
 from labauto_sequences.wording import first_few, plural
 
+from ...findings import Finding, warning
 from ...messages.stored import restored
 from .database import Database, Row
 from .entries import WHOLE_RUN, Event, Header, Reading, RecordedSweep, Setup
@@ -85,15 +86,10 @@ class Session:
             for table, rows in tables.items()
         ]
 
-    def damage_warnings(self) -> list[str]:
+    def damage_warnings(self) -> list[Finding]:
         """For a result that could be had in spite of the damage met so far."""
-        damage = ", ".join(self.damage())
-        if self.withdrawals_damaged:
-            return [
-                f"The record is damaged: {damage}. Where a step was measured again, its latest sweep is used. But a "
-                "sweep that was withdrawn and never replaced would be back in use: see the run's events."
-            ]
-        return [f"The record is damaged, though not in what this result rests on: {damage}."] if damage else []
+        code = "withdrawals-damaged" if self.withdrawals_damaged else "damage-elsewhere"
+        return [warning(code, damage=damage)] if (damage := self.damage()) else []
 
     @cached_property
     def _documents(self) -> dict[str, str]:
@@ -120,6 +116,11 @@ class Session:
                     raise ValueError
                 data = json.loads(row["json"])
                 data["identities"] = {name: Identity(**fields) for name, fields in data["identities"].items()}
+                if data.get("warnings"):
+                    with contextlib.suppress(Damaged):  # 0.1.0 wrote none
+                        data["findings"] = self.document(f"setup {number}").get("findings", ())
+                data["warnings"] = restored(data)
+                data.pop("findings", None)
                 self._setups[number] = Setup(frequency=unpack(row["frequency"], REAL), **data)
                 self._setups[number].settings()
         return self._setups[number]
@@ -184,6 +185,17 @@ class Session:
     def latest_events(self) -> Iterator[Event]:
         """From the last backwards."""
         return map(_event, self.database.rows_backwards("events"))
+
+    def pass_warnings(self) -> dict[int, list[Finding]]:
+        """Of each pass's latest estimate."""
+        coded = {row["id"]: row["message"] for row in self.database.rows("events", kind="findings")}
+        by_pass = {}
+        for row in self.database.rows("events", kind="estimated"):
+            findings = ()
+            with contextlib.suppress(LookupError, ValueError, RecursionError):
+                findings = json.loads(coded[row["id"] - 1])
+            by_pass[row["pass"]] = restored({"warnings": row["message"].split("\n")[1:], "findings": findings})
+        return by_pass
 
     def readings(self, pass_number: int | None = None) -> Iterator[Reading]:
         for row in self.database.rows("readings", pass_number):

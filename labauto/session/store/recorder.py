@@ -8,8 +8,8 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from labauto_sequences.errors import Warn
-
+from ...findings import Finding, Warn
+from ...messages.stored import stored
 from . import database
 from .entries import WHOLE_RUN, EventKind, RecordedSweep, Setup
 from .format import COMPLEX, FILE_NAME, REAL, Value, pack
@@ -39,7 +39,8 @@ class Recorder:
         return self._database is not None
 
     def create(self, job: Job, setup: Setup) -> None:
-        database.create(self.path, {**job.rows(), "setups": [_setup_row(setup)]})
+        rows, more = job.rows(), _setup_rows(setup, 1)
+        database.create(self.path, {table: [*rows.get(table, ()), *more.get(table, ())] for table in rows | more})
         self.open()
 
     def open(self) -> None:
@@ -64,9 +65,16 @@ class Recorder:
         if self._database:
             self._commit({})
 
+    def estimated(self, method: str, warnings: Iterable[Finding]) -> None:
+        kept = stored(warnings)
+        if kept["findings"]:
+            self._events.append((time.time(), self.pass_number, "findings", json.dumps(kept["findings"])))
+        lines = (" ".join(text.split()) for text in kept["warnings"])
+        self.event("estimated", "\n".join([f"Pass {self.pass_number} is estimated, by {method}.", *lines]))
+
     def setup(self, setup: Setup) -> None:
         """The sweeps that follow are taken with this."""
-        self._setup = self._commit({"setups": [_setup_row(setup)]})
+        self._setup = self._commit(_setup_rows(setup, self._setup + 1))
 
     def sweep(self, sweep: RecordedSweep) -> int:
         """Returns its id."""
@@ -94,10 +102,12 @@ class Recorder:
         return self._database.add({**log, **rows}, self.warn)
 
 
-def _setup_row(setup: Setup) -> tuple[Value, ...]:
-    data = asdict(setup)
-    frequency = data.pop("frequency")
-    return time.time(), json.dumps(data), pack(frequency, REAL)
+def _setup_rows(setup: Setup, number: int) -> dict[str, list[tuple[Value, ...]]]:
+    """The findings go into a document, since 0.1.0 takes a set-up with a further key for damaged."""
+    data = asdict(setup) | stored(setup.warnings)
+    frequency, findings = data.pop("frequency"), data.pop("findings")
+    documents = [(f"setup {number}", json.dumps({"findings": findings}))] if findings else []
+    return {"documents": [*documents], "setups": [(time.time(), json.dumps(data), pack(frequency, REAL))]}
 
 
 def _storable(text: str) -> str:

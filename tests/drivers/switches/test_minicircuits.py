@@ -6,7 +6,7 @@ import pytest
 from labauto_drivers.errors import Fault, Unsupported
 from labauto_drivers.protocols import Connection, Identity
 from labauto_drivers.switches import identify_switch
-from labauto_drivers.switches.minicircuits import Layout
+from labauto_drivers.switches.minicircuits import RelayBox
 from labauto_mocks.switches.minicircuits import MiniCircuitsBox
 from labauto_mocks.switches.minicircuits_ports import UsbBus
 from support.switches import ENTRIES, Relays, Rig
@@ -27,7 +27,7 @@ LOCKED = ["sp8t-password-http", "sp8t-password-telnet"]
     ],
 )
 def test_model_names_tell_the_layout(name, layout):
-    assert Layout.of(name) == (layout and Layout(*layout))
+    assert RelayBox.of(name) == (layout and RelayBox(*layout))
 
 
 @pytest.mark.parametrize("transport", ["http", "telnet", "hid"])
