@@ -7,12 +7,8 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from ..findings import Finding, Severity, worst
-from ..messages import message, word
-from ..messages.estimate import HEADLINES
-from ..messages.formatting import level, listing, port_groups
-
 if TYPE_CHECKING:
+    from ..findings import Finding
     from ..result import Result
 
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -23,16 +19,19 @@ def say(text: str, *, err: bool = False) -> None:
     typer.echo(_CONTROLS.sub("?", text), err=err)
 
 
-def warn_of(warning: Finding | str) -> None:
+def warn_of(warning: "Finding | str") -> None:
+    from ..messages import message
+
     say(f"warning: {message(warning)}", err=True)
 
 
-def warn(warnings: Iterable[Finding | str]) -> None:
+def warn(warnings: Iterable["Finding | str"]) -> None:
     for warning in warnings:
         warn_of(warning)
 
 
 def _uncertainty(result: "Result") -> str:
+    from ..messages.formatting import level, listing
     from ..result.checks import UncertaintySummary
     from ..result.verdict import included_sources, unknown_sources
 
@@ -50,7 +49,11 @@ def _uncertainty(result: "Result") -> str:
     return "\n             ".join(lines)
 
 
-def show_verdict(result: "Result", *more: Finding) -> None:
+def show_verdict(result: "Result", *more: "Finding") -> None:
+    from ..findings import Severity, worst
+    from ..messages import word
+    from ..messages.estimate import HEADLINES
+
     findings = [*map(word, more), *result.findings]
     say(HEADLINES[worst(findings)])
     for topic in dict.fromkeys(finding.topic for finding in findings if finding.severity > Severity.NOTE):
@@ -61,6 +64,7 @@ def show_verdict(result: "Result", *more: Finding) -> None:
 
 def show_result(result: "Result", folder: Path) -> None:
     from ..files.result_folder.folder import REPORT
+    from ..messages.formatting import port_groups
 
     warn(result.warnings)
     show_verdict(result)

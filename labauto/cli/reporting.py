@@ -5,8 +5,6 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..messages import word
-from ..messages.formatting import percent
 from .app import app
 from .output import say, show_verdict, warn, warn_of
 
@@ -15,6 +13,8 @@ if TYPE_CHECKING:
 
 
 def _show_errors(comparison: "Comparison") -> None:
+    from ..messages.formatting import percent
+
     errors = comparison.mean_relative_error
     say("Mean relative error of Sij (Lin 4.1):")
     say(" " * 6 + "".join(f"{f'j={j + 1}':>11}" for j in range(len(errors))))
@@ -35,6 +35,7 @@ def report(
 
     from ..files.result_folder.folder import REPORT, read_result
     from ..files.touchstone import read_touchstone
+    from ..messages import word
     from ..report import comparison
     from ..report.sections import comparison_notes
     from ..report.writing import write_page

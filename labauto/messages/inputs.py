@@ -124,7 +124,7 @@ TEXTS = {
     ),
     "noise-partly-stated": Text(
         "Some steps state no noise",
-        "No `noise` is stated for {steps:quoted}, and that of other steps is not assumed.",
+        "No `noise` is stated for {steps:steps}, and that of other steps is not assumed.",
         "State `noise` for the whole sequence.",
     ),
     "no-matrix": Text("No such matrix", "There is no {kind} matrix at {points:#point}, written as nan."),

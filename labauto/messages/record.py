@@ -32,7 +32,7 @@ TEXTS = {
     "steps-missing": Text("Steps are missing", "The record has no sweep of {missing} of the {of} steps: {steps:list}."),
     "sweeps-withdrawn": Text(
         "Withdrawn sweeps are in use",
-        "The result rests on withdrawn sweeps of {steps:quoted}, for none has replaced them yet.",
+        "The result rests on withdrawn sweeps of {steps:steps}, for none has replaced them yet.",
         "`labauto resume` measures them again.",
     ),
     "drift-step-left-out": Text(

@@ -63,7 +63,7 @@ def checked_routing(inputs: Inputs, bench: BenchInputs, method: str) -> tuple[Ro
                 f"{sequence.where('steps')}: --method {method} does not fit: {lack(unfit.code, unfit.facts)} "
                 "Add what it lacks, or leave --method out."
             )
-    return routing, [*check.warnings, *rf_warnings(sequence, bench.bench)]
+    return routing, [*check.findings, *rf_warnings(sequence, bench.bench)]
 
 
 def borrow_calibration(job: Job) -> tuple[Job, Setup | None]:

@@ -95,6 +95,8 @@ def test_the_python_functions_look_too():
 @pytest.mark.parametrize("name", ["zeros", "copies"])
 def test_fillers_are_not_compared(use, name):
     result = made_up(2, dut=NETWORKS["both-ways"])
-    assert finding(compare(result, NETWORKS[name], "x")).topic == "The direct measurement agrees"
+    compared = compare(result, NETWORKS[name], "x")
+    assert finding(compared).code == "reference-agrees"
+    assert [(found.code, found.facts["skipped"]) for found in compared.warnings] == [("fillers", True)]
     save_result(result, "result")
     assert "They are not compared" in use(name, "report result --compare x.s2p").err

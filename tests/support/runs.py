@@ -67,8 +67,9 @@ def bench(*, model="cmt-rvna", manual=False, **keys):
     return Bench.from_data(data | keys, Origin())
 
 
-def warned(result, *words):
-    return any(all(word in warning for word in words) for warning in result.warnings)
+def warned(result, code, /, **facts):
+    """The result's findings with this code, and with at least these facts."""
+    return [f for f in result.findings if f.code == code and all(f.facts.get(k) == v for k, v in facts.items())]
 
 
 def assert_true_to(result, factor=4.5):

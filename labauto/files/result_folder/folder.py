@@ -22,7 +22,7 @@ from labauto_sequences.text import read_text
 from ... import __version__
 from ...core.arrays import Mask, Real
 from ...findings import warning
-from ...messages import in_words
+from ...messages import in_words, word
 from ...messages.stored import StoredFinding
 from ...result import Result
 from ...result.checks import UncertaintySummary
@@ -66,7 +66,8 @@ def _part_files(result: Result) -> dict[str, NetworkFiles]:
 
 def _judged(result: Result) -> dict[str, Any]:
     try:
-        return {"verdict": result.verdict, "findings": list(map(StoredFinding.of, result.findings))}
+        findings, raised = map(StoredFinding.of, result.findings), map(result.findings.index, map(word, result.raised))
+        return {"verdict": result.verdict, "findings": list(findings), "raised": list(raised)}
     except Exception:  # the numbers must be kept; the report fails too, and says why
         return {}
 
@@ -263,5 +264,5 @@ def read_result(folder: str | os.PathLike[str]) -> Result:
         expected_residual=None if residuals is None or np.isnan(residuals[0]).all() else residuals[0],
         misfit=None if summary.misfit == "unknown" else math.inf if summary.misfit == "infinite" else summary.misfit,
         drift=[math.nan if change == "unknown" else change for change in summary.drift],
-        raised=[finding.worded() for finding in summary.findings],
+        raised=tuple(summary.findings[i].worded() for i in summary.raised if 0 <= i < len(summary.findings)),
     )

@@ -58,6 +58,8 @@ class Summary(BaseModel):
     suspect_steps: list[str]
     warnings: list[str]
     findings: list[StoredFinding] = []
+    raised: list[int] = []
+    """The places in `findings` of those that came up on the way. The others follow from the figures."""
     uncertainty: UncertaintySummary | Literal["unknown"]
     budget: dict[str, Figure]
     noise_source: Literal["stated", "repeats", "residuals", "unknown"]

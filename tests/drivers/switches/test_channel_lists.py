@@ -90,7 +90,7 @@ def test_a_unit_with_no_error_queue_moves_on_its_read_back_with_a_warning(monkey
         for throw in "121":
             switch.move({"A": throw})
             assert rig.world.joined["A"] == {throw}
-        assert "does not answer *OPC?;:SYST:ERR?" in switch.warnings()[0] and not rig.contacts.damage
+        assert switch.warnings()[0].facts["query"] == "*OPC?;:SYST:ERR?" and not rig.contacts.damage
 
 
 def test_a_unit_that_confirms_nothing_at_all_is_not_trusted():

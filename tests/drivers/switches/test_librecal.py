@@ -87,4 +87,4 @@ def test_a_cold_oven_is_warned_of():
         switch = rig.open()
         assert switch.warnings() == []
         rig.device.stable = False
-        assert "temperature" in switch.warnings()[0]
+        assert switch.warnings()[0].code == "switch-warming-up"

@@ -74,17 +74,17 @@ def test_averages_beyond_the_instruments_limit_are_finished_on_the_host(rig):
     vna, state = served.ready(averages=101, points=2)
     vna.measure([(1, 1)])
     assert state.averages == len(served.world.sweeps) == 102
-    assert "averages 102 sweeps, not the 101" in state.warnings[0]
+    assert (state.warnings[0].code, state.warnings[0].facts) == ("vna-averages-differ", {"got": 102, "asked": 101})
 
 
 @pytest.mark.parametrize("model", WITH_POWER)
 def test_clamped_and_refused_values_are_never_silent(rig, model):
     served = rig(model)
     vna, state = served.ready(start=5e3, power=-100, if_bandwidth=1e9)
-    said = " ".join(state.warnings)
-    assert state.frequency[0] > 5e3 and "from 0.005 MHz" in said
-    assert state.power > -100 and f"power to {state.power:g} dBm, not the -100 dBm" in said
-    assert f"IF bandwidth to {state.if_bandwidth:g} Hz" in said
+    said = {warning.facts.get("setting", warning.code): warning.facts for warning in state.warnings}
+    assert state.frequency[0] > 5e3 and said["vna-grid-differs"]["asked_start_mhz"] == 0.005
+    assert state.power > -100 and (said["power"]["got"], said["power"]["asked"]) == (state.power, -100)
+    assert said["IF bandwidth"]["got"] == state.if_bandwidth
     assert served.error(vna, state) < DIGITS
     assert served.world.sweeps == [{"power": state.power, "if_bandwidth": state.if_bandwidth, "corrected": True}]
 
@@ -99,7 +99,7 @@ def test_a_band_that_is_wholly_out_of_range_is_refused(rig):
 def test_steps_of_whole_hertz_stay_inside_the_band_and_are_reported(rig):
     _, state = rig("nanovna-v2").ready(start=1e6, stop=10e6, points=1024)
     assert 10e6 - 1024 < state.frequency[-1] < 10e6
-    assert "Hz away" in state.warnings[0]
+    assert state.warnings[0].code == "vna-grid-differs"
 
 
 @pytest.mark.parametrize("model", WITH_RF)
@@ -144,7 +144,7 @@ def test_the_calibration_survives_unless_a_preset_is_asked_for(rig, model):
     assert (state.corrected, state.warnings) == (True, ())
     vna.close()
     _, state = served.ready(served.open(preset=True))
-    assert state.corrected is False and "correction is off" in state.warnings[0]
+    assert state.corrected is False and state.warnings[0].code == "vna-correction-off"
 
 
 @pytest.mark.parametrize(("model", "variant"), [member for member in MEMBERS if member[1] != "r54"])
@@ -153,7 +153,7 @@ def test_raw_data_is_had_without_harm_to_the_calibration(rig, model, variant):
     vna, state = served.ready(raw=True)
     vna.measure([(1, 1)])
     assert state.corrected is served.world.sweeps[0]["corrected"] is (model == "librevna")
-    assert "correction" not in " ".join(state.warnings)
+    assert not any(warning.code.startswith("vna-correction") for warning in state.warnings)
     vna.close()
     assert served.ready()[1].corrected is not vna_traits(model).raw
 
@@ -161,7 +161,7 @@ def test_raw_data_is_had_without_harm_to_the_calibration(rig, model, variant):
 @ALL
 def test_an_uncalibrated_instrument_gives_a_warning(rig, model):
     _, state = rig(model, calibrated=False).ready()
-    assert state.corrected is False and any("correction is off" in warning for warning in state.warnings)
+    assert state.corrected is False and any(warning.code == "vna-correction-off" for warning in state.warnings)
 
 
 @ALL

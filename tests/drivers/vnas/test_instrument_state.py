@@ -2,6 +2,7 @@
 
 import pytest
 
+from labauto_drivers.cautions import caution
 from labauto_drivers.errors import Fault, Unsupported
 from labauto_drivers.protocols import Connection
 from labauto_drivers.registry import open_vna
@@ -42,13 +43,13 @@ def test_whatever_was_left_set_does_not_reach_the_data(rig, model):
 @pytest.mark.parametrize(
     ("model", "variant", "command", "warning"),
     [
-        ("keysight-pna", None, "SENS:CORR:EXT ON", "applies port extensions"),
-        ("keysight-ena", None, "CALC:FSIM:STAT ON", "applies fixture simulation"),
-        ("keysight-pna", None, "SENS:CORR:IMP:INP:MAGN 75", "system impedance of 75 Ω"),
-        ("cmt-rvna", None, "SENS:CORR:IMP 75", "system impedance of 75 Ω"),
+        ("keysight-pna", None, "SENS:CORR:EXT ON", "port extensions"),
+        ("keysight-ena", None, "CALC:FSIM:STAT ON", "fixture simulation"),
+        ("keysight-pna", None, "SENS:CORR:IMP:INP:MAGN 75", caution("vna-impedance", ohms=75)),
+        ("cmt-rvna", None, "SENS:CORR:IMP 75", caution("vna-impedance", ohms=75)),
         ("rs-znb", None, "SENS:CORR:EDEL2:TIME 1e-10", "length offset at port 2"),
-        ("anritsu-shockline", None, "CALC:FSIM:NETW ON", "applies embedding"),
-        ("nanovna", "original", "edelay 500", "electrical delay of 500"),
+        ("anritsu-shockline", None, "CALC:FSIM:NETW ON", "embedding"),
+        ("nanovna", "original", "edelay 500", caution("vna-delay", picoseconds=500)),
     ],
 )
 def test_what_may_belong_to_the_calibration_is_reported_and_left(rig, model, variant, command, warning):
@@ -56,7 +57,7 @@ def test_what_may_belong_to_the_calibration_is_reported_and_left(rig, model, var
     served.panel(command)
     for _ in range(2):
         vna, state = served.ready()
-        assert warning in " ".join(state.warnings)
+        assert any(warning == said or warning in said.facts.get("what", "") for said in state.warnings)
         vna.close()
 
 

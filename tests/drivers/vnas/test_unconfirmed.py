@@ -15,8 +15,8 @@ TRACES = ["CALCulate#:PARameter:COUNt", "CALCulate#:PARameter#:DEFine", "CALCula
         ("keysight-pna", ["DISPlay:WINDow#:CATalog?"], ""),
         ("keysight-ena", ["ABORt", "TRIGger[:SEQuence]:AVERage"], ""),
         ("cmt-rvna", ["INITiate#:CONTinuous", TRIGGER_SOURCE, *TRACES], "TRIG:SOUR? or CALC1:PAR1:DEF?"),
-        ("cmt-rvna", ["OUTPut#[:STATe]?"], "cannot confirm that its source goes off"),
-        ("anritsu-shockline", ["[SENSe#]:HOLD:FUNCtion?", DEFINITION], "does not answer SENS1:HOLD:FUNC?"),
+        ("cmt-rvna", ["OUTPut#[:STATe]?"], "vna-source-unconfirmed"),
+        ("anritsu-shockline", ["[SENSe#]:HOLD:FUNCtion?", DEFINITION], "SENS1:HOLD:FUNC?"),
     ],
 )
 def test_a_missing_command_costs_a_warning_at_most(rig, model, lacks, warning):
@@ -24,7 +24,7 @@ def test_a_missing_command_costs_a_warning_at_most(rig, model, lacks, warning):
     for pattern in lacks:
         served.device.on(pattern, None)
     vna, state = served.ready(averages=3)
-    assert warning in " ".join(state.warnings) and len(state.warnings) == bool(warning)
+    assert [warning in said.facts.get("queries", said.code) for said in state.warnings] == [True] * bool(warning)
     for served.world.gain in (1, 0.5j):
         served.world.sweeps.clear()
         assert served.error(vna, state) < 1e-12 and len(served.world.sweeps) == 3

@@ -11,6 +11,8 @@ from labauto import Result, read_touchstone
 from labauto.core.arrays import random_device
 from labauto.files.grids import as_network
 from labauto.files.touchstone import write_touchstone
+from labauto.findings import warning
+from labauto.messages import message
 from labauto.report import save_result
 from support.command import labauto
 
@@ -79,7 +81,7 @@ def test_voltages_label_what_is_not_determined():
     row = next(csv.DictReader(io.StringIO(outcome.out)))
     assert float(row["V2_magnitude_v"]) == pytest.approx(1.5)
     assert {"V1_phase_deg", "V2_phase_deg_mod_180"} <= set(row)
-    assert "only magnitudes" in outcome.err
+    assert message(warning("voltage-phases-free", ports=[2])) in outcome.err
     assert "free signs" in done("convert out/dut.s2p swapped.s2p --ports 2,1").err
     done("convert out/dut.s2p moved.s2p --z0 75")
     assert "not even" in done("voltages moved.s2p --source 1=1 --source 2=1@90 --out v.csv").err

@@ -30,30 +30,32 @@ def as_part(fixture="jig/dut.s2p", uncertainty=None):
 
 
 def said(result):
-    return " ".join(warning for warning in result.warnings if "is an estimate" in warning)
+    return {finding.code: finding.facts for finding in result.findings if finding.code.startswith("input-")}
 
 
 @pytest.mark.parametrize("use", [deembedded, as_part])
 @pytest.mark.parametrize(
-    ("changes", "words"),
-    [({"warnings": ["The steps disagree."]}, "The steps disagree."), ({"misfit": 3.0}, "doubtful")],
+    ("changes", "fact", "value"),
+    [({"warnings": ["The steps disagree."]}, "first", "The steps disagree."), ({"misfit": 3.0}, "verdict", "doubtful")],
 )
-def test_its_warnings_are_passed_on(use, changes, words):
+def test_its_warnings_are_passed_on(use, changes, fact, value):
     save_result(made_up(2, **changes), "jig")
-    assert words in said(use(uncertainty=1e-3))
+    assert said(use(uncertainty=1e-3))["input-in-doubt"][fact] == value
 
 
 @pytest.mark.parametrize("use", [deembedded, as_part])
 def test_an_unknown_uncertainty_does_not_pass_for_none(use):
     save_result(made_up(2, uncertainty=np.full((41, 2, 2), np.nan)), "jig")
-    assert "unknown uncertainty" in said(use())
+    assert said(use())["input-taken-as-exact"]["rms"] is None
     assert not said(use(uncertainty=1e-3))
     save_result(made_up(2), "jig")
-    assert "unknown uncertainty" in said(use(shutil.copy("jig/dut.s2p", "alone.s2p")))
+    assert said(use(shutil.copy("jig/dut.s2p", "alone.s2p")))["input-taken-as-exact"]["rms"] is None
 
 
 def test_a_sound_one_brings_its_uncertainty_and_assumptions_or_names_the_figure():
     save_result(made_up(2, assumptions=["S21 rests on its hint."]), "jig")
     assert not said(deembedded())
     assert deembedded().assumptions == ["In jig/dut.s2p: S21 rests on its hint."]
-    assert "State the `uncertainty` of part jig: by its own result, 0.001 rms" in said(as_part())
+    assert said(as_part()) == {
+        "input-taken-as-exact": {"file": "jig/dut.s2p", "part": "jig", "rms": pytest.approx(1e-3)}
+    }

@@ -15,9 +15,8 @@ from labauto.core.arrays import complex_normal
 from labauto.files.grids import as_network, at_reference
 from labauto.files.sign_comments import signs_in_comments
 from labauto.files.touchstone import write_touchstone
-from labauto.result.checks import passivity
-from labauto.result.verdict import judge
 from support.command import labauto as command
+from support.runs import warned
 from support.synthetic import band, rms, smooth_device
 
 F = band(101)
@@ -140,7 +139,7 @@ def test_the_noise_of_one_step_is_not_taken_for_that_of_the_others(files):
     result = files.estimate()
     assert result.noise_source == "unknown"
     assert np.isnan(result.uncertainty).all()
-    assert "No `noise` is stated for steps 'short', 'r75'" in result.warnings[-1]
+    assert warned(result, "noise-partly-stated", steps=["short", "r75"])
 
 
 class TestCopies:
@@ -155,7 +154,7 @@ class TestCopies:
         result = files.estimate(noise=noise)
         assert rms(error(result)) < 1e-9
         np.testing.assert_allclose(result.uncertainty, alone.uncertainty)
-        assert "The same sweep appears twice" in result.warnings[-1]
+        assert warned(result, "sweep-copied")
 
     def test_one_sweep_for_both_ports_of_a_symmetric_device(self, files):
         symmetric = (TRUTH + TRUTH[:, ::-1, ::-1]) / 2
@@ -168,7 +167,7 @@ class TestCopies:
             files.write(name, reflection(load, symmetric), 1e-4)
         result = files.estimate()
         assert np.isnan(result.uncertainty).all()
-        assert "'short1' = 'short2'" in result.warnings[-1]
+        assert warned(result, "sweep-shared", groups=[["short1", "short2"], ["r751", "r752"]])
 
 
 def test_a_hint_in_the_sequence_settles_the_sign(files):
@@ -221,14 +220,14 @@ class TestRepeatsAndDrift:
     def test_repeats_overrule_a_noise_stated_too_low(self, files):
         result = files.estimate(noise=1e-6)
         assert result.noise_source == "repeats"
-        assert "more than the stated `noise`" in result.warnings[0]
+        assert warned(result, "noise-understated")
 
     @pytest.mark.parametrize("drift", [0, 2e-3])
     def test_drift_is_reported_and_enters_the_uncertainty(self, files, drift):
         checks = [files.write(f"check{i}", reflection(1) + drift * i / 2, 1e-4) for i in range(3)]
         result = files.estimate(drift={"step": "open", "files": checks})
         assert result.drift[-1] == pytest.approx(np.hypot(drift, 2**0.5 * 1e-4), rel=0.15)
-        assert any("drifted" in warning for warning in result.warnings) == bool(drift)
+        assert [finding.message in result.warnings for finding in warned(result, "drift")] == [True] * bool(drift)
         assert result.budget.get("drift", 0) >= drift
 
     def test_the_noise_of_drift_checks_is_no_drift_however_much_is_averaged(self, files):
@@ -236,7 +235,7 @@ class TestRepeatsAndDrift:
         files.steps = [{"name": "direct", "connect": {"dut.1": "vna.1"}, "file": sweeps[2:]}]
         result = files.estimate(dut={"ports": 1}, noise=1e-4, drift={"step": "direct", "files": sweeps[:2]})
         assert max(result.drift) > 3 * result.budget["trace noise"]
-        assert "The bench drifted" not in [finding.topic for finding in judge(result, passivity(result)).findings]
+        assert not warned(result, "drift")
 
 
 class TestSweepFiles:
@@ -363,7 +362,8 @@ class TestDeembed:
         measured, fixture = as_network(F, self.behind([0, 1, 2])), as_network(F, self.FIXTURE)
         fixture.comments = "Free signs: [4], [5]"
         result = labauto.deembed(measured, fixture)
-        assert "opposite sign" in result.warnings[-1]
+        assert [finding.message for finding in warned(result, "fixture-signs")] == result.warnings[-1:]
+        assert not warned(result, "free-sign")
         assert result.free_signs == signs_in_comments(result.dut) == [[2]]
         fixture.comments = "Free signs: [4, 5]"
         assert labauto.deembed(measured, fixture).free_signs == []
@@ -374,8 +374,8 @@ class TestDeembed:
     def test_an_estimate_with_free_signs_is_not_taken_for_a_measurement(self):
         measured = as_network(F, self.behind([0, 1, 2]))
         measured.comments = "Free signs: [3]"
-        (warning,) = labauto.deembed(measured, as_network(F, self.FIXTURE), noise=1e-4).warnings
-        assert warning.startswith("measured is an estimate with free signs ([3])")
+        result = labauto.deembed(measured, as_network(F, self.FIXTURE), noise=1e-4)
+        assert warned(result, "input-free-signs", file="measured", groups=[[3]]) and len(result.warnings) == 1
 
     def test_too_few_outer_ports(self):
         with pytest.raises(labauto.InputError, match=r"2 outer port\(s\) cannot determine a device with 3"):
@@ -388,7 +388,7 @@ def test_a_part_that_was_estimated_brings_a_warning_of_its_free_signs(files):
     connect = {"vna.1": "cable.1", "cable.2": "dut.1", "dut.2": "vna.2"}
     files.steps = [{"name": "thru", "connect": connect, "file": files.write("thru", TRUTH)}]
     second = files.estimate(noise=1e-4, parts={"cable": {"file": "cable/dut.s2p"}})
-    assert any(text.startswith("cable/dut.s2p is an estimate with free signs ([2])") for text in second.warnings)
+    assert warned(second, "input-free-signs", file="cable/dut.s2p", groups=[[2]])
 
 
 def test_free_signs_stay_with_each_network_in_memory_and_on_disk(files):

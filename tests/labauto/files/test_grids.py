@@ -112,7 +112,7 @@ def test_points_that_the_data_have_are_taken_as_they_are():
 def test_coarse_data_give_a_warning(delay):
     heard = []
     resample(as_network(ROUND, cable(ROUND, delay)), ROUND[1:] - 5e6, "cable", warn=heard.append)
-    assert "too coarse" in heard[0]
+    assert (heard[0].code, heard[0].facts["file"]) == ("coarse-data", "cable")
 
 
 def test_nothing_is_extrapolated():

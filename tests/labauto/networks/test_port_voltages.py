@@ -9,7 +9,8 @@ from labauto import InputError, Result, embed, renormalize, voltages
 from labauto.core.arrays import random_device
 from labauto.files.grids import as_network
 from labauto.files.touchstone import write_touchstone
-from labauto.messages import Ambiguity
+from labauto.findings import warning
+from labauto.messages import Ambiguity, message
 from labauto.report import save_result
 
 F = np.array([1e6, 2e6, 3e6])
@@ -70,7 +71,7 @@ def test_what_is_called_determined_survives_a_flip(sources, loads, expected):
         for a, b in zip(found.voltage.T, other.T, strict=True)
     ]
     assert "".join(known[0] for known in found.determined) == "".join(seen) == expected
-    assert ("not even" in found.warnings[0]) == (expected == "nnnn")
+    assert (found.warnings[0] == message(warning("voltages-undetermined", groups=[[3, 4]]))) == (expected == "nnnn")
 
 
 def test_free_signs_travel_with_the_result(tmp_path):
@@ -109,7 +110,7 @@ def test_the_uncertainty_comes_from_the_result_folder_and_is_otherwise_unknown(t
 def test_an_ideal_source_into_a_short():
     found = voltages(THRU, {1: 1}, {1: "short", 2: [0, 50, 50]})
     assert np.isnan(found.current[:, 0]).tolist() == [True, False, False]
-    assert "1 point(s) have no value" in found.warnings[0]
+    assert found.warnings == [message(warning("voltages-missing", points=1))]
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ import pytest
 import labauto
 from labauto import InputError
 from labauto.bench import open_vna
-from labauto.sequencer import instruments as rig
+from labauto.sequencer import instruments as driven
 from labauto.sequencer.instruments import back_off
 from labauto.session import locks
 from labauto.session.store import database
@@ -62,7 +62,7 @@ def test_a_sweep_during_which_the_switch_restarted_is_not_kept(lab, out, monkeyp
 
 def test_spent_retries_stop_with_status_3_and_the_command_that_continues(lab, out, tmp_path, monkeypatch):
     move, pauses = lab.move, []
-    monkeypatch.setattr(rig, "back_off", lambda failures: pauses.append(failures) or 0.0)
+    monkeypatch.setattr(driven, "back_off", lambda failures: pauses.append(failures) or 0.0)
 
     def move_then_die(relay, throws):
         move(relay, throws)
@@ -136,7 +136,7 @@ def test_rf_is_off_while_an_active_device_is_switched_or_a_script_acts(make_lab,
 def test_an_active_device_on_a_vna_that_cannot_switch_rf_gets_a_warning(out):
     sequence = runs.sequence(dut={"active": True})
     result = labauto.run(sequence, out=out, simulate=runs.device(), vna="librevna")
-    assert any("cannot switch its RF off" in warning for warning in result.warnings)
+    assert runs.warned(result, "rf-stays-on")
 
 
 def test_a_hook_that_raises_leaves_the_bench_safe_and_its_own_error(lab, out):
@@ -154,14 +154,14 @@ def test_a_hook_that_raises_leaves_the_bench_safe_and_its_own_error(lab, out):
     "name", [name for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK") if hasattr(signal, name)]
 )
 def test_a_signal_and_a_second_one_still_leave_the_bench_safe(lab, out, name, monkeypatch):
-    number, make_safe = getattr(signal, name), rig.Rig.make_safe
+    number, make_safe = getattr(signal, name), driven.Instruments.make_safe
     before = signal.signal(number, signal.SIG_DFL)
 
     def signalled_again(self):
         signal.raise_signal(number)
         return make_safe(self)
 
-    monkeypatch.setattr(rig.Rig, "make_safe", signalled_again)
+    monkeypatch.setattr(driven.Instruments, "make_safe", signalled_again)
     try:
         with pytest.raises(KeyboardInterrupt, match="labauto resume"):
             lab.run(out, progress=lambda state: state.done == 2 and signal.raise_signal(number))
@@ -180,7 +180,7 @@ def test_the_safe_state_is_reached_over_a_link_that_drops(lab, out):
     result = lab.run(out, after_step=at("r20", drop))
     assert lab.faults.total == lab.switch_faults.total == 1
     assert lab.safe
-    assert not any("by hand" in warning for warning in result.warnings)
+    assert not runs.warned(result, "rf-left-on") and not runs.warned(result, "switch-not-parked")
 
 
 def test_two_runs_share_neither_a_session_nor_an_instrument(lab, out, tmp_path):
@@ -224,7 +224,7 @@ def test_the_correction_of_the_user_is_back_on_after_a_link_was_lost(make_lab, o
     lab = make_lab(runs.sequence(sweep={"power": None}), bench, variant=variant)
     result = lab.run(out, operator=lab.operator, before_step=at("match", lambda: lab.faults.inject("drop", after=1)))
     assert labauto.status(out).faults == 1
-    assert not runs.warned(result, "by hand")
+    assert not {"correction-left-off", "rf-left-on", "switch-not-parked"} & {f.code for f in result.findings}
     with contextlib.closing(open_vna(lab.bench())) as vna:
         assert vna.configure(SweepSettings(1e8, 5e8, 5)).corrected
 

@@ -13,6 +13,10 @@ from support.command import labauto as command
 from support.runs import LOADS, assert_true_to, interrupt_at, query, taken, warned
 
 
+def changes(result, code):
+    return [change for finding in warned(result, code) for change in finding.facts["changes"]]
+
+
 class Scripted:
     """An operator who gives these answers in turn, then does as told."""
 
@@ -83,7 +87,7 @@ def test_another_instrument_is_refused_and_left_alone_unless_accepted(lab, out, 
     assert query(out, "SELECT * FROM withdrawals") == []
 
     result = labauto.resume(out, accept_changes=True)
-    assert any("not all taken alike" in warning and "ANOTHER" in warning for warning in result.warnings)
+    assert "ANOTHER" in changes(result, "setup-changed")[0]
 
 
 def test_another_sweep_is_refused_unless_accepted(make_lab, out):
@@ -97,7 +101,7 @@ def test_another_sweep_is_refused_unless_accepted(make_lab, out):
         labauto.resume(out, bench=lab.bench())
     result = labauto.resume(out, bench=lab.bench(), accept_changes=True)
     assert result.dut.f[0] >= 85e6
-    assert any("interpolated" in warning for warning in result.warnings)
+    assert warned(result, "sweeps-interpolated")
     assert_true_to(result, factor=6)
 
 
@@ -187,15 +191,20 @@ def test_a_swap_between_passes_or_after_the_calibration_is_warned_of(make_lab, t
     with pytest.raises(KeyboardInterrupt):
         lab.run(tmp_path / "series", passes=2, progress=interrupt_at(0, pass_number=2))
     lab.vna.device.on("*IDN?", lambda _: "CMT,R60,ANOTHER,1")
-    assert warned(labauto.resume(tmp_path / "series", accept_changes=True), "otherwise than the run's first", "ANOTHER")
-    assert not warned(labauto.replay(tmp_path / "series", pass_number=1), "ANOTHER")
+    assert "ANOTHER" in changes(labauto.resume(tmp_path / "series", accept_changes=True), "setup-unlike-first")[0]
+    assert not any("changes" in f.facts for f in labauto.replay(tmp_path / "series", pass_number=1).findings)
 
     lab = make_lab(bench=runs.bench(calibration={"repeats": 1}))
     lab.run_until(tmp_path / "calibrated", 3, operator=lab.operator)
     lab.switches["box"].device.on("*IDN?", lambda _: "labauto,Simulated switch,ANOTHER,1")
     result = labauto.resume(tmp_path / "calibrated", accept_changes=True, operator=lab.operator)
-    assert warned(result, "not all taken alike", "ANOTHER")
-    assert warned(labauto.run(lab.sequence, out=tmp_path / "offline", recorded=tmp_path / "calibrated"), "ANOTHER")
+    assert "ANOTHER" in changes(result, "setup-changed")[0]
+    assert (
+        "ANOTHER"
+        in changes(
+            labauto.run(lab.sequence, out=tmp_path / "offline", recorded=tmp_path / "calibrated"), "setup-changed"
+        )[0]
+    )
 
 
 def test_a_librecal_keeps_its_own_coefficients_and_part_names(make_lab, out):
@@ -235,7 +244,7 @@ def test_a_bench_that_resume_cannot_reach_is_not_called_safe(lab, out):
 def run_killed_before_it_is_safe(lab, out, monkeypatch, **options):
     with monkeypatch.context() as patch, pytest.raises(SystemExit):
         patch.setattr(Instruments, "make_safe", lambda _: sys.exit())
-        patch.setattr(Instruments, "close", lambda rig: [rig._vna._link.close(), rig._switches["box"].close()])
+        patch.setattr(Instruments, "close", lambda driven: [driven._vna._link.close(), driven._switches["box"].close()])
         lab.run(out, **options)
     assert lab.rf
 
@@ -257,11 +266,11 @@ def test_it_is_estimated_with_a_warning_if_the_instruments_are_gone_or_busy(lab,
     run_killed_before_it_is_safe(lab, out, monkeypatch)
     with InstrumentLocks() as locks:
         locks.claim_addresses([lab.vna.address])
-        assert warned(labauto.resume(out), "RF may still be on", "another run")
+        assert "another run" in warned(labauto.resume(out), "bench-not-reached")[0].facts["cause"]
     assert lab.rf
     lab.vna.close()
     result = labauto.resume(out)
-    assert warned(result, "RF may still be on")
+    assert warned(result, "rf-left-on")
     assert_true_to(result)
 
 
@@ -271,9 +280,9 @@ def test_a_sweep_that_waits_to_be_replaced_still_replays_and_every_sweep_is_expo
         labauto.resume(out, again=["open", "short", "match"], progress=interrupt_at(2))
     result = labauto.replay(out)
     assert (result.dut.s == first.dut.s).all()
-    assert warned(result, "withdrawn sweeps of steps open, short, match", "labauto resume")
+    assert warned(result, "sweeps-withdrawn", steps=["open", "short", "match"])
 
-    assert not warned(labauto.resume(out), "withdrawn")
+    assert not warned(labauto.resume(out), "sweeps-withdrawn")
     files = labauto.export(out, out=tmp_path / "files", warn=print).with_name("unused").iterdir()
     assert sorted(file.name for file in files) == ["0001-open.s1p", "0002-short.s1p", "0003-match.s1p"]
 
@@ -286,7 +295,7 @@ def test_a_damaged_withdrawal_does_not_bring_the_old_sweep_back(lab, out, tmp_pa
     offline = labauto.run(lab.sequence, out=tmp_path / "offline", recorded=out)
     for result in (labauto.replay(out), labauto.resume(out), offline):
         assert (result.dut.s == good.dut.s).all()
-        assert warned(result, "damaged: withdrawals (row 1)")
+        assert warned(result, "withdrawals-damaged", damage=["withdrawals (row 1)"])
 
 
 def test_a_badly_connected_drift_check_is_named_and_can_be_left_out(make_lab, out):
@@ -295,9 +304,9 @@ def test_a_badly_connected_drift_check_is_named_and_can_be_left_out(make_lab, ou
     lab.run(out)
     result = labauto.resume(out, again=["open"])
     assert result.uncertainty.min() > 0.01
-    assert warned(result, '--without "drift 1"')
+    assert warned(result, "drift-check-odd", check="drift 1")
     with pytest.raises(InputError, match="cannot be measured again"):
         labauto.resume(out, again=["drift 1"])
     result = labauto.replay(out, without=["drift 1"])
     assert_true_to(result)
-    assert warned(result, "omits any drift during 4 step(s): drift 1")
+    assert warned(result, "drift-checks-left-out", unwatched=4, checks=["drift 1"])

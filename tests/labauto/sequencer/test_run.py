@@ -107,9 +107,9 @@ def test_a_kill_during_creation_leaves_a_folder_that_run_can_use(lab, out):
 def test_clamped_values_and_missing_correction_reach_the_result(make_lab, out):
     lab, heard = make_lab(runs.sequence(sweep={"if_bandwidth": 1e6}), calibrated=False), []
     result = lab.run(out, progress=lambda state: heard.append((state.done, state.warning)))
-    for words in ("bandwidth", "correction is off"):
-        assert sum(words in warning for warning in result.warnings) == 1
-        assert any(done == 0 and words in (warning or "") for done, warning in heard)
+    for code in ("vna-setting-differs", "vna-correction-off"):
+        (finding,) = runs.warned(result, code)
+        assert finding.message in result.warnings and (0, finding.message) in heard
 
 
 def test_repeats_measure_the_noise_and_drift_checks_enter_the_uncertainty(make_lab, tmp_path):
@@ -202,7 +202,7 @@ def test_a_refusal_names_the_file_that_may_be_its_cause(tmp_path, out):
 def test_a_switch_that_cannot_be_verified_gets_a_warning(make_lab, out):
     data = runs.bench().to_data()
     data["switches"]["box"]["options"] = {"read_back": False}
-    assert runs.warned(make_lab(bench=labauto.Bench(**data)).run(out), "Switch box cannot report its positions")
+    assert runs.warned(make_lab(bench=labauto.Bench(**data)).run(out), "switch-unverified", switch="box")
 
 
 def test_a_unit_that_is_listed_twice_cannot_share_its_channels():

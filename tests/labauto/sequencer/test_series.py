@@ -69,8 +69,8 @@ def test_the_warnings_of_an_earlier_pass_are_said_at_once_and_outlive_a_resume(l
     assert sum("no `states`" in warning for warning in heard) == 1
     assert "In pass 2: Step 'short' disagrees" in command("status", out).out
     result = labauto.resume(out)
-    assert warned(result, "In pass 2: Step 'short' disagrees")
-    assert not warned(result, "In pass", "no `states`")
+    assert [(f.facts["code"], f.facts["passes"]) for f in warned(result, "in-passes")] == [("step-left-out", [2])]
+    assert not warned(labauto.replay(out), "in-passes")
     assert labauto.read_result(out).warnings == result.warnings
     assert any(warning.startswith("In passes 1, 2, 3: The bench gives no") for warning in labauto.status(out).warnings)
 
@@ -90,7 +90,7 @@ def test_a_failed_estimate_does_not_end_a_series_and_resume_makes_it_good(lab, o
         raise MemoryError
 
     monkeypatch.setattr(replaying, "estimate_inputs", fail_once)
-    assert any("could not be estimated (1)" in warning for warning in lab.run(out, passes=2).warnings)
+    assert warned(lab.run(out, passes=2), "passes-unestimated", passes=[1])
     assert not (out / "pass-0001").exists()
     labauto.resume(out)
     assert_true_to(labauto.read_result(out / "pass-0001"))
@@ -130,7 +130,7 @@ def test_a_record_stands_in_for_the_bench_and_steps_are_matched_by_netlist(make_
     assert steps == list(LOADS)
     assert (same.dut.s == original.dut.s).all()
     assert same.drift == original.drift
-    assert warned(same, "no `states`")
+    assert original.raised and same.raised == original.raised
     assert not same.simulated
 
     swapped = [{"name": name, "connect": {load: "dut.2", "dut.1": "vna.1"}} for name, load in SWAPPED.items()]

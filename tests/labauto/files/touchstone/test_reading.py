@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from labauto import InputError
 from labauto.files.grids import at_reference
-from labauto.files.touchstone import read_touchstone, records
+from labauto.files.touchstone import load_touchstone, read_touchstone, records
 
 RI = "# MHz S RI R 50\n"
 CLEAN = RI + "100 0.5 -0.25\n200.5 0.125 0.75\n"
@@ -13,11 +13,12 @@ V2 = "[Version] 2.0\n" + RI
 
 @pytest.fixture
 def read(tmp_path):
-    def read(content, name="x.s1p", warning=None):
+    def read(content, name="x.s1p", warning=None, **facts):
         path, heard = tmp_path / name, []
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        network = read_touchstone(path, warn=heard.append)
-        assert (warning in " ".join(heard)) if warning else not heard
+        network = load_touchstone(path, heard.append)
+        assert [finding.code for finding in heard[:1]] == ([warning] if warning else [])
+        assert all(heard[0].facts[name] == value for name, value in facts.items())
         return network
 
     return read
@@ -116,7 +117,7 @@ def test_rows_wrap_anywhere(read, ports, per_line):
 def test_two_port_order(read):
     assert read(RI + numbered(2, 8), "x.s2p").s[0, 1, 0] == 1.2 + 1j
     read("! freq S11 S21 S12 S22\n" + RI + numbered(2, 8), "x.s2p")
-    read("! freq S11 S12 S21 S22\n" + RI + numbered(2, 8), "x.s2p", "S12 before S21")
+    read("! freq S11 S12 S21 S22\n" + RI + numbered(2, 8), "x.s2p", "file-column-order")
     head = V2 + "[Number of Ports] 2\n{}[Network Data]\n" + numbered(2, 8)
     assert read(head.format("[Two-Port Data Order] 12_21\n"), "x.ts").s[0, 0, 1] == 1.2 + 1j
     with pytest.raises(InputError, match="either way round"):
@@ -139,7 +140,7 @@ def test_noise_rows_are_not_data_and_unordered_rows_are(read):
     rows = "".join(f"{f} {f} 0 0 0 0 0 0 0\n" for f in (1, 3, 2)).replace(" 0", " 0.0000")
     for noise in ("", "1 .7 .6 69 .4", "1 .7 .6 69 .4\n2 .7 .6 69 .4\n"):
         assert_array_equal(read(RI + rows + noise, "x.s2p").s[:, 0, 0], [1, 2, 3])
-    assert len(read(RI + rows + "4 .7 .6 69 .4\n5 .7 .6 69 .4\n", "x.s2p", "from line 5 on").f) == 3
+    assert len(read(RI + rows + "4 .7 .6 69 .4\n5 .7 .6 69 .4\n", "x.s2p", "file-noise-rows", line=5).f) == 3
     head = V2 + "[Number of Ports] 2\n[Number of Noise Frequencies] 1\n[Network Data]\n"
     assert len(read(head + rows + "[Noise Data]\n1 .7 .6 69 19\n[End]\n", "x.ts").f) == 3
 
@@ -175,30 +176,30 @@ def test_mixed_mode_becomes_single_ended(read):
 
 def test_the_content_outranks_the_name(read):
     assert read(RI + numbered(3, 6), "x.txt").nports == 3
-    assert read(RI + numbered(1, 2, 3), "x.s2p", "holds a 1-port").s.shape == (3, 1, 1)
-    assert read(RI + numbered(2, 8), "x.s1p", "holds a 2-port").s.shape == (2, 2, 2)
+    assert read(RI + numbered(1, 2, 3), "x.s2p", "file-port-count", seen=1).s.shape == (3, 1, 1)
+    assert read(RI + numbered(2, 8), "x.s1p", "file-port-count", seen=2).s.shape == (2, 2, 2)
 
 
 @pytest.mark.parametrize("frequencies", [(1, 2, 2, 3, 4, 5), (1, 2, 2, 3, 4), (1, 3, 2, 5, 4)])
 def test_a_misnamed_one_port_with_a_joint_or_unordered_rows(read, frequencies):
-    network = read(RI + "".join(f"{f} .1 .2\n" for f in frequencies), "x.s2p", "holds a 1-port")
+    network = read(RI + "".join(f"{f} .1 .2\n" for f in frequencies), "x.s2p", "file-port-count", seen=1)
     assert_array_equal(network.s, np.full((len(set(frequencies)), 1, 1), 0.1 + 0.2j))
 
 
 @pytest.mark.parametrize(
     ("ports", "comment", "warning"),
     [
-        (2, "S2P File: Measurements: S11, S12, S21, S22:", "S12 before S21"),
-        (2, "f reS11 imS11 reS12 imS12 reS21 imS21 reS22 imS22", "S12 before S21"),
-        (2, "S[1,1] S[1,2] S[2,1] S[2,2]", "S12 before S21"),
+        (2, "S2P File: Measurements: S11, S12, S21, S22:", "file-column-order"),
+        (2, "f reS11 imS11 reS12 imS12 reS21 imS21 reS22 imS22", "file-column-order"),
+        (2, "S[1,1] S[1,2] S[2,1] S[2,2]", "file-column-order"),
         (2, "S2P File: Measurements: S11, S21, S12, S22:", None),
         (2, "passive, so S12 = S21", None),
-        (2, "S2P File: Measurements: Sdd11, Sdd21, Sdd12, Sdd22:", "names Sdd11"),
-        (1, "S1P File: Measurement: S21:", "names S21"),
+        (2, "S2P File: Measurements: Sdd11, Sdd21, Sdd12, Sdd22:", "file-mixed-mode"),
+        (1, "S1P File: Measurement: S21:", "file-transmission"),
         (1, "taken after the S21 run", None),
-        (2, "Port Impedance 50 75", "end the option line in 'R 50 75'"),
-        (1, "Port Impedance 75", "end the option line in 'R 75'"),
-        (1, "Port Impedance 75 0", "end the option line in 'R 75'"),
+        (2, "Port Impedance 50 75", "file-impedance-remark"),
+        (1, "Port Impedance 75", "file-impedance-remark"),
+        (1, "Port Impedance 75 0", "file-impedance-remark"),
     ],
 )
 def test_comments_that_contradict_the_reading(read, ports, comment, warning):
@@ -206,21 +207,21 @@ def test_comments_that_contradict_the_reading(read, ports, comment, warning):
 
 
 def test_plausible_defaults_are_used_with_a_warning(read):
-    network = read("1 0.5 90\n2 0.5 90\n", warning="no option line")
+    network = read("1 0.5 90\n2 0.5 90\n", warning="file-no-options")
     assert network.f[1] == 2e9
     assert_allclose(network.s[0, 0, 0], 0.5j)
 
 
 @pytest.mark.parametrize("word", ["nan", "-NaN", "1.#QNAN", "-1.#IND00", "-nan(ind)", "inf", "9.91e37"])
 def test_a_bad_point_spoils_no_other(read, word):
-    s = read(CLEAN + f"300 {word} 0\n", warning="line 4").s.ravel()
+    s = read(CLEAN + f"300 {word} 0\n", warning="file-not-numbers", line=4).s.ravel()
     assert np.isnan(s).tolist() == [False, False, True]
 
 
 def test_repeated_frequencies(read):
-    assert len(read(CLEAN + CLEAN, warning="repeat").f) == 2
+    assert len(read(CLEAN + CLEAN, warning="file-repeated-rows").f) == 2
     segments = RI + "1 .5 0\n2 .4 0\n2 .401 0\n3 .3 0\n4 .2 0\n"
-    assert_array_equal(read(segments, warning="repeat").s.ravel(), [0.5, 0.4, 0.3, 0.2])
+    assert_array_equal(read(segments, warning="file-repeated-rows").s.ravel(), [0.5, 0.4, 0.3, 0.2])
 
 
 @pytest.mark.parametrize(
@@ -304,9 +305,9 @@ def test_no_cut_gives_a_wrong_value(read, style, ports):
 def test_a_last_number_of_free_length(read):
     text = RI + "1 0.123456789 0.987654321\n2 0.23456789 0.87654321\n3 0.345678912 0.765432198"
     assert read(text).s[2, 0, 0].imag == 0.765432198
-    read(RI + "1 0.123 0.456\n2 0.123 0.789\n3 0.123 0.12", warning="unlike")
-    read(text[:-3], warning="unlike")
-    read(text[:-11] + "7.65432198", warning="unlike")
+    read(RI + "1 0.123 0.456\n2 0.123 0.789\n3 0.123 0.12", warning="file-last-number")
+    read(text[:-3], warning="file-last-number")
+    read(text[:-11] + "7.65432198", warning="file-last-number")
     with pytest.raises(InputError, match="ends inside"):
         read(text[:-11] + "7.65432198e-0")
     with pytest.raises(InputError, match="line 4: the file ends inside"):

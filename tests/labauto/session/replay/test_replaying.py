@@ -9,6 +9,7 @@ from labauto.files.grids import as_network
 from labauto.files.touchstone import write_touchstone
 from support import runs
 from support.command import labauto as command
+from support.runs import warned
 
 
 def test_the_file_alone_replays_bit_for_bit_and_is_not_altered(record, finished_run):
@@ -83,7 +84,7 @@ def test_an_unfinished_record_replays_and_exports_with_a_warning(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         labauto.run(sequence, out=tmp_path / "run", simulate=runs.device(), progress=runs.interrupt_at(4))
     result = labauto.replay(tmp_path / "run")
-    assert any("no sweep of 1 of the 5 steps: last" in warning for warning in result.warnings)
+    assert warned(result, "steps-missing", steps=["last"], of=5)
 
     with pytest.warns(UserWarning):
         folder = labauto.export(tmp_path / "run", out=tmp_path / "files").parent
