@@ -84,7 +84,8 @@ def test_voltages_label_what_is_not_determined():
     assert message(warning("voltage-phases-free", ports=[2])) in outcome.err
     assert "free signs" in done("convert out/dut.s2p swapped.s2p --ports 2,1").err
     done("convert out/dut.s2p moved.s2p --z0 75")
-    assert "not even" in done("voltages moved.s2p --source 1=1 --source 2=1@90 --out v.csv").err
+    undetermined = message(warning("voltages-undetermined", groups=[[2]]))
+    assert undetermined in done("voltages moved.s2p --source 1=1 --source 2=1@90 --out v.csv").err
     assert "V1_magnitude_v_undetermined" in Path("v.csv").read_text(encoding="utf-8")
 
 
