@@ -1,49 +1,32 @@
 """The findings of a bench's wiring, calibration and simulation."""
 
-from .formatting import Text
+from .formatting import table
 
-TEXTS = {
-    "part-defined-twice": Text(
-        "Part '{part}' is defined twice",
-        "{place}: the sequence defines '{part}' differently, and its definition is used.",
-        "Remove the one that is wrong.",
-    ),
-    "forward-only": Text(
-        "Only S11 and S21 are measured",
-        "A {model} measures only S11 and S21, so it gives less than the sequence asks in {steps:steps}.",
-        "For the reverse values add steps with the VNA's ports exchanged.",
-    ),
-    "load-match-uncorrected": Text(
-        "Port 2's mismatch stays in the data",
-        "The calibration inside a {model} leaves the mismatch of its port 2 in the data, and the stated uncertainty "
-        "does not include it.",
-        "Add `calibration` to the bench file, so that it is measured and removed.",
-    ),
-    "relays-taken-as-perfect": Text(
-        "Relays count as perfect",
-        "The bench gives no `states` for relay(s) {relays:list}. Any loss, delay or leakage there that the parts' "
-        "data omit is in the result, but not in its uncertainty.",
-    ),
-    "rf-stays-on": Text(
-        "RF stays on", "A {model} cannot switch its RF off, so the active device is driven while connections change."
-    ),
-    "standards-swept-once": Text(
-        "The calibration's noise is unknown",
-        "Each standard was swept once, so the uncertainty leaves out the noise of the calibration.",
-    ),
-    "standards-taken-as-perfect": Text(
-        "The standards count as perfect",
-        "The calibration standards count as perfect, so only their noise is in the uncertainty.",
-        "Give them an `uncertainty`, or the sequence a `calibration_uncertainty`.",
-    ),
-    "stand-in-simulated": Text(
-        "Part '{part}' is a stand-in",
-        "No truth was given for the unknown part '{part}', so a modelled stand-in is simulated.",
-    ),
-    "device-interpolated": Text(
-        "The simulated device is interpolated",
-        "{file}: its frequencies are spaced neither evenly nor logarithmically, so it is interpolated to a {spacing} "
-        "sweep of {grid:grid}.",
-        "Give the sequence a `sweep` to choose another.",
-    ),
-}
+TEXTS = table("""
+part-defined-twice: Part '{part}' is defined twice
+    {place}: the sequence defines '{part}' differently, and its definition is used.
+    > Remove the one that is wrong.
+forward-only: Only S11 and S21 are measured
+    A {model} measures only S11 and S21, so it gives less than the sequence asks in {steps:steps}.
+    > For the reverse values add steps with the VNA's ports exchanged.
+load-match-uncorrected: Port 2's mismatch stays in the data
+    The calibration inside a {model} leaves the mismatch of its port 2 in the data, and the stated uncertainty does not
+    include it.
+    > Add `calibration` to the bench file, so that it is measured and removed.
+relays-taken-as-perfect: Relays count as perfect
+    The bench gives no `states` for relay(s) {relays:list}. Any loss, delay or leakage there that the parts' data omit
+    is in the result, but not in its uncertainty.
+rf-stays-on: RF stays on
+    A {model} cannot switch its RF off, so the active device is driven while connections change.
+standards-swept-once: The calibration's noise is unknown
+    Each standard was swept once, so the uncertainty leaves out the noise of the calibration.
+standards-taken-as-perfect: The standards count as perfect
+    The calibration standards count as perfect, so only their noise is in the uncertainty.
+    > Give them an `uncertainty`, or the sequence a `calibration_uncertainty`.
+stand-in-simulated: Part '{part}' is a stand-in
+    No truth was given for the unknown part '{part}', so a modelled stand-in is simulated.
+device-interpolated: The simulated device is interpolated
+    {file}: its frequencies are spaced neither evenly nor logarithmically, so it is interpolated to a {spacing} sweep of
+    {grid:grid}.
+    > Give the sequence a `sweep` to choose another.
+""")

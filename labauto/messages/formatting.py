@@ -22,6 +22,17 @@ class Text(NamedTuple):
     quiet: bool = False
 
 
+def table(entries: str) -> dict[str, Text]:
+    """Each entry is a line `code: topic`, then the detail, indented, and then any cure after a `>`."""
+    texts = {}
+    for entry in re.split(r"\n(?=\S)", entries.strip()):
+        heading, _, body = entry.partition("\n")
+        code, topic = heading.split(": ", 1)
+        detail, _, cure = body.partition("\n    > ")
+        texts[code] = Text(topic, " ".join(detail.split()), " ".join(cure.split()))
+    return texts
+
+
 def number(value: float | None) -> str:
     """Two digits, which is all that an error figure deserves."""
     if value is None or math.isnan(value):

@@ -1,10 +1,6 @@
 """The findings of files, of the sweeps in them, and of work on known networks."""
 
-from .formatting import Facts, Text, listing
-
-_FILE = "A file may be misread"
-_EARLIER = "An input is an earlier estimate"
-_SETTLE = "Settle the signs with `dut.signs` or a further step."
+from .formatting import Facts, Text, listing, table
 
 
 def fillers(facts: Facts) -> str:
@@ -25,57 +21,79 @@ def _shared(facts: Facts) -> str:
     return f"Steps with different connections hold the same sweep: {groups}. They count as one measurement."
 
 
-TEXTS = {
-    "file-last-number": Text(
-        _FILE,
-        "{file}: its last number, '{number}', is unlike those before it and has no line end.",
-        "Check that it is whole.",
-    ),
-    "file-no-options": Text(
-        _FILE,
-        "{file}: it has no option line, so the defaults were used: GHz, S, MA, 50 ohm.",
-        "Add one if they are wrong.",
-    ),
-    "file-port-count": Text(
-        _FILE, "{file}: it is named as a {named}-port but holds a {seen}-port, and was read as that."
-    ),
-    "file-noise-rows": Text(
-        _FILE,
-        "{file}: the rows from line {line} on have five numbers, and were skipped as noise data, though their "
-        "frequencies go on rising.",
-        "If they are points of the sweep, save it again.",
-    ),
-    "file-impedance-remark": Text(
-        _FILE,
-        "{file}: a comment gives the port impedance as {remarked} ohm, but {used} ohm was used.",
-        "If the comment is right, end the option line in 'R {remarked}'.",
-    ),
-    "file-impedances-differ": Text(
-        _FILE, "{file}: its option line and its '! Port Impedance' comments differ. The comments were used."
-    ),
-    "file-mixed-mode": Text(
-        _FILE,
-        "{file}: a comment names {parameter}, but the data were read as single-ended.",
-        "If they are not, export them so.",
-    ),
-    "file-transmission": Text(
-        _FILE,
-        "{file}: a comment names {parameter}, but it was read as a reflection.",
-        "Save a transmission in an .s2p file.",
-    ),
-    "file-column-order": Text(
-        _FILE,
-        "{file}: a comment lists S12 before S21, but S21 was read first, as Touchstone has it.",
-        "Check the direction.",
-    ),
-    "file-not-numbers": Text(
-        "A file has gaps", "{file}: {points} point(s) have values that are not numbers, the first on line {line}."
-    ),
-    "file-repeated-rows": Text(
-        "A file repeats a frequency",
-        "{file}: {rows} row(s) repeat a frequency ({frequency:exact Hz}), differing by {apart:number}. "
-        "The first was kept.",
-    ),
+TEXTS = table("""
+file-last-number: A file may be misread
+    {file}: its last number, '{number}', is unlike those before it and has no line end.
+    > Check that it is whole.
+file-no-options: A file may be misread
+    {file}: it has no option line, so the defaults were used: GHz, S, MA, 50 ohm.
+    > Add one if they are wrong.
+file-port-count: A file may be misread
+    {file}: it is named as a {named}-port but holds a {seen}-port, and was read as that.
+file-noise-rows: A file may be misread
+    {file}: the rows from line {line} on have five numbers, and were skipped as noise data, though their frequencies go
+    on rising.
+    > If they are points of the sweep, save it again.
+file-impedance-remark: A file may be misread
+    {file}: a comment gives the port impedance as {remarked} ohm, but {used} ohm was used.
+    > If the comment is right, end the option line in 'R {remarked}'.
+file-impedances-differ: A file may be misread
+    {file}: its option line and its '! Port Impedance' comments differ. The comments were used.
+file-mixed-mode: A file may be misread
+    {file}: a comment names {parameter}, but the data were read as single-ended.
+    > If they are not, export them so.
+file-transmission: A file may be misread
+    {file}: a comment names {parameter}, but it was read as a reflection.
+    > Save a transmission in an .s2p file.
+file-column-order: A file may be misread
+    {file}: a comment lists S12 before S21, but S21 was read first, as Touchstone has it.
+    > Check the direction.
+file-not-numbers: A file has gaps
+    {file}: {points} point(s) have values that are not numbers, the first on line {line}.
+file-repeated-rows: A file repeats a frequency
+    {file}: {rows} row(s) repeat a frequency ({frequency:exact Hz}), differing by {apart:number}. The first was kept.
+coarse-data: A file is hard to interpolate
+    {file}: its data ({grid:grid}) are too coarse or too noisy to interpolate well, and may be wrong {error?by about
+    {error:.1g}|altogether} near {frequency:Hz}.
+    > Measure it on the sweep's grid.
+input-free-signs: An input is an earlier estimate
+    {file} is an estimate with free signs ({groups:all}), which are used as they were chosen. Unless every signal that
+    crosses between those groups of ports also crosses back, a wrong one changes the result by more than any stated
+    uncertainty.
+    > Settle them first; its report says how.
+input-in-doubt: An input is an earlier estimate
+    {file} is an estimate with {warnings?{warnings:#warning}|the verdict '{verdict}'}. Read its report, which bears on
+    this too{first?: {first}|.}
+input-taken-as-exact: An input is an earlier estimate
+    {file} is an estimate{rms?, but is taken as exact. By its own result, its uncertainty is {rms:number} rms| of
+    unknown uncertainty, and is taken as exact, so the uncertainty of this result is too small}.
+    > State {part?the `uncertainty` of part {part}|--fixture-uncertainty}.
+fixture-signs: Some signs are chosen, not measured
+    {file} has free signs between its inner ports, so the device's transmissions between those ports may have the
+    opposite sign.
+    > Estimate the connection with a jumper between them.
+noise-understated: The stated noise is too low
+    The repeats scatter by {rms:number} rms, more than the stated `noise`. Their figure is used instead.
+noise-partly-stated: Some steps state no noise
+    No `noise` is stated for {steps:steps}, and that of other steps is not assumed.
+    > State `noise` for the whole sequence.
+no-matrix: No such matrix
+    There is no {kind} matrix at {points:#point}, written as nan.
+pseudo-inverse: The chain matrix is not square
+    With more outer ports than inner the chain matrix is a pseudo-inverse, and cannot be converted back.
+signs-unstated: Free signs are no longer stated
+    {file} has free signs, and {out} does not say so: some of its phases may be 180° off.
+voltage-phases-free: Only magnitudes are determined
+    Only magnitudes are determined at {ports:ports}: the phase may be 180° off.
+    > Settle the signs with `dut.signs` or a further step.
+voltages-undetermined: The voltages are not determined
+    Not even the magnitudes are determined: {cause?{cause}|the sources or a coupled load span groups of ports whose
+    relative signs are free ({groups:all}). The values are those of one choice of signs.}
+    > {cause?{cure}|Settle the signs with `dut.signs` or a further step.}
+voltages-missing: Some voltages are missing
+    No value at {points:#point}: data are missing, or an ideal source meets a short.
+""")
+TEXTS |= {
     "fillers": Text(
         "A file holds values that were not measured",
         lambda facts: f"{facts['file']}: {fillers(facts)}.",
@@ -86,68 +104,6 @@ TEXTS = {
         lambda facts: f"{facts['file']}: {fillers(facts)}. They are fitted as they are.",
         "If they are fillers, {valid?add `measure: [{valid:all}]` to the step|measure the step again}.",
     ),
-    "coarse-data": Text(
-        "A file is hard to interpolate",
-        "{file}: its data ({grid:grid}) are too coarse or too noisy to interpolate well, and may be wrong "
-        "{error?by about {error:.1g}|altogether} near {frequency:Hz}.",
-        "Measure it on the sweep's grid.",
-    ),
-    "input-free-signs": Text(
-        _EARLIER,
-        "{file} is an estimate with free signs ({groups:all}), which are used as they were chosen. Unless every "
-        "signal that crosses between those groups of ports also crosses back, a wrong one changes the result by more "
-        "than any stated uncertainty.",
-        "Settle them first; its report says how.",
-    ),
-    "input-in-doubt": Text(
-        _EARLIER,
-        "{file} is an estimate with {warnings?{warnings:#warning}|the verdict '{verdict}'}. Read its report, which "
-        "bears on this too{first?: {first}|.}",
-    ),
-    "input-taken-as-exact": Text(
-        _EARLIER,
-        "{file} is an estimate{rms?, but is taken as exact. By its own result, its uncertainty is {rms:number} rms| of "
-        "unknown uncertainty, and is taken as exact, so the uncertainty of this result is too small}.",
-        "State {part?the `uncertainty` of part {part}|--fixture-uncertainty}.",
-    ),
-    "fixture-signs": Text(
-        "Some signs are chosen, not measured",
-        "{file} has free signs between its inner ports, so the device's transmissions between those ports may have "
-        "the opposite sign.",
-        "Estimate the connection with a jumper between them.",
-    ),
     "sweep-copied": Text("A sweep appears twice", _copies, "Check the files, or measure again."),
     "sweep-shared": Text("Steps share a sweep", _shared, "Unless that is meant, check each step's `file`."),
-    "noise-understated": Text(
-        "The stated noise is too low",
-        "The repeats scatter by {rms:number} rms, more than the stated `noise`. Their figure is used instead.",
-    ),
-    "noise-partly-stated": Text(
-        "Some steps state no noise",
-        "No `noise` is stated for {steps:steps}, and that of other steps is not assumed.",
-        "State `noise` for the whole sequence.",
-    ),
-    "no-matrix": Text("No such matrix", "There is no {kind} matrix at {points:#point}, written as nan."),
-    "pseudo-inverse": Text(
-        "The chain matrix is not square",
-        "With more outer ports than inner the chain matrix is a pseudo-inverse, and cannot be converted back.",
-    ),
-    "signs-unstated": Text(
-        "Free signs are no longer stated",
-        "{file} has free signs, and {out} does not say so: some of its phases may be 180° off.",
-    ),
-    "voltage-phases-free": Text(
-        "Only magnitudes are determined",
-        "Only magnitudes are determined at {ports:ports}: the phase may be 180° off.",
-        _SETTLE,
-    ),
-    "voltages-undetermined": Text(
-        "The voltages are not determined",
-        "Not even the magnitudes are determined: {cause?{cause}|the sources or a coupled load span groups of ports "
-        "whose relative signs are free ({groups:all}). The values are those of one choice of signs.}",
-        "{cause?{cure}|" + _SETTLE + "}",
-    ),
-    "voltages-missing": Text(
-        "Some voltages are missing", "No value at {points:#point}: data are missing, or an ideal source meets a short."
-    ),
 }
