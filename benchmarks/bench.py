@@ -10,7 +10,7 @@ from itertools import cycle, islice, product
 import numpy as np
 import skrf as rf
 
-from labauto.bench import route
+from labauto.bench.routing.route import route
 from labauto.bench.simulation.serving import build_world, prepare
 from labauto.files.grids import as_network
 from labauto.inputs import Inputs

@@ -6,37 +6,28 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 # Imported on first use, so that `labauto --help` loads no numerics.
-_HOMES = {
-    "Bench": "labauto_sequences",
-    "InputError": "labauto_sequences",
-    "Sequence": "labauto_sequences",
-    "Result": "labauto.result",
-    "estimate": "labauto.estimation.api",
-    "deembed": "labauto.estimation.api",
-    "read_result": "labauto.files.result_folder.folder",
-    "write_report": "labauto.report",
-    "Voltages": "labauto.networks.port_voltages",
-    "convert": "labauto.networks.matrices",
-    "embed": "labauto.networks.matrices",
-    "read_touchstone": "labauto.files.touchstone",
-    "renormalize": "labauto.networks.matrices",
-    "voltages": "labauto.networks.port_voltages",
-    "demo": "labauto.demos",
-    "plan": "labauto.planner.plan.planning",
-    "Plan": "labauto.planner.plan.planning",
-    "check": "labauto.planner.check.checking",
-    "Check": "labauto.planner.check.checking",
-    "run": "labauto.sequencer.run",
-    "resume": "labauto.sequencer.resume",
-    "replay": "labauto.session.replay.replaying",
-    "export": "labauto.session.replay.exporting",
-    "status": "labauto.session.status",
-    "Status": "labauto.session.status",
-    "Stopped": "labauto.sequencer.stopping",
-    "Moment": "labauto.sequencer.hooks",
-    "Progress": "labauto.sequencer.monitor",
+_NAMES = {
+    "labauto_sequences": ["Bench", "InputError", "Sequence"],
+    "labauto.result": ["Result"],
+    "labauto.estimation.api": ["estimate", "deembed"],
+    "labauto.files.result_folder.folder": ["read_result"],
+    "labauto.report": ["write_report"],
+    "labauto.networks.port_voltages": ["Voltages", "voltages"],
+    "labauto.networks.matrices": ["convert", "embed", "renormalize"],
+    "labauto.files.touchstone": ["read_touchstone"],
+    "labauto.demos": ["demo"],
+    "labauto.planner.plan.planning": ["plan", "Plan"],
+    "labauto.planner.check.checking": ["check", "Check"],
+    "labauto.sequencer.run": ["run"],
+    "labauto.sequencer.resume": ["resume"],
+    "labauto.session.replay.replaying": ["replay"],
+    "labauto.session.replay.exporting": ["export"],
+    "labauto.session.status": ["status", "Status"],
+    "labauto.sequencer.stopping": ["Stopped"],
+    "labauto.sequencer.hooks": ["Moment"],
+    "labauto.sequencer.monitor": ["Progress"],
 }
-
+_HOMES = {name: home for home, names in _NAMES.items() for name in names}
 __all__ = list(_HOMES)
 
 if TYPE_CHECKING:

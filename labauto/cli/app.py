@@ -2,11 +2,11 @@
 
 import re
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from .. import __version__
+import labauto
 
 app = typer.Typer(
     help="Measure the full S-matrix of a device that has more ports than your VNA.",
@@ -16,14 +16,27 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 
+
+def option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text)
+
+
+def flag(name: str, text: str) -> Any:
+    return typer.Option(name, help=text)
+
+
 SequenceFile = Annotated[Path, typer.Argument(metavar="SEQ", help="The sequence file.")]
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder to write.")]
-Method = Annotated[str, typer.Option(metavar="NAME", help="auto, or one of the closed forms in docs/methods.md.")]
+Method = Annotated[str, option("NAME", "auto, or one of the closed forms in docs/methods.md.")]
+SimulatedParts = Annotated[list[str] | None, option("NAME=FILE", "The truth of an `unknown` part, in a simulation.")]
+SimulatedVna = Annotated[str | None, option("MODEL", "The VNA to simulate.")]
+Seed = Annotated[int, typer.Option(metavar="N", min=0, help="The seed of the simulated noise.")]
+Realtime = Annotated[bool, flag("--realtime", "Simulated sweeps take as long as real ones.")]
 
 
 def _show_version(asked: bool) -> None:
     if asked:
-        typer.echo(f"labauto {__version__}")
+        typer.echo(f"labauto {labauto.__version__}")
         raise typer.Exit
 
 
@@ -36,9 +49,8 @@ def _options(
     pass
 
 
-def port_list(text: str, option: str) -> list[int]:
-    from labauto_sequences import InputError
+def port_list(text: str, name: str) -> list[int]:
 
     if not re.fullmatch(r"\s*[0-9]{1,4}([,\s]+[0-9]{1,4})*\s*", text):
-        raise InputError(f"{option}: '{text}' is not a list of ports. Write one such as 1,3.")
+        raise labauto.InputError(f"{name}: '{text}' is not a list of ports. Write one such as 1,3.")
     return [int(port) for port in re.findall(r"[0-9]+", text)]

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from .app import app
+from .app import app, option
 from .output import say, show_result
 from .running import progress
 
@@ -15,7 +15,7 @@ Name = Annotated[str | None, typer.Argument(metavar="[NAME]", help="A ready-made
 @app.command()
 def demo(
     name: Name = None,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: a new folder, labauto-demo.")] = None,
+    out: Annotated[Path | None, option("DIR", "Default: a new folder, labauto-demo.")] = None,
 ) -> None:
     """Do the whole job on a simulated bench, and compare the result with the truth."""
     from .. import demos
@@ -34,7 +34,7 @@ def demo(
 @app.command()
 def init(
     name: Name = None,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: a folder named NAME.")] = None,
+    out: Annotated[Path | None, option("DIR", "Default: a folder named NAME.")] = None,
 ) -> None:
     """Copy a ready-made sequence as a starting point, or list them."""
     from labauto_sequences import Sequence, ready

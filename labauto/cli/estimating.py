@@ -1,44 +1,39 @@
-"""Commands that estimate from files."""
+"""`estimate`, `deembed` and `report`: results from files."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .app import Method, Out, SequenceFile, app, port_list
-from .output import show_result
+import labauto
+
+from .app import Method, Out, SequenceFile, app, flag, option, port_list
+from .output import say, show_result, show_verdict, warn, warn_of
+
+if TYPE_CHECKING:
+    from ..report.comparison import Comparison
 
 
 @app.command()
 def estimate(sequence: SequenceFile, out: Out, method: Method = "auto") -> None:
     """Estimate the device from the steps' measured files."""
-    from ..estimation import api
-
-    show_result(api.estimate(sequence, out=out, method=method), out)
+    show_result(labauto.estimate(sequence, out=out, method=method), out)
 
 
 @app.command()
 def deembed(
     measured: Annotated[Path, typer.Argument(metavar="MEASURED", help="The sweep at the fixture's outer ports.")],
-    fixture: Annotated[Path, typer.Option(metavar="FILE", help="The fixture, or an estimated connection.")],
+    fixture: Annotated[Path, option("FILE", "The fixture, or an estimated connection.")],
     out: Out = Path("deembedded"),
-    outer: Annotated[
-        str | None, typer.Option(metavar="PORTS", help="The fixture's ports at the VNA, as 1,3. Default: the first.")
-    ] = None,
-    reciprocal: Annotated[bool, typer.Option("--reciprocal", help="The device is reciprocal.")] = False,
-    active: Annotated[bool, typer.Option("--active", help="The device may have gain.")] = False,
-    noise: Annotated[str | None, typer.Option(metavar="RMS", help="The error of one measured value.")] = None,
-    fixture_uncertainty: Annotated[
-        str | None, typer.Option(metavar="RMS", help="The error of each of the fixture's values.")
-    ] = None,
-    smooth: Annotated[
-        str | None, typer.Option(metavar="LAMBDA", help="Smooth over frequency: a number, or auto.")
-    ] = None,
+    outer: Annotated[str | None, option("PORTS", "The fixture's ports at the VNA, as 1,3. Default: the first.")] = None,
+    reciprocal: Annotated[bool, flag("--reciprocal", "The device is reciprocal.")] = False,
+    active: Annotated[bool, flag("--active", "The device may have gain.")] = False,
+    noise: Annotated[str | None, option("RMS", "The error of one measured value.")] = None,
+    fixture_uncertainty: Annotated[str | None, option("RMS", "The error of each of the fixture's values.")] = None,
+    smooth: Annotated[str | None, option("LAMBDA", "Smooth over frequency: a number, or auto.")] = None,
 ) -> None:
     """Find the device behind a known fixture."""
-    from ..estimation import api
-
-    result = api.deembed(
+    result = labauto.deembed(
         measured,
         fixture,
         out=out,
@@ -50,3 +45,49 @@ def deembed(
         smooth=smooth,
     )
     show_result(result, out)
+
+
+def _show_errors(comparison: "Comparison") -> None:
+    from ..messages.formatting import percent
+
+    errors = comparison.mean_relative_error
+    say("Mean relative error of Sij (Lin 4.1):")
+    say(" " * 6 + "".join(f"{f'j={j + 1}':>11}" for j in range(len(errors))))
+    for i, row in enumerate(errors):
+        say(f"  i={i + 1:<2}" + "".join(f"{percent(error):>11}" for error in row))
+
+
+@app.command()
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")],
+    compare: Annotated[Path | None, option("REFERENCE.sNp", "A direct measurement, to overlay and tabulate.")] = None,
+    out: Annotated[Path | None, option("FILE.html", "Write this, not DIR/report.html.")] = None,
+) -> None:
+    """Write a result's report again, or compare the result with a direct measurement."""
+    from ..files.result_folder.folder import REPORT, read_result
+    from ..files.touchstone import read_touchstone
+    from ..messages import word
+    from ..report import comparison
+    from ..report.page import write_page
+    from ..report.sections import comparison_notes
+
+    path = folder / REPORT if out is None else out / REPORT if out.is_dir() else out
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise labauto.InputError(
+            f"{path}: a report is an HTML file. Give --out a name that ends in .html, or a folder that exists."
+        )
+    result = read_result(folder)
+    compared = None
+    if compare is not None:
+        reference = read_touchstone(compare, warn=warn_of)
+        compared = comparison.compare(result, reference, compare.name)
+        warn(compared.warnings)
+    write_page(result, path, compared)
+    warn(result.warnings)
+    findings = [comparison.finding(compared)] if compared else []
+    show_verdict(result, *findings)
+    if compared:
+        say(word(findings[0]).detail)
+        say(comparison_notes(compared, result))
+        _show_errors(compared)
+    say(f"Report: {path}")

@@ -1,11 +1,18 @@
-"""`labauto identify`."""
+"""`identify`, and `simulate`, which serves a simulated bench to any client."""
 
+import contextlib
 import math
+import signal
+import time
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .app import app
+import labauto
+
+from .app import Realtime, Seed, SimulatedParts, SimulatedVna, app, option
+from .output import say, warn
 
 if TYPE_CHECKING:
     from labauto_drivers.identify import Found
@@ -18,21 +25,20 @@ def identify(
     resource: Annotated[
         str, typer.Argument(metavar="RESOURCE", help="A VISA resource, a serial port, or a switch box's URL.")
     ],
-    backend: Annotated[str | None, typer.Option(metavar="NAME", help="The pyvisa backend, such as @py.")] = None,
-    timeout: Annotated[float, typer.Option(metavar="SECONDS", help="How long to wait for a reply.")] = 5.0,
+    backend: Annotated[str | None, option("NAME", "The pyvisa backend, such as @py.")] = None,
+    timeout: Annotated[float, option("SECONDS", "How long to wait for a reply.")] = 5.0,
 ) -> None:
     """Say which instrument is at an address, and print its entry for a bench file."""
     from labauto_drivers import identify as instruments
     from labauto_drivers.errors import InstrumentError
     from labauto_drivers.protocols import Connection
-    from labauto_sequences import InputError
 
     if not 0 < timeout < math.inf:
-        raise InputError(f"--timeout is {timeout:g}. Give a number of seconds above 0.")
+        raise labauto.InputError(f"--timeout is {timeout:g}. Give a number of seconds above 0.")
     try:
         found = instruments.identify(Connection(resource, backend, timeout))
     except InstrumentError as error:
-        raise InputError(str(error)) from None
+        raise labauto.InputError(str(error)) from None
     typer.echo(_entry(found, resource, backend), nl=False)
 
 
@@ -56,3 +62,50 @@ def _entry(found: "Found", address: str, backend: str | None) -> str:
     text = yaml.safe_dump(entry, sort_keys=False, default_flow_style=None if "relays" in unit else False, width=4096)
     # The identity is the instrument's text, and must not break out of its comment.
     return "".join(f"# {''.join(filter(str.isprintable, line))}\n" for line in comments) + text
+
+
+def part_files(entries: list[str] | None) -> dict[str, str]:
+    """The values of `--simulate-part`."""
+    parts = {name: file for name, _, file in (entry.partition("=") for entry in entries or ())}
+    if not all(name and file for name, file in parts.items()):
+        raise labauto.InputError("--simulate-part: give the part's name and its file, as in board=board.s4p.")
+    return parts
+
+
+@app.command()
+def simulate(
+    device: Annotated[Path, typer.Argument(metavar="DEVICE.sNp", help="The device on the bench.")],
+    sequence: Annotated[
+        Path | None, option("SEQ", "Build the bench for this sequence. Default: straight onto the VNA.")
+    ] = None,
+    bench: Annotated[Path | None, option("FILE", "Simulate this bench. Needs --sequence.")] = None,
+    simulate_part: SimulatedParts = None,
+    vna: SimulatedVna = None,
+    seed: Seed = 0,
+    realtime: Realtime = False,
+    port: Annotated[
+        int, typer.Option(metavar="N", min=0, max=65535, help="The VNA's TCP port on loopback. Default: any free one.")
+    ] = 0,
+    write_bench: Annotated[Path | None, option("FILE", "Write the bench file, for `labauto run --bench`.")] = None,
+) -> None:
+    """Serve a simulated bench on loopback, for any client, until Ctrl-C."""
+    from ..bench.simulation.server import check_target, describe, stand, write_bench_file
+
+    if write_bench:
+        check_target(write_bench)
+    parts = part_files(simulate_part)
+    standing = stand(device, sequence, bench, parts=parts, vna=vna, seed=seed, realtime=realtime, port=port)
+    with contextlib.suppress(KeyboardInterrupt), standing as (served, warnings):
+        warn(warnings)
+        if write_bench:
+            write_bench_file(served.bench, write_bench)
+        for line in describe(served):
+            say(line)
+        say("Serving until Ctrl-C.")
+        _wait()
+
+
+def _wait() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    while True:
+        time.sleep(1)  # unlike waiting on a lock, Ctrl-C interrupts this on Windows too

@@ -5,12 +5,13 @@ from typing import Annotated, Any
 
 import typer
 
-from .app import app, port_list
+import labauto
+
+from .app import app, option, port_list
 from .output import say, warn, warn_of
 
 
 def _impedance(text: str) -> complex:
-    from labauto_sequences import InputError
     from labauto_sequences.units import parse_impedance
 
     try:
@@ -20,27 +21,20 @@ def _impedance(text: str) -> complex:
             )
         return parse_impedance(text)
     except ValueError as error:
-        raise InputError(f"--z0: {error}.") from None
+        raise labauto.InputError(f"--z0: {error}.") from None
 
 
 @app.command()
 def convert(
     source: Annotated[Path, typer.Argument(metavar="IN", help="A Touchstone file, or a table that convert wrote.")],
     out: Annotated[Path, typer.Argument(metavar="OUT", help="NAME.sNp, NAME.ts or NAME.csv.")],
-    to: Annotated[
-        str | None, typer.Option(metavar="KIND", help="s, z, y, h, g, abcd or t. Default: s, or z for NAME.zNp etc.")
-    ] = None,
-    ports: Annotated[str | None, typer.Option(metavar="1,3", help="Keep these ports, in this order.")] = None,
+    to: Annotated[str | None, option("KIND", "s, z, y, h, g, abcd or t. Default: s, or z for NAME.zNp etc.")] = None,
+    ports: Annotated[str | None, option("1,3", "Keep these ports, in this order.")] = None,
     grid: Annotated[
-        list[Path] | None,
-        typer.Option(
-            metavar="FILE", help="Interpolate to this file's frequencies, within the band of any further one."
-        ),
+        list[Path] | None, option("FILE", "Interpolate to this file's frequencies, within the band of any further one.")
     ] = None,
-    load: Annotated[Path | None, typer.Option(metavar="FILE", help="Connect this to the inner ports.")] = None,
-    outer: Annotated[
-        str | None, typer.Option(metavar="1,2", help="The outer ports, for --load or for h, g, abcd and t.")
-    ] = None,
+    load: Annotated[Path | None, option("FILE", "Connect this to the inner ports.")] = None,
+    outer: Annotated[str | None, option("1,2", "The outer ports, for --load or for h, g, abcd and t.")] = None,
     z0: Annotated[
         list[str] | None, typer.Option("--z0", metavar="OHMS", help="Renormalise: once, or once for each port.")
     ] = None,
@@ -62,18 +56,17 @@ def convert(
     say(f"Wrote {out}")
 
 
-def _assignments(texts: list[str], option: str, example: str) -> dict[Any, str]:
-    from labauto_sequences import InputError
+def _assignments(texts: list[str], name: str, example: str) -> dict[Any, str]:
 
     assigned: dict[Any, str] = {}
     for text in texts:
         names, equals, value = text.partition("=")
-        ports = port_list(names, option) if equals else []
-        if not ports or not value.strip() or (option == "--source" and len(ports) > 1):
-            raise InputError(f"{option}: '{text}' is not PORT=VALUE. Write {example}, for example.")
+        ports = port_list(names, name) if equals else []
+        if not ports or not value.strip() or (name == "--source" and len(ports) > 1):
+            raise labauto.InputError(f"{name}: '{text}' is not PORT=VALUE. Write {example}, for example.")
         key = ports[0] if len(ports) == 1 else tuple(ports)
         if key in assigned:
-            raise InputError(f"{option}: port {names} is given twice. Keep one of them.")
+            raise labauto.InputError(f"{name}: port {names} is given twice. Keep one of them.")
         assigned[key] = value
     return assigned
 
@@ -81,27 +74,20 @@ def _assignments(texts: list[str], option: str, example: str) -> dict[Any, str]:
 @app.command()
 def voltages(
     device: Annotated[Path, typer.Argument(metavar="DEVICE", help="A result folder or a Touchstone file.")],
-    source: Annotated[
-        list[str], typer.Option(metavar="PORT=LEVEL", help="In series with the port's load: 1=2V, 1=10dBm, 2=1V@90.")
-    ],
+    source: Annotated[list[str], option("PORT=LEVEL", "In series with the port's load: 1=2V, 1=10dBm, 2=1V@90.")],
     load: Annotated[
-        list[str] | None,
-        typer.Option(metavar="PORT=LOAD", help="3=150, 3=50+25j, 3=open, 3=short, 3,4=FILE.s2p. Default: match."),
+        list[str] | None, option("PORT=LOAD", "3=150, 3=50+25j, 3=open, 3=short, 3,4=FILE.s2p. Default: match.")
     ] = None,
-    out: Annotated[
-        Path | None, typer.Option(metavar="FILE.csv", help="Write the table here, not to the screen.")
-    ] = None,
+    out: Annotated[Path | None, option("FILE.csv", "Write the table here, not to the screen.")] = None,
 ) -> None:
     """Port voltages and currents for given sources and loads."""
-    from labauto_sequences import InputError
-
     from ..files.atomic import write_atomically
     from ..files.matrix_tables import table_text
     from ..networks import port_voltages
     from ..networks.converting import keep_inputs
 
     if out and out.suffix.lower() != ".csv":
-        raise InputError(f"{out}: the table is CSV. Give --out a name that ends in .csv.")
+        raise labauto.InputError(f"{out}: the table is CSV. Give --out a name that ends in .csv.")
     loads = _assignments(load or [], "--load", "3=150")
     found = port_voltages.voltages(device, _assignments(source, "--source", "1=1V"), loads)
     warn(found.warnings)

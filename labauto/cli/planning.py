@@ -1,70 +1,62 @@
-"""`plan` and `check`."""
+"""`plan`, `check` and `schema`: help with writing a sequence."""
 
+import json
 import re
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from .app import SequenceFile, app
+import labauto
+
+from .app import SequenceFile, app, flag, option
 from .output import say, warn
 
-
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text)
-
-
-def _flag(name: str, text: str) -> Any:
-    return typer.Option(name, help=text)
-
-
-BenchFile = Annotated[Path | None, _option("FILE", "The bench file. No instrument is touched.")]
-Guess = Annotated[Path | None, _option("GUESS.sNp", "A rough model of the device.")]
+BenchFile = Annotated[Path | None, option("FILE", "The bench file. No instrument is touched.")]
+Guess = Annotated[Path | None, option("GUESS.sNp", "A rough model of the device.")]
 
 
 def _port_list(text: str, ports: int) -> list[int]:
-    from labauto_sequences import InputError
 
     if (word := text.strip().lower()) in ("all", "none"):
         return list(range(1, min(ports, 999) + 1)) if word == "all" else []
     found = [re.fullmatch(r"\s*(\d{1,3})\s*(?:-\s*(\d{1,3})\s*)?", item) for item in text.split(",")]
     runs = [range(int(item[1]), int(item[2] or item[1]) + 1) if item else range(0) for item in found]
     if not all(runs):
-        raise InputError(f"--reach: '{text}' is no list of ports. Write it like 1,2,5 or 1-4, or all, or none.")
+        raise labauto.InputError(f"--reach: '{text}' is no list of ports. Write it like 1,2,5 or 1-4, or all, or none.")
     return [port for run in runs for port in run]
 
 
 @app.command()
 def plan(
-    ports: Annotated[int, _option("N", "Ports of the device.")],
-    out: Annotated[Path, _option("SEQ", "The sequence file to write.")],
-    vna_ports: Annotated[int | None, _option("M", "Ports of the VNA. It is on the device's first M.")] = None,
-    reciprocal: Annotated[bool, _flag("--reciprocal", "The device is reciprocal.")] = False,
-    active: Annotated[bool, _flag("--active", "It may have gain: use no reflective load.")] = False,
-    stronger: Annotated[str | None, _option("S21", "A transmission that is larger than its reverse.")] = None,
-    reach: Annotated[str | None, _option("PORTS", "Where the VNA can go instead: 1,2,5 or all or none.")] = None,
-    loads: Annotated[str, _option("LIST", 'Such as "open,short,100 ohm". Also match and .s1p files.')] = "",
-    jumpers: Annotated[bool, _flag("--jumpers", "A jumper can join any two ports.")] = False,
-    hidden_jumpers: Annotated[bool, _flag("--hidden-jumpers", "A jumper can join only two hidden ports.")] = False,
-    kit: Annotated[Path | None, _option("FILE", "YAML whose `parts` are loads, cables, circuits, probes.")] = None,
+    ports: Annotated[int, option("N", "Ports of the device.")],
+    out: Annotated[Path, option("SEQ", "The sequence file to write.")],
+    vna_ports: Annotated[int | None, option("M", "Ports of the VNA. It is on the device's first M.")] = None,
+    reciprocal: Annotated[bool, flag("--reciprocal", "The device is reciprocal.")] = False,
+    active: Annotated[bool, flag("--active", "It may have gain: use no reflective load.")] = False,
+    stronger: Annotated[str | None, option("S21", "A transmission that is larger than its reverse.")] = None,
+    reach: Annotated[str | None, option("PORTS", "Where the VNA can go instead: 1,2,5 or all or none.")] = None,
+    loads: Annotated[str, option("LIST", 'Such as "open,short,100 ohm". Also match and .s1p files.')] = "",
+    jumpers: Annotated[bool, flag("--jumpers", "A jumper can join any two ports.")] = False,
+    hidden_jumpers: Annotated[bool, flag("--hidden-jumpers", "A jumper can join only two hidden ports.")] = False,
+    kit: Annotated[Path | None, option("FILE", "YAML whose `parts` are loads, cables, circuits, probes.")] = None,
     bench: BenchFile = None,
     like: Guess = None,
-    sweeps: Annotated[int | None, _option("K", "Default: enough to name one wrong step.")] = None,
-    target: Annotated[str | None, _option("ERROR", "The rms uncertainty to reach, instead of --sweeps.")] = None,
-    noise: Annotated[str | None, _option("ERROR", "Rms error of one measured value: 1e-4 or -80 dB.")] = None,
-    start: Annotated[str | None, _option("FREQUENCY", "Of the sweep. Default: the guess's.")] = None,
-    stop: Annotated[str | None, _option("FREQUENCY", "Of the sweep. Default: the guess's.")] = None,
-    points: Annotated[int | None, _option("COUNT", "Of the sweep. Default: the guess's, or 401.")] = None,
-    power: Annotated[str | None, _option("DBM", "Of the sweep.")] = None,
-    recipe: Annotated[str | None, _option("NAME", "Write the paper's own sequence for this method.")] = None,
-    overwrite: Annotated[bool, _flag("--overwrite", "Replace SEQ if it exists.")] = False,
+    sweeps: Annotated[int | None, option("K", "Default: enough to name one wrong step.")] = None,
+    target: Annotated[str | None, option("ERROR", "The rms uncertainty to reach, instead of --sweeps.")] = None,
+    noise: Annotated[str | None, option("ERROR", "Rms error of one measured value: 1e-4 or -80 dB.")] = None,
+    start: Annotated[str | None, option("FREQUENCY", "Of the sweep. Default: the guess's.")] = None,
+    stop: Annotated[str | None, option("FREQUENCY", "Of the sweep. Default: the guess's.")] = None,
+    points: Annotated[int | None, option("COUNT", "Of the sweep. Default: the guess's, or 401.")] = None,
+    power: Annotated[str | None, option("DBM", "Of the sweep.")] = None,
+    recipe: Annotated[str | None, option("NAME", "Write the paper's own sequence for this method.")] = None,
+    overwrite: Annotated[bool, flag("--overwrite", "Replace SEQ if it exists.")] = False,
 ) -> None:
     """Design a sequence for the device and the kit that you have."""
     from ..planner.check.sequence_text import wrapped
-    from ..planner.plan import planning
 
     sweep = {"start": start, "stop": stop, "points": points, "power": power}
-    result = planning.plan(
+    result = labauto.plan(
         ports=ports,
         vna_ports=vna_ports,
         reciprocal=reciprocal,
@@ -93,12 +85,31 @@ def plan(
 @app.command()
 def check(sequence: SequenceFile, bench: BenchFile = None, like: Guess = None) -> None:
     """Try a sequence without any instrument: will it work, and how well?"""
-    from labauto_sequences import InputError
 
-    from ..planner.check import checking
-
-    result = checking.check(sequence, bench=bench, like=like)
+    result = labauto.check(sequence, bench=bench, like=like)
     say(str(result))
     warn(result.warnings)
     if result.refusal:
-        raise InputError(result.refusal)
+        raise labauto.InputError(result.refusal)
+
+
+@app.command()
+def schema(
+    kind: Annotated[str, typer.Argument(metavar="sequence|bench", help="The kind of file.")],
+    out: Annotated[Path | None, option("FILE.json", "Write it here, not to the screen.")] = None,
+) -> None:
+    """The JSON Schema of sequence or bench files, for an editor."""
+    from labauto_sequences.errors import suggest
+    from labauto_sequences.schema import DOCUMENTS, json_schema
+
+    from ..files.atomic import write_atomically
+
+    if kind not in DOCUMENTS:
+        raise labauto.InputError(f"there is no schema named '{kind}'. {suggest(kind, DOCUMENTS)}")
+    if out and out.suffix.lower() != ".json":
+        raise labauto.InputError(f"{out}: a schema is JSON. Give --out a name that ends in .json.")
+    text = json.dumps(json_schema(kind), indent=2)
+    if out:
+        write_atomically(out, text + "\n")
+    else:
+        typer.echo(text)

@@ -3,23 +3,16 @@
 import contextlib
 import math
 import time
-from typing import TYPE_CHECKING
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, TextColumn
 from rich.progress import Progress as Display
 
+from ..messages.formatting import duration
+from ..sequencer.monitor import Progress
 from .output import say, warn_of
 
-if TYPE_CHECKING:
-    from ..sequencer.monitor import Progress
-
 _LINE_EVERY = 30.0  # seconds
-
-
-def clock(seconds: float) -> str:
-    minutes, second = divmod(math.ceil(seconds), 60)
-    return f"{minutes // 60}:{minutes % 60:02}:{second:02}"
 
 
 class ProgressBar:
@@ -28,7 +21,7 @@ class ProgressBar:
         self._display: Display | None = None
         self._last_line = -math.inf
 
-    def __call__(self, progress: "Progress") -> None:
+    def __call__(self, progress: Progress) -> None:
         with contextlib.suppress(OSError):  # a terminal that has gone must not end the run
             if progress.warning or progress.activity == "asking":
                 self.close()
@@ -40,11 +33,11 @@ class ProgressBar:
             else:
                 self._draw(progress)
 
-    def _draw(self, progress: "Progress") -> None:
+    def _draw(self, progress: Progress) -> None:
         label = progress.step if progress.activity == "measuring" else f"{progress.activity} {progress.step}".strip()
         if progress.passes != 1:
             label = f"pass {progress.pass_number}{f'/{progress.passes}' * bool(progress.passes)}: {label}"
-        left = "" if progress.seconds_left is None else f"{clock(progress.seconds_left)} left"
+        left = "" if progress.seconds_left is None else f"{duration(progress.seconds_left)} left"
         if not self._console.is_terminal:
             if left and time.monotonic() - self._last_line >= _LINE_EVERY:
                 self._last_line = time.monotonic()
@@ -56,11 +49,7 @@ class ProgressBar:
             self._display = Display(*columns, step, console=self._console, transient=True, redirect_stdout=False)
             self._display.add_task("", left="")
         self._display.update(
-            self._display.task_ids[0],
-            description=label[:60],
-            completed=progress.done,
-            total=progress.total,
-            left=left,
+            self._display.task_ids[0], description=label[:60], completed=progress.done, total=progress.total, left=left
         )
         self._display.start()  # does nothing if it is drawing already
 

@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .app import Method, Out, SequenceFile, app
+import labauto
+
+from .app import Method, Out, Realtime, Seed, SequenceFile, SimulatedParts, SimulatedVna, app, flag, option
+from .instruments import part_files
 from .output import say, show_result, warn_of
-from .simulating import part_files
 
 if TYPE_CHECKING:
     from .progress_bar import ProgressBar
@@ -19,8 +21,8 @@ if TYPE_CHECKING:
 STOPPED = 3
 
 Record = Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run, or its session.sqlite.")]
-BenchFile = Annotated[Path | None, typer.Option(metavar="FILE", help="The bench file.")]
-Retries = Annotated[int | None, typer.Option(metavar="N", help="How often to try a sweep again after a fault.")]
+BenchFile = Annotated[Path | None, option("FILE", "The bench file.")]
+Retries = Annotated[int | None, option("N", "How often to try a sweep again after a fault.")]
 Pass = Annotated[
     int | None, typer.Option("--pass", metavar="N", help="Which pass of a series. Default: the last complete one.")
 ]
@@ -46,32 +48,24 @@ def run(
     sequence: SequenceFile,
     out: Out,
     bench: BenchFile = None,
-    simulate: Annotated[
-        Path | None, typer.Option(metavar="DEVICE.sNp", help="Measure this device on a simulated bench.")
-    ] = None,
-    simulate_part: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=FILE", help="The truth of an `unknown` part, in a simulation.")
-    ] = None,
-    vna: Annotated[str | None, typer.Option(metavar="MODEL", help="The VNA to simulate.")] = None,
-    seed: Annotated[int, typer.Option(metavar="N", min=0, help="The seed of the simulated noise.")] = 0,
-    realtime: Annotated[bool, typer.Option("--realtime", help="Simulated sweeps take as long as real ones.")] = False,
-    recorded: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Take the sweeps from this earlier run, with no bench.")
-    ] = None,
+    simulate: Annotated[Path | None, option("DEVICE.sNp", "Measure this device on a simulated bench.")] = None,
+    simulate_part: SimulatedParts = None,
+    vna: SimulatedVna = None,
+    seed: Seed = 0,
+    realtime: Realtime = False,
+    recorded: Annotated[Path | None, option("DIR", "Take the sweeps from this earlier run, with no bench.")] = None,
     method: Method = "auto",
-    passes: Annotated[int | None, typer.Option(metavar="N", help="Measure and estimate N times.")] = None,
+    passes: Annotated[int | None, option("N", "Measure and estimate N times.")] = None,
     interval: Annotated[
-        str | None,
-        typer.Option(metavar="TIME", help="From one pass's start to the next, as `10 min`. Endless without --passes."),
+        str | None, option("TIME", "From one pass's start to the next, as `10 min`. Endless without --passes.")
     ] = None,
     retries: Retries = None,
 ) -> None:
     """Measure a sequence, record every sweep, and estimate the device."""
     from ..sequencer.instruments import DEFAULT_RETRIES
-    from ..sequencer.run import run as run_sequence
 
     with progress() as bar:
-        result = run_sequence(
+        result = labauto.run(
             sequence,
             out=out,
             bench=bench,
@@ -94,22 +88,20 @@ def run(
 def resume(
     folder: Record,
     again: Annotated[
-        list[str] | None, typer.Option(metavar="STEP", help="Measure this step again. Its old sweep stays on record.")
+        list[str] | None, option("STEP", "Measure this step again. Its old sweep stays on record.")
     ] = None,
-    bench: Annotated[Path | None, typer.Option(metavar="FILE", help="The bench file, with new addresses.")] = None,
+    bench: Annotated[Path | None, option("FILE", "The bench file, with new addresses.")] = None,
     accept_changes: Annotated[
-        bool, typer.Option("--accept-changes", help="Go on with another instrument, or a sweep that differs.")
+        bool, flag("--accept-changes", "Go on with another instrument, or a sweep that differs.")
     ] = False,
     without_hooks: Annotated[
-        bool, typer.Option("--without-hooks", help="Go on without the script that acted during the run.")
+        bool, flag("--without-hooks", "Go on without the script that acted during the run.")
     ] = False,
     retries: Retries = None,
 ) -> None:
     """Finish a run that was stopped or killed."""
-    from ..sequencer.resume import resume as resume_run
-
     with progress() as bar:
-        result = resume_run(
+        result = labauto.resume(
             folder,
             again=again or (),
             bench=bench,
@@ -125,44 +117,37 @@ def resume(
 def replay(
     folder: Record,
     out: Out,
-    method: Annotated[str | None, typer.Option(metavar="NAME", help="Default: the method of the run.")] = None,
+    method: Annotated[str | None, option("NAME", "Default: the method of the run.")] = None,
     without: Annotated[
-        list[str] | None, typer.Option(metavar="STEP", help='Leave this step out, or a drift check such as "drift 1".')
+        list[str] | None, option("STEP", 'Leave this step out, or a drift check such as "drift 1".')
     ] = None,
-    parts: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A YAML file whose `parts` replace the recorded ones.")
-    ] = None,
+    parts: Annotated[Path | None, option("FILE", "A YAML file whose `parts` replace the recorded ones.")] = None,
     pass_number: Pass = None,
 ) -> None:
     """Estimate again from a run's record alone, which is never altered."""
-    from ..session.replay.replaying import replay as replay_record
-
-    result = replay_record(folder, out=out, method=method, without=without or (), parts=parts, pass_number=pass_number)
+    result = labauto.replay(folder, out=out, method=method, without=without or (), parts=parts, pass_number=pass_number)
     show_result(result, out)
 
 
 @app.command()
 def export(folder: Record, out: Out, pass_number: Pass = None) -> None:
     """Write a record as a sequence file, Touchstone files and logs."""
-    from ..session.replay.exporting import export as export_record
-
-    export_record(folder, out=out, pass_number=pass_number, warn=warn_of)
+    labauto.export(folder, out=out, pass_number=pass_number, warn=warn_of)
     say(f"Files are in {out}")
 
 
 @app.command()
-def status(folder: Record, as_json: Annotated[bool, typer.Option("--json", help="For scripts.")] = False) -> None:
+def status(folder: Record, as_json: Annotated[bool, flag("--json", "For scripts.")] = False) -> None:
     """Say how far a run is, during it or after."""
     from ..files.shell import command
-    from ..session.status import status as read_status
-    from .progress_bar import clock
+    from ..messages.formatting import duration
 
-    found = read_status(folder)
+    found = labauto.status(folder)
     if as_json:
         typer.echo(json.dumps(asdict(found), indent=2))
         return
     series = "" if found.passes == 1 else f" of pass {found.pass_number}" + f" of {found.passes}" * bool(found.passes)
-    left = "" if found.seconds_left is None else f", about {clock(found.seconds_left)} left"
+    left = "" if found.seconds_left is None else f", about {duration(found.seconds_left)} left"
     say(f"{found.name}: {found.state}")
     say(f"Sweeps:    {found.done} of {found.total}{series}{left}; {found.sweeps} in the record")
     say(f"Last step: {found.last_step or 'none yet'}")

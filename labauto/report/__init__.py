@@ -1,5 +1,5 @@
 """The report on a result, and the page that follows a run."""
 
-from .writing import save_result, write_report
+from .page import save_result, write_report
 
 __all__ = ["save_result", "write_report"]

@@ -141,10 +141,8 @@ def _places(differences: Real, frequency: Real) -> dict[str, Any]:
     """The parameters that differ, the worst first, and where they do."""
     largest = differences.max(axis=0)
     entries = sorted(map(tuple, np.argwhere(largest > 0)), key=lambda entry: (-largest[entry], entry[1]))
-    names, where = (
-        [parameter_name(i + 1, j + 1) for i, j in entries],
-        located(differences.max(axis=(1, 2)) > 0, frequency),
-    )
+    names = [parameter_name(i + 1, j + 1) for i, j in entries]
+    where = located(differences.max(axis=(1, 2)) > 0, frequency)
     return {"parameters": names, "largest": float(largest.max()), "where": where} if names else {}
 
 

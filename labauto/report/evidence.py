@@ -6,9 +6,9 @@ from labauto_sequences.units import format_quantity
 from labauto_sequences.wording import count
 
 from ..core.arrays import located
-from ..messages.formatting import level, number, percent, port_groups, sentence, where
+from ..messages.formatting import level, number, percent, port_groups, where
 from ..result import Result, checks
-from .markup import Html, folded, join, paragraph, prose, table, tag
+from .markup import Html, folded, join, paragraph, table, tag
 from .plot_data import has_residuals, residual_scale
 from .sections import plots
 
@@ -20,7 +20,6 @@ _NOISE_SOURCES = {
     "residuals": "The noise is inferred from the residuals, so it also reflects errors that differ from step to step.",
     "unknown": "The trace noise is unknown: it is not stated, and no repeats or residuals reveal it.",
 }
-_AMBIGUITIES = {"sign": "Sign", "transposition": "Transposition", "solutions": "Several solutions"}
 
 
 def _first_rows(headings: list[str], rows: list[list[str]], noun: str, *, kind: str = "") -> Html:
@@ -142,19 +141,11 @@ def budget_section(result: Result) -> Html:
 
 
 def ambiguity_section(result: Result) -> Html:
-    rows = [[_AMBIGUITIES[a.kind], prose(sentence(a.message)), prose(sentence(a.cure))] for a in result.ambiguities]
-    if not rows and not result.free_signs and not result.assumptions:
+    if not (result.ambiguities or result.free_signs or result.assumptions):
         return paragraph("None was found: the sweeps determine every value, signs included.")
-    signs = f"Free signs: {port_groups(result.free_signs)}. Each is chosen once and kept continuous over the band."
-    assumed = join(
-        paragraph("The sweeps alone leave these choices open, so the result depends on what settled them."),
-        tag("ul", *(tag("li", prose(sentence(assumption))) for assumption in result.assumptions)),
-    )
-    return join(
-        assumed if result.assumptions else "",
-        paragraph(signs) if result.free_signs else "",
-        table(["Kind", "What is open", "What would settle it"], rows, kind="text") if rows else "",
-    )
+    signs = f"Free signs: {port_groups(result.free_signs)}. Each is chosen once and kept continuous over the band. "
+    verdict = tag("a", "The verdict", href="#verdict")
+    return tag("p", signs * bool(result.free_signs), verdict, " says what is open or assumed, and what settles it.")
 
 
 def run_section(result: Result) -> Html:

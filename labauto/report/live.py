@@ -14,7 +14,7 @@ from ..core.arrays import Complex, Real
 from ..files.atomic import write_atomically
 from ..files.result_folder.folder import REPORT
 from ..messages.formatting import duration
-from .markup import Html, asset, encoded, facts, fill, join, script_data, tag
+from .markup import Html, asset, chart_scripts, encoded, facts, fill, join, script_data, tag
 from .plot_data import Json, sweep_data
 
 _INTERVAL = 2.0  # seconds between reloads, and at least between writes
@@ -22,7 +22,6 @@ _HEARTBEAT = 10.0  # seconds between writes when nothing changes
 _STALE_AFTER = 40.0
 _LAST_TRIES, _PAUSE = 10, 0.05
 _MOST_NOTES = 20
-_SCRIPTS = ("data.js", "scales.js", "chart.js", "line-chart.js", "live.js")
 
 
 @dataclass(frozen=True)
@@ -74,7 +73,7 @@ def _render(title: str, simulated: bool, progress: _Progress, ending: Html | Non
         written=time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(now)),
         style=asset("base.css"),
         data=script_data(data | progress.sweep),
-        script=join(*map(asset, _SCRIPTS)),
+        script=chart_scripts("live.js"),
     )
     return encoded(page)
 

@@ -62,6 +62,10 @@ def asset(name: str) -> Html:
     return Html((files(__package__) / "assets" / name).read_text(encoding="utf-8"))
 
 
+def chart_scripts(*own: str) -> Html:
+    return join(*map(asset, ("data.js", "scales.js", "chart.js", "line-chart.js", *own)))
+
+
 def fill(template: str, **fields: str) -> Html:
     """One pass over the template, so a marker inside a field stays text."""
     return Html(Template(asset(template)).substitute({key: join(value) for key, value in fields.items()}))

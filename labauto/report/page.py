@@ -1,27 +1,27 @@
-"""The whole report, as one HTML page."""
+"""The whole report as one HTML page, and putting it on disk with its result."""
+
+from os import PathLike
+from pathlib import Path
+
+import skrf as rf
 
 from labauto_sequences.wording import count
 
 from .. import __version__
-from ..messages import word
+from ..files.atomic import write_atomically
+from ..files.result_folder.folder import REPORT, staged_result
+from ..files.touchstone import read_touchstone
+from ..findings import warning
+from ..messages import in_words, word
 from ..messages.formatting import span
 from ..result import Result, checks
 from . import evidence, sections
 from .comparison import Comparison, finding
-from .markup import Html, asset, fill, join, paragraph, script_data, tag
+from .comparison import compare as compare_with
+from .markup import Html, asset, chart_scripts, encoded, fill, join, paragraph, script_data, tag
 from .plot_data import points_shown, report_data
 
-_SCRIPTS = (
-    "data.js",
-    "scales.js",
-    "chart.js",
-    "line-chart.js",
-    "smith-chart.js",
-    "residual-map.js",
-    "trace-plots.js",
-    "network.js",
-    "report.js",
-)
+_SCRIPTS = ("smith-chart.js", "residual-map.js", "trace-plots.js", "network.js", "report.js")
 
 
 def _thinning_note(result: Result, comparison: Comparison | None) -> str:
@@ -76,5 +76,35 @@ def render(result: Result, comparison: Comparison | None = None) -> Html:
         sections=Html("\n".join(tag("section", tag("h2", title), body, id=anchor) for anchor, title, body in content)),
         style=join(asset("base.css"), asset("report.css")),
         data=script_data(report_data(result, passivity, reciprocity, comparison)),
-        script=join(*map(asset, _SCRIPTS)),
+        script=chart_scripts(*_SCRIPTS),
     )
+
+
+def write_page(result: Result, path: Path, compared: Comparison | None = None) -> None:
+    page = encoded(render(result, compared))
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_atomically(path, page)
+
+
+def write_report(
+    result: Result, path: str | PathLike[str], *, compare: rf.Network | str | PathLike[str] | None = None
+) -> None:
+    """Write the report as one HTML file. `compare` is a direct measurement of the device, to overlay and tabulate."""
+    compared = None
+    if isinstance(compare, str | PathLike):
+        compared = compare_with(result, read_touchstone(Path(compare)), Path(compare).name)
+    elif compare is not None:
+        compared = compare_with(result, compare, compare.name or "the reference")
+    write_page(result, Path(path), compared)
+
+
+def save_result(result: Result, folder: str | PathLike[str]) -> None:
+    """Write the whole result folder, in place of any earlier result there."""
+    failure = None
+    with staged_result(result, Path(folder)) as stage:
+        try:
+            write_page(result, stage / REPORT)
+        except Exception as error:  # whatever ails the report, the numbers must be kept
+            failure = f"{type(error).__name__}: {error}"
+    if failure:
+        in_words()(warning("report-failed", cause=failure, folder=str(folder)))

@@ -1,6 +1,7 @@
-"""The numbers behind the plots, packed small. `assets/data.js` unpacks them."""
+"""The numbers behind the plots, thinned and packed small. `assets/data.js` unpacks them."""
 
 import base64
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,6 @@ from labauto_sequences.pins import parameter_name
 
 from ..core.arrays import Complex, Indices, Mask, Real, runs
 from ..result import Result, checks
-from . import thinning
 from .comparison import Comparison
 
 Json = dict[str, Any]
@@ -19,6 +19,41 @@ _MOST_POINTS, _FEWEST_POINTS = 5001, 128
 _MAP_CELLS, _MAP_COLUMNS, _MAP_ROWS = 330_000, 1601, 1000
 _CODES_PER_DECADE, _CODE_OF_ONE = 40, 80
 _LIVE_POINTS, _LIVE_TRACES = 2001, 16
+
+
+def _peaks(score: Real, starts: Indices) -> Indices:
+    """Where `score` is largest in each bucket. NaN loses to any number."""
+    score = np.where(np.isnan(score), -np.inf, score)
+    largest = np.repeat(np.maximum.reduceat(score, starts), np.diff(starts, append=len(score)))
+    hits = np.flatnonzero(score == largest)
+    return hits[np.searchsorted(hits, starts)]
+
+
+def _bucket_starts(points: int, most: int) -> Indices:
+    """The first index of each of at most `most` nearly equal stretches."""
+    buckets = min(points, most)
+    return np.arange(buckets) * points // buckets
+
+
+def _thinned(scores: Sequence[Real], most: int) -> Indices:
+    """At most `most` points: both ends, and every score's peak in each stretch, so that no spike or gap disappears."""
+    points = len(scores[0])
+    if points <= most:
+        return np.arange(points)
+    starts = _bucket_starts(points, max(1, (most - 2) // len(scores)))
+    return np.unique(np.concatenate([[0, points - 1], *(_peaks(score, starts) for score in scores)]))
+
+
+def _extremes(values: Real) -> list[Real]:
+    """Scores for the highest and lowest value; a missing value beats the lowest, so that gaps stay gaps."""
+    return [values, np.where(np.isnan(values), np.inf, -values)]
+
+
+def _features(s: Complex) -> list[Real]:
+    """Scores for a trace's peaks, notches and gaps, and for a point that jumps in phase alone."""
+    with np.errstate(invalid="ignore"):
+        kink = np.pad(np.abs(np.diff(s, 2)), 1) if len(s) > 2 else np.zeros(len(s))
+    return [*_extremes(np.abs(s)), kink]
 
 
 def _pack(values: np.ndarray, dtype: str = "<f4") -> str:
@@ -43,10 +78,10 @@ def _picked(frequency: Real, points: Indices) -> Json:
 def _trace(frequency: Real, s: Complex, rms: Real, reference: Complex | None, most: int) -> Json:
     points = np.arange(len(s))
     if len(s) > most:
-        scores = [*thinning.features(s), rms]
+        scores = [*_features(s), rms]
         if reference is not None:
             scores.append(np.abs(s - reference))
-        points = thinning.keep(scores, most)
+        points = _thinned(scores, most)
     trace = {
         **_picked(frequency, points),
         "s": _pack(s[points], "<c8"),
@@ -74,7 +109,7 @@ def _network(frequency: Real, s: Complex, rms: Real | None, reference: Complex |
 
 
 def _check(frequency: Real, check: checks.Bounded, most: int) -> Json:
-    points = thinning.keep([*thinning.extremes(check.value), check.value - check.limit], most)
+    points = _thinned([*_extremes(check.value), check.value - check.limit], most)
     return {**_picked(frequency, points), "value": _pack(check.value[points]), "limit": _pack(check.limit[points])}
 
 
@@ -85,7 +120,7 @@ def _edges(frequency: Real) -> Real:
 
 def _bands(mask: Mask, frequency: Real) -> list[list[float]]:
     """Flagged stretches. Where there are thousands, near ones merge; none is dropped."""
-    starts = thinning.bucket_starts(len(mask), _MOST_POINTS)
+    starts = _bucket_starts(len(mask), _MOST_POINTS)
     edges = _edges(frequency)[np.append(starts, len(mask))]
     return [[edges[first], edges[end]] for first, end in runs(np.logical_or.reduceat(mask, starts))]
 
@@ -107,8 +142,8 @@ def has_residuals(result: Result) -> bool:
 def _residual_map(result: Result) -> Json:
     """A byte for each cell: the logarithm of its largest ratio, or 0 if it has none."""
     frequency, names, scale = result.dut.f, list(result.residuals), residual_scale(result)
-    rows = thinning.bucket_starts(len(names), _MAP_ROWS)
-    columns = thinning.bucket_starts(len(frequency), min(_MAP_COLUMNS, _MAP_CELLS // len(rows)))
+    rows = _bucket_starts(len(names), _MAP_ROWS)
+    columns = _bucket_starts(len(frequency), min(_MAP_COLUMNS, _MAP_CELLS // len(rows)))
     with np.errstate(all="ignore"):
         ratios = np.array([np.fmax.reduceat(values / scale, columns) for values in result.residuals.values()])
         codes = np.log10(np.fmax.reduceat(ratios, rows)) * _CODES_PER_DECADE + _CODE_OF_ONE
@@ -142,7 +177,7 @@ def sweep_data(frequency: Real | None, s: Complex | None) -> Json:
     for j, i in np.ndindex(s.shape[1:]):
         size = np.abs(s[:, i, j])
         if (size > 0).any():
-            points = thinning.keep(thinning.extremes(size), _LIVE_POINTS)
+            points = _thinned(_extremes(size), _LIVE_POINTS)
             traces.append(
                 {**_picked(frequency, points), "name": parameter_name(i + 1, j + 1), "size": _pack(size[points])}
             )

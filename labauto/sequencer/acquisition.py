@@ -14,7 +14,7 @@ from labauto_sequences import Sequence
 from labauto_sequences.sequence import repeats
 from labauto_sequences.wording import first_few
 
-from ..bench import RoutedStep, instructions
+from ..bench.wiring.steps import RoutedStep, instructions
 from ..core.arrays import Complex, Real
 from ..findings import Finding
 from ..session.store.entries import WHOLE_RUN, Kind, RecordedSweep, Setup

@@ -10,8 +10,9 @@ from labauto_drivers.errors import Fault, InstrumentError, Unsupported
 from labauto_drivers.protocols import Identity, SweepSettings, SweepState, Switch, Vna
 from labauto_sequences import Bench, Sequence
 
-from ..bench import RoutedStep, open_switch, open_vna, safe_positions
+from ..bench.instruments import open_switch, open_vna, safe_positions
 from ..bench.power import read_back_refusal
+from ..bench.wiring.steps import RoutedStep
 from ..core.arrays import Complex
 from ..findings import Finding, Warn, warning
 from ..messages import message, word
@@ -180,14 +181,9 @@ class Instruments:
         if faults:
             raise faults[0] if len(faults) == 1 else type(faults[0])("\n".join(map(str, faults)))
 
-        said = [
-            *state.warnings,
-            *(text for unit in self._switches.values() for text in getattr(unit, "warnings", list)()),
-        ]
-        warnings: list[Finding] = [
-            *map(word, said),
-            *(warning("switch-unverified", switch=unit) for unit in unverified),
-        ]
+        of_switches = [text for unit in self._switches.values() for text in getattr(unit, "warnings", list)()]
+        warnings: list[Finding] = [word(text) for text in (*state.warnings, *of_switches)]
+        warnings += [warning("switch-unverified", switch=unit) for unit in unverified]
         if state.corrected is False and not self._settings.raw and warning("vna-correction-off") not in warnings:
             warnings.append(warning("vna-correction-off"))  # another package's driver may not say so
         setup = Setup(
@@ -215,9 +211,8 @@ class Instruments:
         if self._vna:
             self._vna.close()
         self._vna = None
-        self._vna = self._identified(
-            VNA, self._bench.vna.address, open_vna(self._bench, trace=partial(self._recorder.exchange, VNA))
-        )
+        vna = open_vna(self._bench, trace=partial(self._recorder.exchange, VNA))
+        self._vna = self._identified(VNA, self._bench.vna.address, vna)
         return self._vna
 
     def _open_switch(self, unit: str) -> Switch:
@@ -269,16 +264,14 @@ class Instruments:
         notes = list(failures.values())
         if self._sequence.dut.active and VNA in failures and (tasks.keys() & self._known.keys()) - failures.keys():
             notes.append(warning("switched-under-power"))
-        if self._owes_correction() and (VNA not in self._known or VNA in failures or not self._restore_correction()):
+        lost = VNA not in self._known or VNA in failures
+        if self._owes_correction() and (lost or _insist(self._restore_correction, fresh=False)):
             notes.append(warning("correction-left-off"))
         return notes
 
-    def _restore_correction(self) -> bool:
-        def restore(fresh: bool) -> None:
-            vna: Any = self._open_vna() if fresh or not self._vna else self._vna
-            vna.restore_correction()
-
-        return _insist(restore, fresh=False) is None
+    def _restore_correction(self, fresh: bool) -> None:
+        vna: Any = self._open_vna() if fresh or not self._vna else self._vna
+        vna.restore_correction()
 
     def close(self) -> None:
         for device in (self._vna, *self._switches.values()):

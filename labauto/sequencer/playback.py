@@ -6,7 +6,8 @@ from labauto_sequences import InputError, Sequence
 from labauto_sequences.pins import Link
 from labauto_sequences.sequence import repeats
 
-from ..bench import RoutedStep, Routing
+from ..bench.routing.route import Routing
+from ..bench.wiring.steps import RoutedStep
 from ..core.arrays import Complex
 from ..findings import Finding, warning
 from ..inputs import Inputs

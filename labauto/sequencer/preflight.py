@@ -5,10 +5,10 @@ from dataclasses import replace
 from labauto_sequences import InputError
 from labauto_sequences.units import parse_quantity
 
-from ..bench import Routing, route
 from ..bench.calibration.correction import check_calibration
 from ..bench.calibration.reference_planes import Planes, borrowed_planes, perfect_relays
 from ..bench.power import check_request, rf_warnings
+from ..bench.routing.route import Routing, route
 from ..core.arrays import Real
 from ..core.closed_forms import METHODS, applicable
 from ..estimation.experiments import build_experiment
@@ -17,7 +17,7 @@ from ..findings import Finding, warning
 from ..inputs import BenchInputs, Inputs, likely_causes
 from ..messages import sentences
 from ..messages.closed_forms import lack
-from ..planner import dry_run
+from ..planner.dry_run.feasibility import dry_run
 from ..session.changes import all_changes, swap
 from ..session.replay.assembly import calibration
 from ..session.store.entries import VNA, WHOLE_RUN, Setup

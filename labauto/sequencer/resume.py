@@ -13,7 +13,7 @@ from labauto_sequences.document import Origin
 from labauto_sequences.errors import suggest
 from labauto_sequences.switch_units import LIBRECAL
 
-from ..bench import load_bench
+from ..bench.loading import load_bench
 from ..bench.power import check_request
 from ..bench.wiring import librecal
 from ..files.shell import command

@@ -16,8 +16,10 @@ from labauto_sequences import Bench, InputError, Sequence
 from labauto_sequences.sequence import repeats
 
 from .. import __version__
-from ..bench import load_bench, route, with_coefficients
+from ..bench.loading import load_bench
+from ..bench.routing.route import route
 from ..bench.simulation.serving import prepare
+from ..bench.wiring.librecal import with_coefficients
 from ..estimation import check_method
 from ..files.shell import command
 from ..inputs import StrPath, load_inputs
@@ -35,14 +37,7 @@ from .hooks import Hook, Hooks
 from .instruments import DEFAULT_RETRIES, Spent
 from .monitor import Progress
 from .playback import Playback
-from .preflight import (
-    borrow_calibration,
-    check_whole,
-    checked_routing,
-    checked_setup,
-    interval_seconds,
-    with_cautions,
-)
+from .preflight import borrow_calibration, check_whole, checked_routing, checked_setup, interval_seconds, with_cautions
 from .series import Series
 
 

@@ -17,15 +17,8 @@ from .store.format import COLUMNS
 from .store.reader import Session, record_path
 
 _LATEST_EVENTS = 8
-_NAMES = (
-    "step",
-    "steps",
-    "part",
-    "parts",
-    "parameter",
-    "switch",
-    "setting",
-)  # facts that tell warnings of one code apart
+# The facts that tell warnings of one code apart.
+_NAMES = ("step", "steps", "part", "parts", "parameter", "switch", "setting")
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,8 @@ import shlex
 import pytest
 
 import labauto
-from labauto.bench import load_bench, route
+from labauto.bench.loading import load_bench
+from labauto.bench.routing.route import route
 from labauto.core.closed_forms import applicable
 from labauto.demos import DEFAULT, INPUTS, Example, errors_against_truth
 from labauto.estimation.experiments import build_experiment

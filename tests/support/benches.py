@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from labauto.bench import instructions, route
+from labauto.bench.routing.route import route
 from labauto.bench.simulation.serving import Simulation, build_world
+from labauto.bench.wiring.steps import instructions
 from labauto.core.model.netlist import reduce_netlist
 from labauto.estimation.experiments import build_experiment
 from labauto.files.grids import as_network

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import labauto
-from labauto.bench import load_bench
+from labauto.bench.loading import load_bench
 from labauto.bench.simulation.serving import Simulation, build_world
 from labauto.files.grids import as_network
 from labauto.inputs import load_inputs

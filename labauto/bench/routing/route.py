@@ -5,13 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from labauto_sequences import Bench, InputError, Step
-from labauto_sequences.pins import (
-    Terminal,
-    parameter_name,
-    parse_parameter,
-    parts_in,
-    wires_text,
-)
+from labauto_sequences.pins import Terminal, parameter_name, parse_parameter, parts_in, wires_text
 from labauto_sequences.wiring import vna_ports
 
 from ...findings import Finding, warning

@@ -64,10 +64,8 @@ def prepare(
     realtime: bool = False,
 ) -> tuple[Inputs, BenchInputs, Simulation]:
     """The sequence with a sweep, the bench (built for it if none is given), and what else `serve` needs."""
-    if not isinstance(seed, int | np.integer):
-        raise InputError(f"the seed {seed!r} is no whole number. Give one, 0 or more.")
-    if seed < 0:
-        raise InputError(f"the seed {seed} is negative. Give 0 or more.")
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"the seed {seed!r} will not do. Give a whole number, 0 or more.")
     if bench and vna not in (None, bench.bench.vna.model):
         raise InputError(f"{bench.bench.where('vna', 'model')}: the bench names its own VNA. Leave out --vna.")
     highest = _highest_vna_port(inputs)

@@ -106,9 +106,8 @@ def _write_network(folder: Path, files: NetworkFiles, network: rf.Network, rms: 
 
 
 def _write_files(result: Result, summary: Summary, folder: Path) -> None:
-    _write_network(
-        folder, summary.dut, result.dut, result.uncertainty, _comment(result, summary.dut, result.free_signs)
-    )
+    comment = _comment(result, summary.dut, result.free_signs)
+    _write_network(folder, summary.dut, result.dut, result.uncertainty, comment)
     for name, files in summary.parts.items():
         comment = _comment(result, files, result.part_free_signs.get(name, []))
         _write_network(folder, files, result.parts[name], result.part_uncertainty.get(name), comment)
@@ -204,7 +203,7 @@ def staged_result(result: Result, folder: Path) -> Iterator[Path]:
 def read_summary(folder: Path) -> Summary:
     path = folder / SUMMARY
     if not path.is_file():
-        if (folder / "session.sqlite").is_file():
+        if (folder / RECORD).is_file():
             cure = "It holds a run's record: finish that with `labauto resume`, or estimate it with `labauto replay`."
         else:
             cure = "Give the folder that was the --out of `labauto run` or `labauto estimate`."

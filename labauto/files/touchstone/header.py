@@ -7,6 +7,7 @@ from typing import Any
 
 from labauto_sequences.limits import MAX_POINTS, MAX_PORTS
 
+from ...findings import Finding, warning
 from .faults import CUT, Fault
 from .numbers import read_rows
 
@@ -28,6 +29,9 @@ _KEYWORDS = {
     "end",
 }
 _DATA = re.compile(r"^[^\S\n]*[-+.,]?\d", re.MULTILINE)
+MIXED_MODE = re.compile(r"(?<![a-z])S_?(?:[dc][dcs]|s[dc])_?\d\d", re.IGNORECASE)
+_PARAMETER = re.compile(r"(?:(?<![a-z])|(?<=re|im|db)|(?<=mag|ang))S[\[(_]?(\d)[,_]?(\d)(?!\d)", re.IGNORECASE)
+_HEADING = re.compile(r"freq|measurement|parameter|trace", re.IGNORECASE)
 
 
 @dataclass
@@ -191,3 +195,19 @@ def read_header(text: str) -> Header:
     if keywords := _keywords(text):
         _read_keywords(text, header, keywords)
     return header
+
+
+def doubts(text: str, header: Header, ports: int) -> Iterator[Finding]:
+    comments = re.findall(r"^[ \t]*[!#](.*)", text[:20_000], re.MULTILINE)
+    if not header.modes and (mode := MIXED_MODE.search("\n".join(comments))):
+        yield warning("file-mixed-mode", parameter=mode[0])
+    for comment in comments:
+        named = ["".join(digits) for digits in _PARAMETER.findall(comment)]
+        is_heading = bool(named) and ("11" in named or _HEADING.search(comment) is not None)
+        if is_heading and ports == 1 and all(name[0] != name[1] for name in named):
+            yield warning("file-transmission", parameter=f"S{named[0]}")
+            return
+        swapped = "12" in named and "21" in named and named.index("12") < named.index("21")
+        if is_heading and ports == 2 and header.version == 1 and swapped:
+            yield warning("file-column-order")
+            return

@@ -20,13 +20,11 @@ from ...core.arrays import Complex, Indices, Real, transpose
 from ...core.rf.conversions import convert
 from ...findings import Finding, Warn, warning
 from ...messages import in_words
-from .ending import check_last_number
 from .faults import CUT, Fault
-from .header import UNITS, Header, read_header
+from .header import MIXED_MODE, UNITS, Header, doubts, read_header
 from .impedances import read_impedances
-from .numbers import read_rows, significant
+from .numbers import check_last_number, read_rows, significant
 from .records import read_records
-from .remarks import MIXED_MODE, doubts
 
 _HIGHEST_GUESSED = 1.1e12  # Hz, the top of VNA extender bands
 _HIGHEST = 1e15  # Hz, beyond light
@@ -81,8 +79,7 @@ def _complex(pairs: Real, lines: Indices, header: Header) -> Complex:
     if header.form != "db" and (negative := (size < 0).any(axis=1)).any():
         said = "MA" if header.form else "the default, MA, as there is no option line that names another"
         raise Fault(
-            f"a magnitude is negative, but the format is {said}. Write RI or DB in the option line.",
-            lines[negative][0],
+            f"a magnitude is negative, but the format is {said}. Write RI or DB in the option line.", lines[negative][0]
         )
     return np.asarray((10 ** (size / 20) if header.form == "db" else size) * np.exp(1j * np.deg2rad(angle)), complex)
 

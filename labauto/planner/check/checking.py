@@ -6,8 +6,9 @@ import skrf as rf
 
 from labauto_sequences import Bench, Sequence
 
-from ...bench import load_bench, route
+from ...bench.loading import load_bench
 from ...bench.power import rf_warnings
+from ...bench.routing.route import route
 from ...core.arrays import Complex, Real
 from ...core.diagnosis.identifiability import signs_of
 from ...core.model.experiment import distinct_steps

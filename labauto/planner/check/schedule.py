@@ -9,7 +9,8 @@ from labauto_sequences.pins import parse_parameter
 from labauto_sequences.sequence import repeats
 from labauto_sequences.wiring import vna_ports
 
-from ...bench import Routing, effort, instructions
+from ...bench.routing.route import Routing
+from ...bench.wiring.steps import effort, instructions
 from ...inputs import Inputs
 
 _BANDWIDTH = 1e3

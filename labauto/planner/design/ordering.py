@@ -6,7 +6,7 @@ import numpy as np
 
 from labauto_sequences.pins import Terminal, Wire
 
-from ...bench import effort
+from ...bench.wiring.steps import effort
 from ...core.arrays import Real
 from .candidates import Piece
 from .step_builder import StepBuilder

@@ -8,9 +8,8 @@ import numpy as np
 from labauto_sequences.pins import Link, Pin, Wire
 from labauto_sequences.wiring import insert_probes, vna_ports
 
-from ...bench import Router
 from ...bench.routing.paths import SwitchPath, in_order
-from ...bench.routing.router import Unroutable
+from ...bench.routing.router import Router, Unroutable
 from ...bench.wiring.catalogue import Catalogue
 from ...bench.wiring.graph import BoundGraph
 from ...core.arrays import Complex, Real, largest_gain

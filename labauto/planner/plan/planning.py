@@ -16,7 +16,7 @@ from labauto_sequences.parts import BUILT_IN
 from labauto_sequences.pins import parts_in
 from labauto_sequences.yaml_tree import parse_yaml
 
-from ...bench import load_bench
+from ...bench.loading import load_bench
 from ...bench.wiring.catalogue import Catalogue
 from ...bench.wiring.graph import WiringGraph
 from ...core.threads import one_blas_thread

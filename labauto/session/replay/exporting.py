@@ -133,8 +133,4 @@ def _write_csv(path: Path, header: Iterable[str], rows: Iterable[tuple[Any, ...]
     with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(("time", *header))
-        writer.writerows((timestamp(time, "microseconds"), *map(_inert, cells)) for time, *cells in rows)
-
-
-def _inert(cell: Any) -> Any:
-    return inert(cell) if isinstance(cell, str) else cell
+        writer.writerows((timestamp(time, "microseconds"), *map(inert, cells)) for time, *cells in rows)

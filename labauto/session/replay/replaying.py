@@ -20,9 +20,8 @@ from ...report import save_result
 from ...result import Result, with_findings
 from ..store.entries import WHOLE_RUN, describe, timestamp
 from ..store.reader import Session
-from .assembly import Assembly, assemble, choose_pass
+from .assembly import Assembly, assemble, choose_pass, odd_check
 from .corrections import Corrections, PartData
-from .drift_checks import odd_check
 
 
 def replay(
@@ -60,9 +59,8 @@ def replay(
     try:
         result = estimate_inputs(assembly.inputs(), method)
     except InputError as error:
-        causes = (
-            likely_causes(corrections.warnings if corrections else ()) + [message(warning("unfinished"))] * unfinished
-        )
+        causes = likely_causes(corrections.warnings if corrections else ())
+        causes += [message(warning("unfinished"))] * unfinished
         raise InputError("\n".join([str(error), *causes])) from None
     if result.budget.get(DRIFT) and (advice := odd_check(assembly.sweeps)):
         warnings.append(advice)

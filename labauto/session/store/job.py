@@ -10,9 +10,9 @@ import skrf as rf
 from labauto_sequences import Bench, Sequence
 from labauto_sequences.document import Origin
 
-from ...bench import RoutedStep
 from ...bench.calibration.reference_planes import Planes, calibrated_planes
 from ...bench.simulation.serving import Simulation
+from ...bench.wiring.steps import RoutedStep
 from ...findings import Finding
 from ...inputs import BenchInputs, Inputs
 from ...messages.stored import restored, stored

@@ -1,7 +1,7 @@
 import re
 from pathlib import Path
 
-from labauto.bench import load_bench
+from labauto.bench.loading import load_bench
 from labauto_drivers.switches import SWITCHES
 from support.switches import Rig, throws
 

@@ -1,6 +1,7 @@
 import pytest
 
-from labauto.bench import load_bench, route
+from labauto.bench.loading import load_bench
+from labauto.bench.routing.route import route
 from labauto.files.touchstone import write_touchstone
 from labauto_sequences import Bench, InputError
 from support.benches import device, steps

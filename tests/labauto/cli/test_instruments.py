@@ -4,7 +4,7 @@ import socket
 
 import pytest
 
-from labauto.bench import load_bench
+from labauto.bench.loading import load_bench
 from labauto_drivers.vnas import VNAS
 from labauto_mocks.scpi import Scpi
 from labauto_mocks.servers import Server

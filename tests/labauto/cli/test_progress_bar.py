@@ -13,7 +13,7 @@ def test_at_a_terminal_the_bar_shows_the_time_left_and_yields_to_a_prompt(capsys
     bar(HALFWAY)
     bar(replace(HALFWAY, activity="asking"))
     shown = capsys.readouterr().err
-    assert all(text in shown for text in ("5/10", "1:02:05 left", "pass 2/3: [bold]open"))
+    assert all(text in shown for text in ("5/10", "1 h 2 min left", "pass 2/3: [bold]open"))
     bar.close()
     assert capsys.readouterr().err == ""
 
@@ -25,4 +25,4 @@ def test_a_log_gets_few_lines_but_every_warning(capsys, monkeypatch):
         bar(replace(HALFWAY, done=done))
     bar(replace(HALFWAY, warning="no reply\x1b[2J"))
     lines = capsys.readouterr().err.splitlines()
-    assert lines == ["5/10 sweeps, 1:02:05 left, pass 2/3: [bold]open", "warning: no reply?[2J"]
+    assert lines == ["5/10 sweeps, 1 h 2 min left, pass 2/3: [bold]open", "warning: no reply?[2J"]

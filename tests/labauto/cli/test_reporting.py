@@ -65,5 +65,5 @@ def test_assumptions_are_shown(tmp_path):
     save_result(made_up(assumptions=[assumption]), tmp_path)
     assert assumption in labauto("report", tmp_path).out
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert page.count(assumption) == 2
+    assert page.count(assumption) == 1
     assert "None was found" not in page

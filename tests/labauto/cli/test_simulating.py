@@ -3,7 +3,7 @@ import socket
 import numpy as np
 import pytest
 
-from labauto.cli import simulating
+from labauto.cli import instruments
 from labauto.files.touchstone import read_touchstone, write_touchstone
 from labauto_sequences import Bench
 from support.benches import device, steps, switched
@@ -27,7 +27,7 @@ def serve(tmp_path, monkeypatch):
             client()
             raise KeyboardInterrupt
 
-        monkeypatch.setattr(simulating, "_wait", wait)
+        monkeypatch.setattr(instruments, "_wait", wait)
         return labauto("simulate", "device.s2p", *options)
 
     return run

@@ -194,7 +194,7 @@ def test_names_stay_text(visit):
     )
     page = visit(result, compare=as_network(result.dut.f, result.dut.s, name=HOSTILE))
     assert (page.locator("img").count(), page.locator("script").count()) == (0, 2)
-    for part in ("h1", "#verdict", "#comparison", "#part-1", "#residuals", "#budget", "#ambiguities", "#run"):
+    for part in ("h1", "#verdict", "#comparison", "#part-1", "#residuals", "#budget", "#run"):
         assert HOSTILE in page.locator(part).text_content()
     assert HOSTILE in page.title()
     assert HOSTILE in read_out(figure(page, "Residual"), 0.7, 0.3)

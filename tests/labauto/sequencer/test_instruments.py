@@ -10,7 +10,7 @@ import pytest
 
 import labauto
 from labauto import InputError
-from labauto.bench import open_vna
+from labauto.bench.instruments import open_vna
 from labauto.sequencer import instruments as driven
 from labauto.sequencer.instruments import back_off
 from labauto.session import locks

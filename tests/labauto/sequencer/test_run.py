@@ -5,7 +5,7 @@ import pytest
 
 import labauto
 from labauto import InputError
-from labauto.bench import load_bench
+from labauto.bench.loading import load_bench
 from labauto.files.touchstone import write_touchstone
 from labauto.session.store.reader import Session
 from support import runs

@@ -3,8 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from labauto.bench import instructions, route
 from labauto.bench.calibration.correction import apply_calibration, check_calibration, check_standards
+from labauto.bench.routing.route import route
+from labauto.bench.wiring.steps import instructions
 from labauto.files.grids import as_network
 from labauto_mocks.relays import relay_matrix
 from labauto_sequences import InputError

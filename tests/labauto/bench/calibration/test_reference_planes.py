@@ -1,7 +1,7 @@
 import pytest
 
-from labauto.bench import route
 from labauto.bench.calibration.reference_planes import borrowed_planes, calibrated_planes, perfect_relays
+from labauto.bench.routing.route import route
 from labauto_sequences import InputError
 from support.benches import device, steps, switched
 

@@ -4,8 +4,11 @@ from itertools import pairwise, product
 import numpy as np
 import pytest
 
-from labauto.bench import RoutedStep, Router, effort, instructions, route, safe_positions
+from labauto.bench.instruments import safe_positions
+from labauto.bench.routing.route import route
+from labauto.bench.routing.router import Router
 from labauto.bench.wiring.graph import BoundGraph
+from labauto.bench.wiring.steps import RoutedStep, effort, instructions
 from labauto.files.grids import as_network
 from labauto.inputs import load_inputs, save_inputs
 from labauto_mocks.relays import relay_matrix

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import labauto
-from labauto.bench import open_vna, route
+from labauto.bench.instruments import open_vna
+from labauto.bench.routing.route import route
 from labauto.bench.simulation.serving import prepare, serve
 from labauto.bench.simulation.switch_matrix import automatic_bench
 from labauto.estimation import estimate_inputs

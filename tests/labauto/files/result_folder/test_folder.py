@@ -14,7 +14,7 @@ import labauto
 from labauto.files.grids import as_network
 from labauto.files.result_folder import folder as results
 from labauto.messages import Ambiguity
-from labauto.report import save_result, writing
+from labauto.report import page, save_result
 from labauto.result import Result
 from support.results import HOSTILE, device, made_up, mask
 
@@ -178,7 +178,7 @@ def test_a_file_that_a_spreadsheet_holds_leaves_the_earlier_result_whole(tmp_pat
 def test_a_failing_report_costs_no_numbers_and_leaves_no_old_report(tmp_path, monkeypatch):
     save_result(made_up(), tmp_path)
     assert names(tmp_path) == EVERY_FILE
-    monkeypatch.setattr(writing, "render", lambda *_: 1 / 0)
+    monkeypatch.setattr(page, "render", lambda *_: 1 / 0)
     with pytest.warns(UserWarning, match="saved, but not its report"):
         save_result(made_up(name="second"), tmp_path)
     assert names(tmp_path) == EVERY_FILE - {"report.html"}

@@ -7,7 +7,7 @@ import labauto
 from labauto import InputError
 from labauto.files.grids import as_network
 from labauto.files.touchstone import write_touchstone
-from labauto.planner import dry_run
+from labauto.planner.dry_run.feasibility import dry_run
 from labauto_sequences import Sequence
 from support.benches import steps, switched
 from support.command import labauto as command

@@ -5,7 +5,7 @@ import pytest
 
 import labauto
 from labauto import InputError, Sequence
-from labauto.bench import route
+from labauto.bench.routing.route import route
 from labauto.files.grids import as_network
 from labauto.inputs import Inputs, load_inputs
 from labauto.planner.design.step_builder import StepBuilder
