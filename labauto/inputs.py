@@ -11,6 +11,7 @@ import skrf as rf
 from labauto_sequences import Bench, InputError, Part, Sequence
 from labauto_sequences.document import Document
 from labauto_sequences.pins import Link
+from labauto_sequences.sequence import Section
 from labauto_sequences.yaml_tree import Place
 
 from .core.arrays import Real
@@ -38,10 +39,10 @@ class Inputs:
     warnings: tuple[Finding, ...] = ()
     uncertainties: Mapping[str, Real] = field(default_factory=dict)  # of each value of a part's file, by its path
 
-    def links(self) -> list[tuple[Link, ...]]:
+    def links(self, section: Section = "steps") -> list[tuple[Link, ...]]:
         """Each step's links, checked against the port counts of the part files."""
         files = {name: part.file for name, part in self.sequence.parts.items() if part.file and not part.ports}
-        return self.sequence.links({name: self.networks[path].nports for name, path in files.items()})
+        return self.sequence.links({name: self.networks[path].nports for name, path in files.items()}, section)
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,7 @@ def read_networks(
                 raise InputError(f"{error}\n  (named in {document.where(*place)})") from None
             check_signs(networks[path], path, warnings.append)
             check_estimate(summary_beside(document.origin.folder / path, networks[path]), path, warnings.append)
-        if place[0] not in ("steps", "drift"):  # sweeps are judged with their step's `measure`
+        if place[0] not in ("steps", "calibration", "drift"):  # sweeps are judged with their step's `measure`
             _check_known(document, place, path, networks[path], warnings.append)
     return networks, tuple(dict.fromkeys(warnings))
 
@@ -95,6 +96,9 @@ def load_inputs(source: Sequence | StrPath, *, sweeps: bool) -> Inputs:
     named = part_paths(sequence.parts)
     if sweeps:
         named += [(("steps", i, "file"), path) for i, step in enumerate(sequence.steps) for path in step.file]
+        for i, step in enumerate(sequence.calibration):
+            named += [(("calibration", i, "file"), path) for path in step.file]
+            named += [(("calibration", i, "switch_terms"), path) for path in step.switch_terms or ()]
         named += [(("drift", "files"), path) for path in (sequence.drift.files if sequence.drift else ())]
     return Inputs(sequence, *read_networks(sequence, named))
 

@@ -27,3 +27,6 @@ TRIAL_FLOPS = 1e5  # in one iteration of all trials' searches; at least three ar
 
 CANDIDATE_STEPS = 120  # of each kind, for advice
 ADVISED_UNKNOWNS, ADVISED_SIGNS = 300, 8  # beyond which no step is worked out
+
+COMPARED_STEPS, COMPARED_POINTS = 400, 200  # in the search for sweeps that did not change
+BENT_DRAWS = 8  # of the error, on which second order is tried

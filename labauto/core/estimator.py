@@ -1,20 +1,27 @@
 """The estimator: any netlists, any method, and an account of how far to trust the answer."""
 
 from dataclasses import dataclass, replace
+from functools import reduce
 from itertools import combinations, islice
 
 import numpy as np
 
-from ..findings import Finding, Refusal, warning
+from labauto_sequences.pins import parameter_name
+
+from ..findings import Finding, Refusal, Severity, warning, worst
 from . import effort
-from .arrays import Complex, Mask, Real, located, power, spread
+from .arrays import Complex, Mask, Real, power, spread
 from .closed_forms.solution import NotApplicable
 from .closed_forms.starts import Start, closed_form, first_closed_form
-from .diagnosis.checks import find_ambiguities, flag_points
+from .diagnosis.budget import Budget, total
+from .diagnosis.checks import find_ambiguities, find_misfits, flag_points
 from .diagnosis.identifiability import undetermined
-from .diagnosis.outlier_steps import diagnose
-from .fitting.rank import find_rank
-from .fitting.uncertainty import NOISE
+from .diagnosis.outlier_steps import diagnose, is_testable
+from .diagnosis.sweep_checks import impossible_values, unchanged_sweeps
+from .diagnosis.trials import left_out
+from .fitting.draws import Packed, follow_signs
+from .fitting.rank import find_rank, with_open_values
+from .model.calibration import corrected
 from .model.experiment import DUT, Experiment
 from .model.forward import Model, simulate
 from .model.parameters import Parameters
@@ -25,9 +32,6 @@ from .signs.tracking import make_continuous
 from .threads import one_blas_thread
 
 AUTO = "auto"
-MISFIT = "misfit"
-RIVALS = "rival solutions"
-CLOSED_FORM = "closed form's distance from the best fit"
 _SHOWN = 10.0  # times the estimate's own error: a change in a sweep that is no artefact of it
 
 
@@ -37,7 +41,8 @@ class Estimate:
 
     s: dict[str, Complex]
     uncertainty: dict[str, Real]
-    budget: dict[str, float | None]
+    draws: dict[str, Packed]
+    shares: dict[str, Real]  # each source's rms part in the DUT's uncertainty, over frequency
     noise_known: bool
     started_from: str | None
     free_signs: list[list[int]]
@@ -50,6 +55,12 @@ class Estimate:
     redundancy: int
     misfit: float | None
     smoothing: dict[str, float]
+
+    @property
+    def budget(self) -> dict[str, float | None]:
+        """`shares`, as rms values over the band."""
+        known = {source: values[np.isfinite(values)] for source, values in self.shares.items()}
+        return {source: float(np.sqrt(np.mean(rms**2))) if len(rms) else None for source, rms in known.items()}
 
 
 def _named(experiment: Experiment, method: str) -> Start:
@@ -71,7 +82,7 @@ def _fit_without_suspects(experiment: Experiment, start: Start | None) -> tuple[
         if not found or found[0].code != "step-left-out":
             return fit, start, findings
         del fit
-        experiment, start = experiment.without([found[0].facts["step"]]), None
+        experiment, start = left_out(experiment, found[0].facts["step"]), None
 
 
 def _shows_signs(experiment: Experiment, start: Start, fit: Fit, settled: SignGroups) -> bool:
@@ -95,13 +106,13 @@ def _shows_signs(experiment: Experiment, start: Start, fit: Fit, settled: SignGr
     return True
 
 
-def _closed_form_values(experiment: Experiment, start: Start, fit: Fit) -> tuple[Fit, Real]:
-    """The fit with the closed form's values in place of its own, and their squared distance from it.
-
-    The fit is the best that the data allow, so that distance is known error, on top of the fit's uncertainty.
-    """
+def _closed_form_values(experiment: Experiment, start: Start, fit: Fit) -> tuple[Fit, Complex]:
+    """The fit with the closed form's values in place of its own, and how far they lie from it."""
     layout = fit.band.layout
-    x = layout.pack(layout.matrices(fit.x) | Parameters(experiment).matrices(start.x))
+    x, unknown = fit.x.copy(), slice(layout.unknown_size)
+    for name, s in Parameters(experiment).matrices(start.x).items():
+        if name in fit.band.experiment.unknowns:
+            x[:, layout.index[name]] = s
     used = experiment.without({step.name for step in experiment.steps} - start.steps)
     own = SignGroups(fit.band.experiment, sign_groups(replace(used, unknowns=fit.band.experiment.unknowns)).labels)
     aligned, signs = own.align(x, fit.x), fit.signs
@@ -110,84 +121,47 @@ def _closed_form_values(experiment: Experiment, start: Start, fit: Fit) -> tuple
     if by_sign_steps:
         trusted, exact = fit.trusted & np.isfinite(x).all(axis=1), np.zeros(x.shape)
         signs = apply_hints(make_continuous(x, exact, groups, trusted), exact, groups, trusted)
-    distance = power(aligned - fit.x)[:, : layout.unknown_size]
+        follow_signs(fit.assessment.draws, aligned[:, unknown], signs.x[:, unknown])
     links = {} if by_sign_steps and signs.groups.count == 1 else fit.weak_links
-    return replace(fit, x=signs.x if by_sign_steps else aligned, signs=signs, weak_links=links), distance
-
-
-def _total_variance(fit: Fit, distance: Real | float, blank: Mask) -> tuple[Real, dict[str, float | None]]:
-    found, dut = fit.assessment, fit.band.layout.index[DUT].ravel()
-    known = found.variance
-    if not fit.band.noise_known:
-        rest = known - found.noise_variance
-        known = np.where(rest > 1e-9 * known, rest, np.nan)
-    added = {MISFIT: (fit.misfit.factor[:, None] - 1) * known, RIVALS: fit.ambiguity_variance, CLOSED_FORM: distance}
-
-    def share(mean_variance: Real) -> float | None:
-        usable = mean_variance[~blank & np.isfinite(mean_variance)]
-        return float(np.sqrt(usable.mean())) if len(usable) else None
-
-    budget = {source: share(values) for source, values in found.shares.items()}
-    if not fit.band.noise_known:
-        budget[NOISE] = None
-    for source, values in added.items():
-        if isinstance(values, np.ndarray) and (size := share(values[:, dut].mean(axis=1))):
-            budget[source] = size
-    return known + sum(added.values()), budget
-
-
-def _smoothed(fit: Fit, variance: Real) -> tuple[Complex, Real, dict[str, float]]:
-    wanted = {name: unknown.smooth for name, unknown in fit.band.experiment.unknowns.items() if unknown.smooth}
-    if not wanted:
-        return fit.x, variance, {}
-    from .smoothing.whittaker import smooth  # SciPy's solvers are slow to import
-
-    x, variance, strengths = fit.x.copy(), variance.copy(), {}
-    for name, strength in wanted.items():
-        span = fit.band.layout.span[name]
-        noise = fit.assessment.noise_variance[:, span] * fit.misfit.factor[:, None]
-        before = x[:, span].copy()
-        x[:, span], after, strengths[name] = smooth(before, noise, strength, fit.band.noise_known)
-        # Only noise averages away. Errors of parts and connections are smooth already.
-        variance[:, span] += after - noise if fit.band.noise_known else power(x[:, span] - before)
-    return x, variance, strengths
+    return replace(fit, x=signs.x if by_sign_steps else aligned, signs=signs, weak_links=links), (aligned - fit.x)[
+        :, unknown
+    ]
 
 
 def _residuals(experiment: Experiment, fit: Fit, suspects: list[str]) -> dict[str, Real]:
     """In the sequence's order. A suspect's is its distance from the fit that left it out."""
     residuals, fitted = dict(fit.assessment.residuals), fit.band.experiment
-    left_out = [s for s in experiment.steps if s.name in suspects and s.parts <= {*fitted.unknowns, *fitted.known}]
+    steps = [s for s in experiment.steps if s.name in suspects and s.parts <= {*fitted.unknowns, *fitted.known}]
     with np.errstate(all="ignore"):
-        predicted = simulate(replace(fitted, steps=tuple(left_out)), fit.band.layout.matrices(fit.x)).steps
-    for step, model in zip(left_out, predicted, strict=True):
+        predicted = simulate(replace(fitted, steps=tuple(steps)), fit.band.layout.matrices(fit.x)).steps
+    for step, model in zip(
+        corrected(replace(experiment, steps=tuple(replace(s, standard=False) for s in steps))).steps,
+        predicted,
+        strict=True,
+    ):
         assert step.measured is not None and model.measured is not None
         residuals[step.name] = np.sqrt(power(model.measured - step.measured)[:, step.valid].mean(axis=1))
     return {step.name: residuals[step.name] for step in experiment.steps if step.name in residuals}
 
 
-def _expected_residual(fit: Fit) -> Real | None:
-    band, experiment = fit.band, fit.band.experiment
-    if not band.noise_known or band.redundancy < 1:
-        return None
-    noise = sum(step.noise**2 for step in experiment.steps if step.noise is not None)
-    variance = noise / len(experiment.steps) + experiment.repeatability**2 + np.zeros(band.points)
-    if experiment.drift is not None:
-        variance += experiment.drift**2
-    return np.sqrt(variance * (band.redundancy + np.nan_to_num(fit.assessment.shared_cost)) / band.rows)
-
-
-def _noise_findings(fit: Fit, diagnosed: bool, variance: Real) -> list[Finding]:
+def _findings(
+    experiment: Experiment, fit: Fit, budget: Budget, diagnosis: list[Finding], flags: dict[str, Mask]
+) -> list[Finding]:
+    found = [*find_misfits(fit, budget.variance), *find_ambiguities(fit), *impossible_values(fit.band.experiment)]
     if not fit.band.noise_known:
-        return [warning("noise-unknown", others=not np.isnan(variance).all())]
-    widened = (fit.misfit.factor > 2) & ~fit.misfit.unexplained & (fit.misfit.ratio > 2)
-    if widened.sum() > 1 + fit.band.points // 1000 and not diagnosed:
-        return [warning("misfit-in-places", where=located(widened, fit.band.experiment.frequency))]
-    return []
+        found.append(warning("noise-unknown", others=not np.isnan(budget.variance).all()))
+    for name, unknown in fit.band.experiment.unknowns.items():
+        values = [parameter_name(row + 1, column + 1) for row, column in unknown.open]
+        found += [Finding("part-partly-open", Severity.NOTE, {"part": name, "values": values})] * bool(values)
+    accused = {name for finding in diagnosis for name in finding.facts.get("steps") or [finding.facts.get("step")]}
+    troubled = bool(diagnosis) or worst(found) >= Severity.DOUBTFUL or flags["ill_conditioned"].mean() > 0.5
+    return [*unchanged_sweeps(experiment, troubled, accused), *diagnosis, *found]
 
 
 @one_blas_thread()
 def estimate(experiment: Experiment, method: str = AUTO) -> Estimate:
     """Raises `Refusal`. The same input always gives the same numbers."""
+    experiment = with_open_values(experiment)
     rank = find_rank(experiment)
     if rank.lacking:
         raise undetermined(rank)
@@ -195,45 +169,49 @@ def estimate(experiment: Experiment, method: str = AUTO) -> Estimate:
     precise = experiment.without(named.sign_steps) if named else experiment
     fit, start, findings = _fit_without_suspects(precise, None if named and named.sign_steps else named)
     suspects = [finding.facts["step"] for finding in findings if finding.code == "step-left-out"]
-    diagnosed = len(findings) > len(suspects)
-    distance: Real | float = 0.0
+    offset = None
     if named:
-        kept = experiment.without(suspects)
+        kept = reduce(left_out, suspects, experiment)
         if suspects:
             try:
                 named = _named(kept, method)
             except Refusal:
                 raise Refusal("method-needs-step", method=method, step=suspects[0]) from None
-        fit, distance = _closed_form_values(kept, named, fit)
-        findings += named.findings
+        fit, offset = _closed_form_values(kept, named, fit)
     flags = flag_points(fit)
     if named:
         flags["blank"] |= ~np.isfinite(fit.x).all(axis=1)
         flags["unsolved"] |= flags["blank"]
     if flags["blank"].all():
         raise Refusal("no-solution")
-    variance, budget = _total_variance(fit, distance, flags["blank"])
-    findings += [*_noise_findings(fit, diagnosed, variance), *find_ambiguities(fit)]
-    x, variance, strengths = _smoothed(fit, variance)
-    blank = flags.pop("blank")[:, None]
-    x, uncertainty = np.where(blank, np.nan, x), np.where(blank, np.nan, np.sqrt(variance))
-    band, names = fit.band, fit.band.experiment.unknowns
-    comparable = band.redundancy > 0 and experiment.noise_known
-    ratio = fit.misfit.ratio[~flags["unsolved"]]
+    budget, band = total(fit, offset), fit.band
+    findings = _findings(experiment, fit, budget, findings, flags) + (named.findings if named else [])
+    layout, blank = band.layout, flags.pop("blank")
+    absent = blank[:, None] | layout.open[: layout.unknown_size]
+    x, uncertainty = (
+        np.where(absent, np.nan, a[:, : layout.unknown_size]) for a in (budget.x, np.sqrt(budget.variance))
+    )
+    tested = band.noise_known and band.redundancy > 0
+    ratio = (
+        fit.misfit.ratio[~flags["unsolved"]]
+        if tested and is_testable(band.experiment, experiment.noise_known)
+        else np.zeros(0)
+    )
     return Estimate(
-        s={name: band.layout.unpack(x, name) for name in names},
-        uncertainty={name: band.layout.unpack(uncertainty, name) for name in names},
-        budget=budget,
+        s={name: layout.unpack(x, name) for name in layout.estimated},
+        uncertainty={name: layout.unpack(uncertainty, name) for name in layout.estimated},
+        draws={name: budget.draws[:, layout.span[name]] for name in layout.estimated},
+        shares={source: np.where(blank, np.nan, np.sqrt(values)) for source, values in budget.shares.items()},
         noise_known=band.noise_known,
         started_from=start.method if start else None,
         free_signs=fit.signs.groups.free_signs(),
-        part_free_signs={name: fit.signs.groups.free_signs(name) for name in names if name != DUT},
+        part_free_signs={name: fit.signs.groups.free_signs(name) for name in layout.estimated if name != DUT},
         suspect_steps=suspects,
         findings=findings,
-        flags=flags,
+        flags=flags | {"misfit": fit.misfit.stretches},
         residuals=_residuals(experiment, fit, suspects),
-        expected_residual=_expected_residual(fit),
+        expected_residual=fit.assessment.expected if tested else None,
         redundancy=band.redundancy,
-        misfit=float(np.sqrt(ratio.mean())) if comparable and len(ratio) else None,
-        smoothing=strengths,
+        misfit=float(np.sqrt(ratio.mean())) if len(ratio) else None,
+        smoothing=budget.smoothing,
     )

@@ -2,6 +2,7 @@
 
 import math
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 
@@ -20,18 +21,31 @@ DECISIVE = 12.0
 CLEAR_ODDS, CONVINCING_ODDS = 4.0, 7.0
 """Log odds for a sign. One that is chosen at these odds is wrong once in 56, and once in 1,100."""
 
+LEAN = 7.0
+"""Errors that persist over frequency can favour a false solution by this much χ² at every point, once in 10⁴."""
+
 ROUNDING_NOISE = 1e-9
 """Residuals below this are the rounding of files, whatever their pattern."""
 
 
-def mean_square_limit(dof: float, chance: float) -> float:
+def mean_square_limit(dof: float | Real, chance: float) -> Any:
     """What the mean square of `dof` values of rms 1 exceeds with this chance.
 
     Beyond one value it is Wilson and Hilferty's approximation, which errs high and spares SciPy's slow import.
     """
-    if dof <= 1:
-        return -math.log(chance)
-    return (1 - 1 / (9 * dof) - NormalDist().inv_cdf(chance) / (3 * math.sqrt(dof))) ** 3
+    many = np.maximum(dof, 1)
+    limit = (1 - 1 / (9 * many) - NormalDist().inv_cdf(chance) / (3 * np.sqrt(many))) ** 3
+    return np.where(many > 1, limit, -math.log(chance))[()]
+
+
+def misfit_limit(dof: float | Real, lasting: float | Real, points: float, chance: float) -> Any:
+    """The same for the cost of a fit over `dof`, pooled over so many frequencies.
+
+    `lasting` of its `dof` are due to errors that persist over frequency, and pooling does not average those.
+    """
+    passing = np.maximum(dof - lasting, 0)
+    cost = passing * mean_square_limit(passing * points, chance / 100) + lasting * mean_square_limit(lasting, chance)
+    return cost / np.maximum(passing + lasting, 1e-9)
 
 
 def power_ratio_limit(chance: float) -> float:

@@ -2,23 +2,24 @@
 
 from labauto_sequences import InputError, Part
 from labauto_sequences.errors import suggest
+from labauto_sequences.figures import describe_figure
 from labauto_sequences.parts import PART_UNITS
 from labauto_sequences.units import format_quantity
-from labauto_sequences.wording import first_few, plural
 
 from .. import __version__
 from ..core import estimator
 from ..core.closed_forms import METHODS
 from ..core.diagnosis.remedies import connections
-from ..core.fitting.uncertainty import CALIBRATION, DRIFT, REPEATABILITY
+from ..core.model.errors import DRIFT
 from ..core.model.experiment import DUT, Experiment
 from ..files.grids import as_network, describe_grid
 from ..files.sign_comments import sign_comment
 from ..findings import Refusal
 from ..inputs import Inputs
-from ..messages import refusal, sentences, word
+from ..messages import sentences, word
 from ..messages.formatting import fill
 from ..result import Result, with_findings
+from .experiments import refused, unstated_sources
 from .sweeps import measured_experiment
 
 LISTED_STEPS = 200
@@ -29,19 +30,10 @@ def check_method(name: str) -> None:
         raise InputError(f"--method: there is no method '{name}'. {suggest(name, [estimator.AUTO, *METHODS])}")
 
 
-def _not_included(inputs: Inputs, experiment: Experiment) -> dict[str, float | None]:
-    """Sources of error of which the sequence says nothing. Stating zero says that there is none."""
-    sequence, parts = inputs.sequence, inputs.sequence.all_parts()
-    exact = [name for name, part in experiment.known.items() if part.uncertainty is None]
-    silent = [name for name in exact if parts[name].uncertainty is None and parts[name].tolerance is None]
-    sources = [f"{plural('part', len(silent))} {first_few(silent, 8)}"] if silent else []
-    sources += [REPEATABILITY] * (sequence.repeatability is None)
-    sources += [CALIBRATION] * (sequence.calibration_uncertainty is None)
-    return dict.fromkeys(sources)
-
-
 def _describe(part: Part) -> str:
     def value(key: str, given: object) -> str:
+        if isinstance(given, dict):
+            return describe_figure(given)
         if isinstance(given, tuple):
             return "ideal" if given == (0,) else " ".join(value(key, item) for item in given)
         return format_quantity(given, PART_UNITS[key]) if isinstance(given, float) and key in PART_UNITS else str(given)
@@ -59,6 +51,7 @@ def _provenance(
         **({"Description": sequence.description} if sequence.description else {}),
         "Frequencies": describe_grid(experiment.frequency),
         "Reference impedance": f"{sequence.reference_impedance:g} ohm",
+        **({"Grade": sequence.grade} if sequence.grade else {}),
         "Method": f"auto: {how}" if method == estimator.AUTO else method,
         **{f"Smoothing of {name}": f"λ = {strength:.3g}" for name, strength in found.smoothing.items()},
         "Software": f"labauto {__version__}",
@@ -75,12 +68,11 @@ def _provenance(
 def estimate_inputs(inputs: Inputs, method: str = estimator.AUTO) -> Result:
     check_method(method)
     sequence, warnings = inputs.sequence, list(inputs.warnings)
-    measured = measured_experiment(inputs, warnings.append)
-    experiment = measured.experiment
     try:
-        found = estimator.estimate(experiment, method)
+        measured = measured_experiment(inputs, warnings.append)
+        found = estimator.estimate(experiment := measured.experiment, method)
     except Refusal as error:
-        raise InputError(f"{sequence.where('steps')}: {refusal(error.finding)}") from None
+        raise refused(sequence, error) from None
     networks = {
         name: as_network(experiment.frequency, s, sequence.reference_impedance, name) for name, s in found.s.items()
     }
@@ -94,7 +86,9 @@ def estimate_inputs(inputs: Inputs, method: str = estimator.AUTO) -> Result:
         uncertainty=found.uncertainty[DUT],
         parts=networks,
         part_uncertainty={name: found.uncertainty[name] for name in networks},
-        budget=found.budget | steady | _not_included(inputs, experiment),
+        budget=found.budget | steady | dict.fromkeys(unstated_sources(sequence, experiment.known)),
+        budget_by_frequency=found.shares,
+        draws=found.draws,
         noise_source=measured.noise_source or ("residuals" if found.noise_known else "unknown"),
         free_signs=found.free_signs,
         part_free_signs=found.part_free_signs,

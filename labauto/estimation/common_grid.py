@@ -10,6 +10,7 @@ from ..core.arrays import Real
 from ..files.grids import describe_grid, same_grid
 from ..files.shell import command
 from ..inputs import Inputs
+from .experiments import written_steps
 
 _SHOWN_COMMANDS = 20
 
@@ -44,7 +45,9 @@ def _cure(inputs: Inputs, grids: dict[str, Real]) -> str:
 
 def common_grid(inputs: Inputs) -> Real:
     sequence = inputs.sequence
-    places = {path: ("steps", index, "file") for index, step in enumerate(sequence.steps) for path in step.file}
+    places = {path: (*place, "file") for place, step in written_steps(sequence) for path in step.file}
+    for index, thru in enumerate(sequence.calibration):
+        places |= dict.fromkeys(thru.switch_terms or (), ("calibration", index, "switch_terms"))
     checks = sequence.drift.files if sequence.drift and len(sequence.drift.files) > 1 else ()
     grids = {path: inputs.networks[path].f for path in (*places, *checks)}
     first = next(iter(grids))

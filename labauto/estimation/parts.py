@@ -7,6 +7,7 @@ import numpy as np
 import skrf as rf
 
 from labauto_sequences import InputError, Part
+from labauto_sequences.figures import figure_at
 
 from ..core.arrays import Complex, Real, transpose
 from ..core.model.experiment import Known
@@ -15,13 +16,13 @@ from ..files.grids import at_reference, resample, with_ports
 from ..findings import Warn
 
 
-def chosen_ports(network: rf.Network, ports: tuple[int, ...] | None, z0: float, where: str) -> rf.Network:
-    """The network at the reference impedance, cut down to `ports`. The others count as matched in the file's own."""
+def chosen_ports(network: rf.Network, ports: tuple[int, ...] | None, z0: float | None, where: str) -> rf.Network:
+    """The network at the reference impedance, if any, cut down to `ports`. The others count as matched."""
     if ports:
         if max(ports) > network.nports:
             raise InputError(f"{where}: the file has {network.nports} port(s), so no port {max(ports)}. Check `ports`.")
         network = with_ports(network, [port - 1 for port in ports])
-    return at_reference(network, z0)
+    return at_reference(network, z0) if z0 else network
 
 
 def _from_file(part: Part, network: rf.Network, frequency: Real, z0: float, where: str, warn: Warn | None) -> Complex:
@@ -64,7 +65,7 @@ def known_part(
         else _modelled(part, frequency, z0)
     )
     known = Known(_compact(s), probe=part.probe is not None)
-    uncertainty = np.full(s.shape, part.uncertainty or 0.0)
+    uncertainty = figure_at(part.uncertainty, frequency)[:, None, None] + np.zeros(s.shape)
     if part.tolerance:
         # Any value within the tolerance is equally likely.
         deviation = _modelled(part, frequency, z0, 1 + part.tolerance / 3**0.5) - s

@@ -22,7 +22,12 @@ class Takes:
 
     step: Measurement
     sweeps: list[Complex]
-    stated: float | None  # the noise of one sweep
+    stated: Real | None  # the noise of one sweep
+
+    @property
+    def claim(self) -> bytes | None:
+        """Equal for steps that state the same noise."""
+        return None if self.stated is None else self.stated.tobytes()
 
     @cached_property
     def mean(self) -> Complex:
@@ -88,23 +93,23 @@ def _scatter(group: list[Takes]) -> tuple[Real, int]:
     return np.sum(squares, axis=0), sum((len(t.sweeps) - 1) * int(t.step.valid.sum()) for t in repeated)
 
 
-def sweep_noises(read: list[Takes], warn: Warn) -> tuple[dict[float | None, Real | None], bool]:
+def sweep_noises(read: list[Takes], warn: Warn) -> tuple[dict[bytes | None, Real | None], bool]:
     """The noise of one sweep, by what its step states, and whether repeats gave any.
 
     Steps that state different things are judged apart: a figure of one step says nothing of another.
     """
-    noises: dict[float | None, Real | None] = {}
+    noises: dict[bytes | None, Real | None] = {}
     from_repeats = False
-    for stated in dict.fromkeys(takes.stated for takes in read):
-        noises[stated] = None if stated is None else np.array([stated])
-        squares, dof = _scatter([takes for takes in read if takes.stated == stated])
+    for claim, stated in {takes.claim: takes.stated for takes in read}.items():
+        noises[claim] = stated
+        squares, dof = _scatter([takes for takes in read if takes.claim == claim])
         if not dof:
             continue
         if stated is not None:
-            if not (seen := np.sqrt(np.nanmedian(squares) / dof)) > _OVERRULES * stated:
+            if not np.sqrt(np.nanmedian(squares / stated**2) / dof) > _OVERRULES:
                 continue
-            warn(warning("noise-understated", rms=seen))
-        noises[stated], from_repeats = np.maximum(np.sqrt(pooled_variance(squares / dof, dof)), 1e-15), True
-    if len(noises) > 1 and None in noises and noises[None] is None:
+            warn(warning("noise-understated", rms=np.sqrt(np.nanmedian(squares) / dof)))
+        noises[claim], from_repeats = np.maximum(np.sqrt(pooled_variance(squares / dof, dof)), 1e-15), True
+    if None in noises and noises[None] is None and any(t.claim and not t.step.standard for t in read):
         warn(warning("noise-partly-stated", steps=[takes.step.name for takes in read if takes.stated is None]))
     return noises, from_repeats

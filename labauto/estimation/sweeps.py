@@ -5,9 +5,10 @@ from typing import Literal
 
 import numpy as np
 
-from labauto_sequences import InputError, Sequence
+from labauto_sequences import InputError, Sequence, Step
 from labauto_sequences.pins import parameter_name
 from labauto_sequences.wiring import vna_ports
+from labauto_sequences.yaml_tree import Place
 
 from ..core.arrays import Complex, Real, power
 from ..core.model.experiment import Experiment, Measurement
@@ -16,9 +17,10 @@ from ..files.fillers import filler_values
 from ..findings import Warn, warning
 from ..inputs import Inputs
 from .common_grid import common_grid
-from .experiments import build_experiment, stated_noise
+from .experiments import build_experiment, noise_at, stated_noise, written_steps
 from .parts import chosen_ports
 from .repeats import Takes, sweep_noises, without_copies
+from .standards import calibrated
 
 
 @dataclass(frozen=True)
@@ -29,34 +31,38 @@ class Measured:
 
 
 def _check_files(sequence: Sequence) -> None:
-    for index, step in enumerate(sequence.steps):
+    for place, step in written_steps(sequence):
         if not step.file:
             raise InputError(
-                f"{sequence.where('steps', index)}: step '{step.name}' has no `file`. Name its measured sweep, "
+                f"{sequence.where(*place)}: step '{step.name}' has no `file`. Name its measured sweep, "
                 "or use `labauto run` to measure it."
             )
 
 
-def _read(inputs: Inputs, index: int, step: Measurement, path: str, warn: Warn) -> Complex:
+def _read(inputs: Inputs, place: Place, written: Step, step: Measurement, path: str, warn: Warn) -> Complex:
     sequence, network = inputs.sequence, inputs.networks[path]
-    written = sequence.steps[index]
-    where = f"{sequence.where('steps', index, 'file')}: {path}"
-    wanted = vna_ports(step.links)
+    where, wanted = f"{sequence.where(*place, 'file')}: {path}", vna_ports(step.links)
+    z0 = None if sequence.calibration else sequence.reference_impedance  # raw values are referred to nothing
+    if not step.valid.all() and z0 and (network.z0 != z0).any():
+        raise InputError(
+            f"{where} is not referred to {z0:g} ohm, and renormalising needs all its values, "
+            "not only those in `measure`. Set `reference_impedance` to the file's."
+        )
+    if network.nports == step.valid.sum() == 1 and not written.ports:  # one trace, whichever it is
+        return np.asarray(network.s * step.valid if len(wanted) > 1 else chosen_ports(network, None, z0, where).s)
     if not written.ports and network.nports != len(wanted):
         cure = f"Say which of its ports hold the sweep, as in `ports: {wanted}`" if network.nports > len(wanted) else ""
         raise InputError(
             f"{where} has {network.nports} port(s), but the step connects {len(wanted)} of the VNA's. "
             f"{cure or 'Check the file and `connect`'}."
         )
-    chosen = chosen_ports(network, written.ports, sequence.reference_impedance, where)
-    if not step.valid.all() and (network.z0 != sequence.reference_impedance).any():
-        raise InputError(
-            f"{where} is not referred to {sequence.reference_impedance:g} ohm, and renormalising needs all its values, "
-            "not only those in `measure`. Set `reference_impedance` to the file's."
-        )
+    chosen = chosen_ports(network, written.ports, z0, where)
     ports = written.ports or range(1, network.nports + 1)
     used = {parameter_name(ports[row], ports[column]) for row, column in np.argwhere(step.valid)}
     fillers = filler_values(network) if network.nports > 1 else None
+    # Tools write no leakage between the two reflect standards of one file.
+    if fillers and step.standard and not fillers.filled.diagonal().any() and (fillers.filled == fillers.filled.T).all():
+        return chosen.s
     if fillers and not used <= set(fillers.measured):
         valid = [
             parameter_name(wanted[row], wanted[column])
@@ -82,30 +88,38 @@ def _drift(sweeps: Complex, noise: Real | None) -> tuple[Real | None, list[float
     return np.sqrt((mean - expected).clip(0)), history
 
 
-def _takes(inputs: Inputs, index: int, step: Measurement, warn: Warn) -> Takes:
-    sequence = inputs.sequence
-    written = sequence.steps[index]
-    sweeps = [_read(inputs, index, step, path, warn) for path in written.file]
+def _takes(inputs: Inputs, place: Place, written: Step, step: Measurement, frequency: Real, warn: Warn) -> Takes:
+    sweeps = [_read(inputs, place, written, step, path, warn) for path in written.file]
     if not np.isfinite(sum(sweep[:, step.valid] for sweep in sweeps)).any():
-        raise InputError(f"{sequence.where('steps', index, 'file')}: the sweep holds no number. Measure it again.")
-    return Takes(step, sweeps, stated_noise(sequence, written))
+        raise InputError(f"{inputs.sequence.where(*place, 'file')}: the sweep holds no number. Measure it again.")
+    stated = stated_noise(inputs.sequence, written)
+    return Takes(step, sweeps, None if stated is None else noise_at(stated, frequency))
 
 
 def measured_experiment(inputs: Inputs, warn: Warn) -> Measured:
+    """Raises `Refusal` if the standards give no calibration."""
     sequence = inputs.sequence
     _check_files(sequence)
-    experiment = build_experiment(inputs, common_grid(inputs), warn=warn)
-    read = [_takes(inputs, index, step, warn) for index, step in enumerate(experiment.steps)]
+    experiment, written = build_experiment(inputs, common_grid(inputs), warn=warn), written_steps(sequence)
+    read = [
+        _takes(inputs, *own, step, experiment.frequency, warn)
+        for own, step in zip(written, experiment.steps, strict=True)
+    ]
+    experiment, scaled = calibrated(inputs, experiment, read, warn)
+    read = [replace(takes, sweeps=[scaled(takes.step, sweep) for sweep in takes.sweeps]) for takes in read]
     distinct = without_copies(read, warn)
     noises, from_repeats = sweep_noises(distinct, warn)
-    steps = tuple(takes.averaged(noises[takes.stated]) for takes in distinct)
+    steps = tuple(takes.averaged(noises[takes.claim]) for takes in distinct)
 
     drift = None
     history: list[float] = []
     if sequence.drift and len(sequence.drift.files) > 1:
         index = [takes.step.name for takes in read].index(sequence.drift.step)
-        step, noise = read[index].step, noises.get(read[index].stated)
-        checks = [_read(inputs, index, step, path, warn)[:, step.valid] for path in sequence.drift.files]
+        step, noise = read[index].step, noises.get(read[index].claim)
+        checks = [
+            scaled(step, _read(inputs, *written[index], step, path, warn))[:, step.valid]
+            for path in sequence.drift.files
+        ]
         drift, history = _drift(np.array(checks), noise)
         if drift is not None:
             warn(warning("drift", step=step.name, change=max(history), with_noise=noise is None, counted=True))

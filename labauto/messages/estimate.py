@@ -59,7 +59,8 @@ TEXTS = {
     ),
     "part-data-wrong": Text(
         "A part looks unlike its data",
-        _DISAGREE + " It would be explained by wrong data for the part {parts:either}. " + _WIDENED,
+        _DISAGREE + " It would be explained by wrong data for the part {parts:either}"
+        "{steps?, or by a wrong step {steps:either}}. " + _WIDENED,
         "Correct the part's data, or measure with the right part.",
     ),
     "misfit-unexplained": Text(
@@ -72,15 +73,58 @@ TEXTS = {
     ),
     "misfit": Text(
         "The sweeps disagree with each other",
-        "They lie {times?{times:number} times further from the best fit than the stated errors allow|{rms:level} from "
-        "the best fit, which is more than noise usually explains}.{widened? The uncertainty is widened to match, but "
-        "that cannot make up for a wrong sequence.}",
+        "{where?At {where:where} they|They} lie {times?{times:number} times further from the best fit than the stated "
+        "errors allow|{rms:level} from the best fit, which is more than noise usually explains}."
+        "{widened? The uncertainty is widened to match, but that cannot make up for a wrong sequence.}",
         _CHECK_WIRING + ".{times? If all is right, the stated errors are too small.}",
+    ),
+    "errors-unstated": Text(
+        "The sweeps show errors that are not stated",
+        "At {where:where} they lie {times:number} times further from the best fit than the stated errors allow. Loads, "
+        "connections and calibration do that on most benches. " + _WIDENED,
+        "State a `grade`, or the figures that the budget lists as unknown.",
+    ),
+    "sweeps-unchanged": Text(
+        "Sweeps hardly differ, although their connections do",
+        "The sweeps of {steps:quoted} are nearly the same. Most likely nothing was reconnected between them: a prompt "
+        "was confirmed too early, a switch did not move, or the VNA held an old trace."
+        "{moved?| Or the port whose load changes is cut off from the VNA.}",
+        "Check the cables, the switches and each step's `file`, and measure again.",
+    ),
+    "sweep-above-one": Text(
+        "A sweep shows {reflection?a reflection|a transmission} far above 1",
+        "In step '{step}', {parameter} reaches {size:number}, and nothing passive gives more than 1. That happens at "
+        "{where:where}.{asymmetry? There S21 and S12 also differ by up to {asymmetry:number}, though the device is "
+        "declared reciprocal.}",
+        "Check that the VNA's calibration is on and covers this band, and that its receivers are not overloaded. If "
+        "the device amplifies, set `active: true`.",
+    ),
+    "part-partly-open": Text(
+        "Part '{part}' is only partly determined",
+        "The steps determine the device, but not {values:list} of the part '{part}', which are written as nan.",
         quiet=True,
     ),
-    "misfit-in-places": Text(
-        "The sweeps disagree in places",
-        "The residuals are larger than the known errors allow at {where:where}. The uncertainty is widened there.",
+    "standards-close": Text(
+        "The standards on VNA port {port} are alike in places",
+        "At {where:where} the standards on VNA port {port} lie so close together that their errors are magnified.",
+        "Add a standard that differs from them there.",
+    ),
+    "calibration-broken": Text(
+        "The calibration fails at {where:share}",
+        "At {where:where} the standards give VNA port {port} a match that no instrument has.",
+        "Check the standards' data and connections, and measure them again.",
+    ),
+    "thru-sign": Text(
+        "The unknown thru may be taken 180° off",
+        "The phase of the thru '{part}' cannot be followed with confidence from 0 Hz, so every transmission between "
+        "VNA {ports:ports} may have the opposite sign, over all or part of the band.",
+        "Give the part its rough `delay`, or sweep with more points.",
+    ),
+    "switch-terms-assumed": Text(
+        "The sweeps are taken as free of switch terms",
+        "An unknown thru cannot measure the change of a port's match with the direction, so the raw files of VNA "
+        "{ports:ports} are taken as corrected for it. If they are not, that error is missing from the uncertainty.",
+        "Give the thru's step its `switch_terms`, or use a known thru.",
     ),
     "no-redundancy": Text(
         "No redundancy",
@@ -102,8 +146,8 @@ TEXTS = {
     ),
     "ill-conditioned": Text(
         "Weakly determined at {where:share}",
-        "The estimate is ill-conditioned at {where:where}: the steps differ too little, so small errors grow large.",
-        "Add a step whose loads differ more at these frequencies, or lower the noise. `labauto check` names the best.",
+        "The estimate is ill-conditioned at {where:where}: the steps differ so little that the errors grow large.",
+        "Add a step whose loads differ more at these frequencies, or use better-known parts. `labauto check` names the best.",
     ),
     "gain": Text(
         "{part?Part '{part}'|A passive device} shows gain",
@@ -116,7 +160,7 @@ TEXTS = {
         "The trace noise is unknown",
         "The uncertainty {others?leaves out trace noise|is unknown}: `noise` is not stated, and the sweeps have no "
         "repeats or spare values that could show it.",
-        "State `noise`, `repeatability` and each part's `uncertainty`, or add a step.",
+        "State `noise`, take `repeats`, or add a step.",
     ),
     "uncertainty-unknown": Text(
         "The uncertainty is unknown at {where:share}",
@@ -126,7 +170,7 @@ TEXTS = {
     ),
     "uncertainty-large": Text(
         "{part?Part '{part}' is poorly determined|The uncertainty is large}",
-        "{part?Its uncertainty|It} is typically {typical:level}, which hides any S-parameter of that size.",
+        "{part?Its uncertainty|At {where:where} it} is typically {typical:level}, which hides any value of that size.",
         "{part?Add steps that use this part, or `smooth` it over frequency|Reduce the largest line of the uncertainty "
         "budget, or add the step that `labauto check` names}.",
         quiet=True,
@@ -134,7 +178,7 @@ TEXTS = {
     "uncertainty-incomplete": Text(
         "The uncertainty {noise_only?covers only the scatter of the sweeps|is incomplete}",
         "It leaves out what is unknown: {sources:list}.{noise_only? On a real bench, those are often far larger.}",
-        "In the sequence, state {keys:list}.",
+        "In the sequence, state a `grade`, or {keys:list}.",
         quiet=True,
     ),
     "noise-only": Text(

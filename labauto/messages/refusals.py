@@ -34,6 +34,17 @@ def _undetermined(facts: Facts) -> str:
 
 TEXTS: dict[str, Template] = {
     "undetermined": _undetermined,
+    "standards-too-few": "step '{step}' drives VNA port {port}, which has {standards:#reflect standard}"
+    "{standards? ({standards:quoted})} and needs three. Add the raw sweeps of an open, a short and a match on it.",
+    "standards-alike": "the standards on VNA port {port} ({standards:quoted}) are too alike to calibrate it. Use three "
+    "that lie far apart on the Smith chart, such as an open, a short and a match, and check their `parts`.",
+    "standards-implausible": "it gives VNA port {port} a match that no instrument has, so the {thru?thru to that port "
+    "was|standards on that port were} missing, mixed up or too alike. Check the connections and each `file`, or "
+    "measure them again.",
+    "thru-missing": "step '{step}' drives VNA port {source} with port {port} connected, and no thru was measured that "
+    "way, with its reflection. Add `{{connect: {{vna.{source}: vna.{port}}}, file: thru.s2p}}`.",
+    "thru-one-way": "the unknown thru in '{step}' needs all four values, and three standards on both ports. Measure it "
+    "in both directions, or give the thru's data.",
     "no-solution": "the sweeps give no solution at any frequency. Check that the files hold numbers.",
     "method-unfit": lambda facts: (
         f"method {facts['method']} does not fit these steps. {lack(facts['lack'], facts)} "

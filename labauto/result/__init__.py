@@ -9,9 +9,12 @@ import numpy as np
 import skrf as rf
 from numpy.typing import NDArray
 
+from ..core.fitting.draws import Packed, unpack
+from ..core.model.parameters import entry_index
 from ..findings import Finding, worst
 from ..messages import ASSUMPTIONS, Ambiguity, Worded, ambiguities, sentences, word
-from .verdict import judge, verdict_word
+from .bands import Band, bands, verdict_word
+from .verdict import judge
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,7 @@ class Result:
     """Steps that disagree with the rest, and were left out."""
     warnings: list[str] = field(default_factory=list)
     flags: Mapping[str, NDArray[np.bool_]] = field(default_factory=dict)
-    """Masks over frequency: `ill_conditioned`, `unsolved` (no fit explains the sweeps there)."""
+    """Masks over frequency: `ill_conditioned`, `unsolved` (no fit explains the sweeps there), `misfit`."""
     residuals: Mapping[str, NDArray[np.float64]] = field(default_factory=dict)
     """For each step, the rms distance of its sweep from the fit, over frequency."""
     expected_residual: NDArray[np.float64] | None = None
@@ -63,6 +66,26 @@ class Result:
     """Section, then label, then text: what was measured, with what, and when."""
     raised: Sequence[Finding] = ()
     """The findings that came up while it was made. Read `findings`, which has them all."""
+    budget_by_frequency: Mapping[str, NDArray[np.float64]] = field(default_factory=dict)
+    """The shares of `budget` over frequency."""
+    draws: Mapping[str, Packed] = field(default_factory=dict)
+    """For `dut` and each part, what `error_draws` unpacks."""
+
+    def error_draws(self, part: str | None = None) -> NDArray[np.complex128] | None:
+        """Joint draws of the error of the device or a part, shaped (draw, frequency, port, port), if any are kept.
+
+        Any function of `s + draw` scatters about as its true error does, correlations included.
+        """
+        if (packed := self.draws.get(part or "dut")) is None:
+            return None
+        rms = self.part_uncertainty[part] if part else self.uncertainty
+        index = entry_index(rms.shape[-1], reciprocal=packed.shape[1] < rms[0].size)
+        return np.moveaxis(unpack(packed[:, index], rms**2), -1, 0)
+
+    @cached_property
+    def bands(self) -> list[Band]:
+        """The verdict by stretch of frequency."""
+        return bands(self.findings, self.dut.f)
 
     @cached_property
     def findings(self) -> list[Worded]:

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..core.arrays import Mask, located
-from ..core.estimator import MISFIT
-from ..core.fitting.uncertainty import CALIBRATION, DRIFT, NOISE, REPEATABILITY
-from ..findings import Finding, Severity, warning
+from ..core.arrays import Mask, Real, located
+from ..core.diagnosis.budget import MISFIT
+from ..core.diagnosis.checks import GROSS_RESIDUAL, NO_FIT, POOR_FIT
+from ..core.model.errors import CALIBRATION, DRIFT, NOISE, REPEATABILITY
+from ..findings import Finding, Severity, in_places, warning
 from ..messages import AMBIGUITIES, ASSUMPTIONS, TEXTS, Worded, ambiguities, message, word
 from ..messages.formatting import sentence
 from . import checks
@@ -20,17 +21,10 @@ if TYPE_CHECKING:
     from . import Result
 
 NOTE, OPTIMISTIC, LIMITED, UNCHECKED, DOUBTFUL, UNUSABLE = Severity
-_POOR_FIT, _NO_FIT = 2.0, 5.0  # residuals over what the stated errors allow
 _LARGE_ERROR, _USELESS_ERROR = 0.03, 0.3  # rms, beside |S| ≤ 1
 _GROSS_GAIN = 0.1
-_GROSS_RESIDUAL = 0.02  # rms; more than noise and connections give on a sound bench
 _NOTABLE_DRIFT = 3.0  # times the typical uncertainty
 _KEYS = {NOISE: "`noise`", REPEATABILITY: "`repeatability`", CALIBRATION: "`calibration_uncertainty`"}
-
-
-def verdict_word(severity: Severity) -> str:
-    """For scripts, which rely on these words."""
-    return "trusted" if severity == NOTE else severity.value
 
 
 def included_sources(result: Result) -> list[str]:
@@ -42,27 +36,34 @@ def unknown_sources(result: Result) -> list[str]:
 
 
 def _at(result: Result, mask: Mask, code: str, severity: Severity, **facts: Any) -> list[Finding]:
-    return [Finding(code, severity, facts | {"where": located(mask, result.dut.f)})] if mask.any() else []
+    return [in_places(code, severity, located(mask, result.dut.f), **facts)] if mask.any() else []
 
 
 def _flagged(result: Result) -> Iterator[Finding]:
-    unusable, doubtful = checks.unusable(result), checks.doubtful(result)
-    blank = ~np.isfinite(result.dut.s).all(axis=(1, 2))
-    severity = UNUSABLE if unusable.mean() > 0.5 else DOUBTFUL if unusable.mean() > 0.1 else LIMITED
-    yield from _at(result, blank, "no-value", severity)
-    yield from _at(result, unusable & ~blank, "unsolved", severity)
-    yield from _at(result, doubtful, "ill-conditioned", DOUBTFUL if doubtful.mean() > 0.5 else LIMITED)
+    unusable, blank = checks.unusable(result), ~np.isfinite(result.dut.s).all(axis=(1, 2))
+    yield from _at(result, blank, "no-value", UNUSABLE)
+    yield from _at(result, unusable & ~blank, "unsolved", UNUSABLE)
+    weak = ~unusable & result.flags.get("ill_conditioned", False)
+    # A wide error bar is no doubt, until it spans a good part of the Smith chart.
+    useless = weak & ~(result.uncertainty.max(axis=(1, 2)) <= _USELESS_ERROR * _scale(result))
+    yield from _at(result, useless, "ill-conditioned", DOUBTFUL)
+    yield from _at(result, weak & ~useless, "ill-conditioned", LIMITED)
+
+
+def _scale(result: Result) -> Real | float:
+    return np.fmax(1, np.abs(result.dut.s).max(axis=(1, 2))) if result.active else 1.0
 
 
 def _consistency(result: Result, summary: UncertaintySummary | None) -> Iterator[Finding]:
     yield from (warning("step-left-out", step=step) for step in result.suspect_steps)
-    if result.misfit is not None and result.misfit > _POOR_FIT:
+    # An estimate that flags its misfit has judged it by frequency, and against errors that persist.
+    if result.misfit is not None and result.misfit > POOR_FIT and "misfit" not in result.flags:
         # Small errors that nobody stated are common on a real bench, and the uncertainty is widened for them.
         widened = MISFIT in included_sources(result)
         absorbed = widened and summary is not None and summary.typical < _LARGE_ERROR / 3
         facts = {"times": min(result.misfit, 1e300), "widened": widened, "reciprocal": result.reciprocal}
-        yield Finding("misfit", UNUSABLE if result.misfit > _NO_FIT and not absorbed else DOUBTFUL, facts)
-    elif result.misfit is None and (scatter := checks.typical_residual(result)) > _GROSS_RESIDUAL:
+        yield Finding("misfit", UNUSABLE if result.misfit > NO_FIT and not absorbed else DOUBTFUL, facts)
+    elif result.misfit is None and (scatter := checks.typical_residual(result)) > GROSS_RESIDUAL:
         yield Finding("misfit", DOUBTFUL, {"rms": scatter, "reciprocal": result.reciprocal})
     if result.redundancy <= 0:
         yield Finding("no-redundancy", UNCHECKED)
@@ -78,9 +79,11 @@ def _uncertainty(result: Result, summary: UncertaintySummary | None) -> Iterator
             yield warning("uncertainty-large", part=name, typical=own.typical)
     if summary is None:
         return
-    if summary.typical > _LARGE_ERROR:
-        useless = summary.typical > _USELESS_ERROR and not result.active
-        yield Finding("uncertainty-large", UNUSABLE if useless else LIMITED, {"typical": summary.typical})
+    typical = np.median(result.uncertainty, axis=(1, 2))
+    useless = (typical > _USELESS_ERROR) & (not result.active) & ~checks.unusable(result)
+    for mask, there in ((useless, UNUSABLE), ((typical > _LARGE_ERROR) & ~useless & ~checks.unusable(result), LIMITED)):
+        if mask.any():
+            yield from _at(result, mask, "uncertainty-large", there, typical=np.median(typical[mask]))
     noise_only = included_sources(result) == [NOISE]
     if unknown := unknown_sources(result):
         keys = [_KEYS.get(source, f"the `uncertainty` of {source}") for source in unknown]
@@ -92,13 +95,14 @@ def _uncertainty(result: Result, summary: UncertaintySummary | None) -> Iterator
 
 
 def _gain(result: Result) -> Iterator[Finding]:
+    """Whatever else is flagged there."""
     for part in [*([] if result.active else [None]), *result.parts]:
         passivity = checks.passivity(result, part)
-        if (gain := passivity.exceeded & ~checks.unusable(result)).any():
-            gross = (passivity.value > passivity.limit + _GROSS_GAIN) & gain
-            severity = UNUSABLE if gross.mean() > 0.5 else DOUBTFUL if gain.mean() > 0.1 else LIMITED
-            decibels = float(20 * np.log10(passivity.value[gain].max()))
-            yield from _at(result, gain, "gain", LIMITED if part else severity, part=part, decibels=decibels)
+        gross = (passivity.value > passivity.limit + _GROSS_GAIN) & (part is None)
+        for gain, there in ((gross, UNUSABLE), (passivity.exceeded & ~gross, LIMITED if part else DOUBTFUL)):
+            if gain.any():
+                decibels = 20 * np.log10(passivity.value[gain].max())
+                yield from _at(result, gain, "gain", there, part=part, decibels=decibels)
 
 
 def _drift(result: Result, summary: UncertaintySummary | None) -> Iterator[Finding]:

@@ -7,8 +7,9 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from .document import FilePath, Model
 from .errors import PlacedError
+from .figures import Error
 from .limits import MAX_PORTS
-from .units import Capacitance, Delay, Inductance, Number, OffsetLoss, Ratio, Resistance, Tolerance, parse_quantity
+from .units import Capacitance, Delay, Inductance, Number, OffsetLoss, Resistance, Tolerance, parse_quantity
 
 Kind = Literal["resistor", "series", "open", "short", "line", "file", "probe", "unknown"]
 
@@ -22,7 +23,7 @@ _OPTIONS: dict[Kind, tuple[str, ...]] = {
     "line": ("loss", "offset_impedance", "uncertainty"),
     "file": ("ports", "uncertainty"),
     "probe": ("ports", "uncertainty"),
-    "unknown": ("reciprocal", "smooth"),
+    "unknown": ("reciprocal", "smooth", "delay"),
 }
 PART_UNITS = {
     **dict.fromkeys(("resistor", "series", "offset_impedance"), "ohm"),
@@ -66,7 +67,6 @@ PortList = Annotated[
     tuple[Annotated[int, Field(ge=1, le=MAX_PORTS)], ...], Field(min_length=1), BeforeValidator(_distinct)
 ]
 Smoothing = Annotated[Literal["auto"] | Number, BeforeValidator(_smoothing)]
-Error = Annotated[Ratio, Field(ge=0, le=2)]
 
 
 class Part(Model):
@@ -94,7 +94,7 @@ class Part(Model):
     inductance: Annotated[Inductance, Field(ge=0)] = 0.0
     """Inductance in series with the resistor."""
     delay: Delay = 0.0
-    """One-way delay of the offset line in front of each port."""
+    """One-way delay of the offset line in front of each port. For an unknown thru, roughly its own."""
     loss: Annotated[OffsetLoss, Field(ge=0)] = 0.0
     """Loss of the line at 1 GHz, in ohm/s, as cal kits state it."""
     offset_impedance: Annotated[Resistance, Field(gt=0)] | None = None

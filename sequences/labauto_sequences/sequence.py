@@ -1,23 +1,25 @@
 """The sequence file: what to measure."""
 
+from collections import Counter
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from .document import Document, FilePath, Identifier, Label, Model
 from .errors import InputError, PlacedError, suggest
+from .figures import GRADES, Error, Figure, Grade, Noise
 from .limits import MAX_POINTS, MAX_PORTS, MAX_STEPS
-from .parts import Error, Part, PortList, Smoothing, as_list, built_in_parts
+from .parts import Part, PortList, Smoothing, as_list, built_in_parts
 from .pins import Link, parameter_name, parse_parameter
-from .units import Count, Delay, Duration, Frequency, Power, Ratio, Resistance
+from .units import Count, Delay, Duration, Frequency, Power, Resistance
 from .wiring import PortCounts, step_links, vna_ports
 
+Section = Literal["steps", "calibration"]
 ParameterName = Annotated[str, AfterValidator(lambda text: parameter_name(*parse_parameter(text)))]
 Files = Annotated[tuple[FilePath, ...], BeforeValidator(as_list)]
-Noise = Annotated[Ratio, Field(ge=0, lt=1)]
 
 
 class SignHint(Model):
@@ -89,6 +91,14 @@ class Step(Model):
     """Which ports of a larger file hold the sweep."""
 
 
+class CalibrationStep(Step):
+    """A raw sweep of standards, without the device."""
+
+    name: Label = "calibration"
+    switch_terms: Annotated[tuple[FilePath, ...], Field(min_length=2, max_length=2)] | None = None
+    """For a thru, one-port files of a/b at the idle port: while the lower port drives, and while the higher does."""
+
+
 class DriftCheck(Model):
     step: Label
     """The step to measure again."""
@@ -109,6 +119,8 @@ class Sequence(Document):
     """Needed to acquire, not to estimate from files."""
     max_power: Power | None = None
     """No run may ask the VNA for more."""
+    grade: Grade | None = None
+    """Gives every part, connection and calibration a realistic error, unless it states its own."""
     noise: Noise | None = None
     """Rms complex error of one measured value."""
     repeatability: Error | None = None
@@ -119,6 +131,8 @@ class Sequence(Document):
     """Sweeps of each step. Their scatter measures the noise."""
     drift: DriftCheck | None = None
     parts: Annotated[dict[Identifier, Part], BeforeValidator(lambda parts: parts or {})] = {}
+    calibration: Annotated[tuple[CalibrationStep, ...], Field(max_length=MAX_STEPS)] = ()
+    """The sweeps of standards. With them, all files are raw."""
     steps: Annotated[tuple[Step, ...], Field(min_length=1, max_length=MAX_STEPS)]
 
     @model_validator(mode="before")
@@ -135,6 +149,16 @@ class Sequence(Document):
             raise PlacedError("this is a bench file, not a sequence. Give it with --bench", "vna")
         return data
 
+    @field_validator("calibration", mode="before")
+    @classmethod
+    def _listed(cls, steps: Any) -> Any:
+        if isinstance(steps, dict):
+            raise ValueError(
+                "in a sequence it lists the sweeps of standards, as in `- {connect: {vna.1: open}, file: open.s1p}`. "
+                "`standards` and `from` belong in the bench file"
+            )
+        return steps
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         for name in self.parts:
@@ -146,45 +170,90 @@ class Sequence(Document):
                 raise PlacedError(f"step {first + 1} has this name too. Rename one", "steps", index, "name")
         if self.drift and self.drift.step not in names:
             raise PlacedError(f"there is no such step. {suggest(self.drift.step, names)}", "drift", "step")
-        self._all_links({})
+        if not any(pin.part == "dut" for links in self._all_links({}) for link in links for pin in link):
+            raise PlacedError("no step connects the device. Connect dut.1", "steps")
+        self._check_calibration()
         return self
+
+    def _check_calibration(self) -> None:
+        parts, names = self.all_parts(), {step.name for step in self.steps}
+        for index, (step, links) in enumerate(zip(self.standards(), self._all_links({}, "calibration"), strict=True)):
+            place = ("calibration", index)
+            if step.name in names:
+                raise PlacedError("another step has this name too. Rename one", *place, "name")
+            names.add(step.name)
+            if step.switch_terms and len(vna_ports(links)) != 2:
+                raise PlacedError("they belong to a thru between two ports. Move them there", *place, "switch_terms")
+            for name in {pin.part for link in links for pin in link} & {k for k, p in parts.items() if p.unknown}:
+                if parts[name].unknown != 2 or not parts[name].reciprocal or len(vna_ports(links)) != 2:
+                    raise PlacedError(
+                        f"'{name}' is unknown, and only a reciprocal thru between two VNA ports may be. Give its data, "
+                        "or declare it `{unknown: 2, reciprocal: true}`",
+                        *place,
+                        "connect",
+                    )
+
+    def standards(self) -> list[CalibrationStep]:
+        """The steps of `calibration`. One without a name is named after what it connects."""
+        named, counts = [], Counter[str]()
+        for step in self.calibration:
+            pins = [pin.strip() for link in step.connect.items() for pin in link]
+            ports = "-".join(sorted(pin.removeprefix("vna.") for pin in pins if pin.startswith("vna.")))
+            parts = " ".join(dict.fromkeys(pin.partition(".")[0] for pin in pins if not pin.startswith("vna.")))
+            counts[name := f"calibration {parts or 'thru'} {ports}"] += 1
+            own = name + f" ({counts[name]})" * (counts[name] > 1)
+            named.append(step.model_copy(update={"name": own}) if step.name == "calibration" else step)
+        return named
+
+    def figure(self, key: Literal["repeatability", "calibration_uncertainty"]) -> Figure | None:
+        """As it is stated, or else as the grade gives it. Standards take the place of the grade's calibration."""
+        if (stated := getattr(self, key)) is not None or not self.grade:
+            return stated
+        if key == "repeatability":
+            return GRADES[self.grade].connection
+        return None if self.calibration else GRADES[self.grade].calibration
+
+    def part_figure(self, part: Part) -> Figure | None:
+        """The same for a known part."""
+        return GRADES[self.grade].part if part.uncertainty is None and self.grade else part.uncertainty
 
     def all_parts(self) -> dict[str, Part]:
         """The sequence's parts, and the built-in ones that it does not redefine."""
         return built_in_parts(self.reference_impedance) | self.parts
 
-    def links(self, file_ports: Mapping[str, int] | None = None) -> list[tuple[Link, ...]]:
+    def links(self, file_ports: Mapping[str, int] | None = None, section: Section = "steps") -> list[tuple[Link, ...]]:
         """Each step's links, checked again against the port counts of `file` parts where those are given."""
         try:
-            return self._all_links(file_ports or {})
+            return self._all_links(file_ports or {}, section)
         except PlacedError as error:
             raise InputError(f"{self.where(*error.place)}: {str(error).rstrip('.')}.") from None
 
-    def _all_links(self, file_ports: Mapping[str, int]) -> list[tuple[Link, ...]]:
+    def _all_links(self, file_ports: Mapping[str, int], section: Section = "steps") -> list[tuple[Link, ...]]:
         ports: dict[str, int | None] = {name: part.port_count for name, part in self.all_parts().items()}
         ports |= {**file_ports, "dut": self.dut.ports, "vna": MAX_PORTS}
-        keys = [(*s.connect.items(), None, *s.clamp.items(), s.measure, s.ports) for s in self.steps]
+        steps: tuple[Step, ...] = getattr(self, section)
+        keys = [(*s.connect.items(), None, *s.clamp.items(), s.measure, s.ports) for s in steps]
         checked: dict[object, tuple[Link, ...]] = {}
         for index, key in enumerate(keys):
             if key not in checked:
-                checked[key] = _checked_links(self.steps[index], index, ports)
+                checked[key] = _checked_links(steps[index], (section, index), ports)
         return [checked[key] for key in keys]
 
 
-def _checked_links(step: Step, index: int, ports: PortCounts) -> tuple[Link, ...]:
+def _checked_links(step: Step, place: tuple[str, int], ports: PortCounts) -> tuple[Link, ...]:
     try:
         links = step_links(step.connect, step.clamp, ports)
     except PlacedError as error:
-        raise PlacedError(str(error), "steps", index, *error.place) from None
+        raise PlacedError(str(error), *place, *error.place) from None
     used = vna_ports(links)
     for name in step.measure or ():
         if not set(parse_parameter(name)) <= set(used):
             raise PlacedError(
                 f"{name} needs a VNA port that this step does not connect. It has {', '.join(map(str, used))}",
-                *("steps", index, "measure"),
+                *(*place, "measure"),
             )
     if step.ports and len(step.ports) != len(used):
-        raise PlacedError(f"the step uses {len(used)} VNA port(s). List as many", "steps", index, "ports")
+        raise PlacedError(f"the step uses {len(used)} VNA port(s). List as many", *place, "ports")
     return links
 
 

@@ -45,7 +45,7 @@ def step_links(connect: Mapping[str, str], clamp: Mapping[str, str], ports: Port
         _pin(f"{probe}.3", ports, "clamp", probe)
     insert_probes(links, {probe: _pin(target, ports, "clamp", probe) for probe, target in clamp.items()})
     uses = Counter(pin for link in links for pin in link)
-    highest = {"dut": 1} | {pin.part: pin.port for pin in sorted(uses)}
+    highest = {pin.part: pin.port for pin in sorted(uses)}
     if "vna" not in highest:
         raise PlacedError("nothing is connected to the VNA. Connect vna.1", "connect")
     for pin, count in uses.items():

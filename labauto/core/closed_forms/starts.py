@@ -8,6 +8,7 @@ import numpy as np
 from ...findings import Finding
 from .. import effort
 from ..arrays import Complex
+from ..model.calibration import corrected
 from ..model.experiment import DUT, Experiment
 from ..model.netlist import reduce_netlist
 from ..model.parameters import Parameters
@@ -50,7 +51,7 @@ def closed_form(experiment: Experiment, method: str) -> Start:
     x = np.empty((len(experiment.frequency), layout.size), dtype=complex)
     steps, sign_steps, unsolved, findings, unique = set[str](), set[str](), set[str](), list[Finding](), True
     for part in _chunks(len(x)):
-        chunk = experiment.at(part)
+        chunk = corrected(experiment.at(part))
         with np.errstate(all="ignore"):
             solution = METHODS[method](chunk)
             matrices = {name: chunk.known[name].s for name in layout.uncertain} | {DUT: solution.s}
@@ -69,7 +70,7 @@ def closed_form(experiment: Experiment, method: str) -> Start:
 
 
 def first_closed_form(experiment: Experiment) -> Start | None:
-    survey = Survey(experiment.at(_chunks(len(experiment.frequency))[0]))
+    survey = Survey(corrected(experiment.at(_chunks(len(experiment.frequency))[0])))
     for method, recognise in RECOGNISERS.items():
         with suppress(NotApplicable), np.errstate(all="ignore"):
             recognise(survey)

@@ -41,6 +41,8 @@ def sign_ambiguities(groups: SignGroups, device: tuple[Experiment, Complex] | No
     plain, exact = SignGroups(one, groups.labels), sign_groups(groups.experiment)
     found, frequency = [], groups.experiment.frequency
     for group in range(1, groups.count):
+        if not groups.shows(group):
+            continue
         pins = groups.members(group)
         split = {pin.part for pin in pins} & {pin.part for pin in groups.pins if pin not in pins}
         # The step must tie this group to port 1's, not just to another free one.

@@ -10,10 +10,10 @@ from ...findings import Finding, Refusal
 from .. import effort
 from ..arrays import Complex, power, spread
 from ..fitting.problem import ChunkedProblem
-from ..fitting.rank import Rank, find_rank, null_space_of, random_unknowns, sample
+from ..fitting.rank import Rank, find_rank, null_space_of, random_unknowns, sample, with_open_values
 from ..model.experiment import DUT, Experiment
 from ..model.forward import Model, simulate
-from ..model.parameters import Parameters
+from ..model.parameters import Parameters, start_from
 from ..search.local_minima import Pool
 from ..search.multistart import Search
 from ..search.transposition import without_false_direction
@@ -97,10 +97,10 @@ def _after_hints(groups: SignGroups) -> SignGroups:
 def signs_of(experiment: Experiment, device: Complex) -> tuple[list[list[int]], list[Finding]]:
     """The signs that this device may leave free at the steps' noise, though the netlists tie them for most."""
     chosen = spread(len(experiment.frequency), _POINTS)
-    few, points = experiment.at(chosen), np.arange(len(chosen))
+    few, points = with_open_values(experiment).at(chosen), np.arange(len(chosen))
     truth = {name: part.s for name, part in few.known.items()} | random_unknowns(few) | {DUT: device[chosen]}
-    pool = Pool(ChunkedProblem(simulate(few, {name: truth[name] for name in few.unknowns})), sign_groups(few))
-    x = pool.band.layout.pack(truth)
+    x = start_from(few, truth)
+    pool = Pool(ChunkedProblem(simulate(few, {name: truth[name] for name in few.unknowns}), x), sign_groups(few))
     pool.offer(points, x)
     find_weak_signs(pool, points)
     groups, middle = _after_hints(SignGroups(experiment, pool.groups.labels)), points[len(points) // 2 :][:1]
@@ -110,16 +110,20 @@ def signs_of(experiment: Experiment, device: Complex) -> tuple[list[list[int]], 
 @one_blas_thread()
 def analyse(experiment: Experiment, *, rivals: bool = True) -> Structure:
     """`rivals` adds the search for further exact solutions, on random passive devices, which takes most of the time."""
+    experiment = with_open_values(experiment.nominal())
     rank = find_rank(experiment)
     hinted = _after_hints(sign_groups(experiment))
-    redundancy = sum(int(step.valid.sum()) for step in experiment.steps) - len(rank.null_space) + rank.lacking
+    redundancy = (
+        sum(int(step.valid.sum()) for step in experiment.steps) - Parameters(experiment).free_size + rank.lacking
+    )
     if rank.lacking:
         return Structure(False, undetermined(rank).finding, hinted.free_signs(), redundancy)
     structure = Structure(True, None, hinted.free_signs(), redundancy, sign_ambiguities(hinted))
     if not rivals:
         return structure
     few = sample(without_false_direction(experiment), _DEVICES)
-    devices = random_unknowns(few)
+    layout = Parameters(few)
+    devices = layout.matrices(layout.holding(layout.pack(random_unknowns(few))))
     few = simulate(few, devices)
     band = ChunkedProblem(replace(few, steps=tuple(replace(step, noise=np.array([1e-7])) for step in few.steps)))
     search, points = Search(band), np.arange(band.points)

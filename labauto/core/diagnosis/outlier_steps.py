@@ -1,28 +1,32 @@
 """When the steps disagree: is one of them wrong, or the model?"""
 
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...findings import Finding, warning
 from .. import effort
-from ..arrays import Complex, Indices, adjoint, located, power, spread
-from ..fitting.noise import Misfit, has_other_errors
+from ..arrays import Complex, Indices, Mask, adjoint, located, power, spread
+from ..fitting.noise import Misfit
 from ..fitting.problem import ChunkedProblem
 from ..fitting.uncertainty import Assessment, covariance
-from ..model.experiment import DUT
-from ..statistics import RARE, ROUNDING_NOISE, mean_square_limit
-from .trials import Trial, affordable_searches, likely_mistakes, trial
+from ..model.experiment import DUT, Experiment
+from ..statistics import RARE, ROUNDING_NOISE, mean_square_limit, misfit_limit
+from .trials import Trial, affordable_searches, freed_parts, likely_mistakes, trial, trial_without
 
 _MODEL_SLACK = 1.3  # stated errors are seldom known better
 _STRIKING = 25.0  # a fall in χ² by this factor needs no stated noise to convince
 _STATED_REACH = mean_square_limit(1, RARE)  # stated errors persist over frequency, so no averaging narrows them
+_ODDS = np.log(100)  # against an explanation, beyond which it is dropped
+_STEP, _PART, _ONE_WAY = "step", "part", "one-way"
+_Change = tuple[str, str]  # one of these, and a name
 _LARGE = 0.01  # an error in S worth explaining even where no noise is stated
 
 
 def _screen(band: ChunkedProblem, x: Complex) -> dict[str, float]:
     """For each step, χ² per redundant value without it against that with it, to first order."""
-    problem = band.at(np.arange(band.points)).correlated(x)
+    problem = band.at(np.arange(band.points))
     local = problem.linearise(x)
     cost, residual, jacobian, spread_of_x = local.cost, local.residual, local.jacobian, covariance(local.information)
     left: dict[str, float] = {}
@@ -40,72 +44,132 @@ def _screen(band: ChunkedProblem, x: Complex) -> dict[str, float]:
     return left
 
 
-def _points(found: Assessment, misfit: Misfit, noise_stated: bool) -> Indices:
-    """Where the steps disagree most. Empty if they agree nearly everywhere."""
-    if noise_stated:
-        bad = np.flatnonzero(np.isfinite(misfit.ratio) & (misfit.factor > 1.5))
-        return bad[spread(len(bad), effort.DIAGNOSED_POINTS * (len(bad) >= 0.1 * len(misfit.ratio)))]
-    worst = np.nan_to_num(np.fmax.reduce(list(found.residuals.values())))
-    bad = np.flatnonzero(np.isfinite(misfit.ratio) & (worst >= max(np.quantile(worst, 0.6), 10 * ROUNDING_NOISE)))
-    return bad[spread(len(bad), effort.DIAGNOSED_POINTS * (len(bad) >= 0.1 * len(worst)))]
+def is_testable(experiment: Experiment, noise_stated: bool) -> bool:
+    """Whether the residuals can be held against the known errors, because the noise was not taken from their size."""
+    return noise_stated or (experiment.noise_known and experiment.complete and experiment.has_lasting_errors)
+
+
+def _spread_over(bad: Mask) -> Indices:
+    """Empty unless these are a tenth of the band."""
+    points = np.flatnonzero(bad)
+    return points[spread(len(points), effort.DIAGNOSED_POINTS * int(bad.mean() >= 0.1))]
+
+
+@dataclass(frozen=True)
+class _Judge:
+    """Whether a change to the experiment explains the misfit of the `whole`, and which changes do so equally well."""
+
+    whole: Trial
+    points: int
+    tested: bool
+
+    def explains(self, tried: Trial) -> bool:
+        if tried.ratio < self.whole.ratio / _STRIKING and not self.lasting:
+            return True
+        if not (self.tested and tried.dof):
+            return False
+        consistent = tried.ratio < _MODEL_SLACK * misfit_limit(tried.dof, tried.lasting, self.points, 10 * RARE)
+        if not self.lasting:
+            return bool(consistent and tried.ratio < self.whole.ratio / 2)
+        # Such errors are one draw for the whole band, so what the change takes away must be beyond chance by itself.
+        freed = max(self.whole.dof - tried.dof, 1)
+        beyond = self.whole.cost - tried.cost > freed * mean_square_limit(freed, RARE) * max(1, tried.ratio)
+        return bool(beyond and (consistent or tried.ratio < self.whole.ratio / _STRIKING))
+
+    @property
+    def lasting(self) -> bool:
+        return self.tested and self.whole.lasting > 0.1 * self.whole.dof
+
+    def _unlikeliness(self, tried: Trial, unit: float) -> float:
+        """Each value that a change frees costs the logarithm of how far it then strays."""
+        freed = max(self.whole.dof - tried.dof, 1)
+        return tried.cost / unit + freed * float(np.log1p(max(self.whole.cost - tried.cost, 0) / unit / freed))
+
+    def best(self, trials: Mapping[_Change, Trial]) -> list[_Change]:
+        found = {change: tried for change, tried in trials.items() if self.explains(tried)}
+        least = min((tried.ratio for tried in found.values()), default=1.0)
+        if not self.lasting:
+            return [change for change, tried in found.items() if tried.ratio < 4 * max(least, self.tested)]
+        scores = {change: self._unlikeliness(tried, max(least, 1)) for change, tried in found.items()}
+        return [change for change, score in scores.items() if score < min(scores.values()) + _ODDS]
+
+
+def _stated_errors_suffice(sample: Experiment, matrices: dict[str, Complex], best: Trial) -> bool:
+    """With as little noise as the best fit shows, the stated errors may still explain all the steps."""
+    quiet = tuple(replace(s, noise=s.noise * best.ratio**0.5 + 1e-15) for s in sample.steps if s.noise is not None)
+    return bool(trial(replace(sample, steps=quiet), matrices, search=False).ratio < _STATED_REACH)
 
 
 def diagnose(band: ChunkedProblem, x: Complex, found: Assessment, misfit: Misfit, noise_stated: bool) -> list[Finding]:
     """A step that is to be left out is the only finding."""
-    points = _points(found, misfit, noise_stated)
+    solved, tested = np.isfinite(misfit.ratio), is_testable(band.experiment, noise_stated)
+    points = _spread_over(solved & (misfit.factor > 1.5) & tested)
+    if not (len(points) or noise_stated):
+        worst, tested = np.nan_to_num(np.fmax.reduce(list(found.residuals.values()))), False
+        points = _spread_over(solved & (worst >= max(np.quantile(worst, 0.6), 10 * ROUNDING_NOISE)))
     if band.redundancy < 1 or not len(points):
         return []
     sample, matrices = band.experiment.at(points), band.layout.matrices(x[points])
     with np.errstate(all="ignore"):
-        left = _screen(ChunkedProblem(sample), x[points])
+        left = _screen(ChunkedProblem(sample, x[points]), x[points])
     ranked = sorted(left, key=left.__getitem__)[: effort.REFITTED_STEPS]
     residual = float(np.median(np.sqrt(np.nanmean([r[points] ** 2 for r in found.residuals.values()], axis=0))))
-    large = max(residual, float(np.sqrt(np.median(found.variance[points] * misfit.factor[points, None])))) > _LARGE
-    if not (noise_stated or large or left[ranked[0]] < 0.25):
-        return []
-    whole = trial(sample, matrices, search=False).ratio
-
-    def explains(tried: Trial) -> bool:
-        consistent = (
-            noise_stated
-            and tried.dof
-            and tried.ratio < _MODEL_SLACK * mean_square_limit(len(points) * tried.dof, 10 * RARE)
-        )
-        return tried.ratio < whole / (2 if consistent else _STRIKING)
-
-    trials = {name: trial(sample.without([name]), matrices, search=False) for name in ranked}
-    worth_searching = noise_stated or large or any(map(explains, trials.values()))
-    freed = Trial(np.inf, 0, False)
-    if worth_searching and sample.dut.reciprocal and sample.dut.ports > 1:
-        unknowns = {**sample.unknowns, DUT: replace(sample.dut, reciprocal=False)}
-        freed = trial(replace(sample, unknowns=unknowns), matrices, search=True)
-    if large and not any(map(explains, trials.values())):
-        # A grossly wrong step can drag the fit into another valley.
-        for name in sorted(trials, key=lambda name: trials[name].ratio)[: affordable_searches(band)]:
-            trials[name] = trial(sample.without([name]), matrices, search=True)
-    best = min([freed, *trials.values()], key=lambda tried: tried.ratio)
-    if not noise_stated and has_other_errors(band) and explains(best):
-        # With as little noise as the best fit shows, the stated errors may still explain all the steps.
-        quiet = tuple(replace(s, noise=s.noise * best.ratio**0.5 + 1e-15) for s in sample.steps if s.noise is not None)
-        if trial(replace(sample, steps=quiet), matrices, search=False).ratio < _STATED_REACH:
+    widened = np.sqrt(np.median(found.variance[points] * misfit.factor[points, None]))
+    large = max(residual, widened) > _LARGE
+    if not tested and is_testable(band.experiment, noise_stated):
+        # The stated errors and the inferred noise do explain the residuals, unless that noise is a mistake's trace.
+        noise = max(np.nanmedian(step.noise) for step in sample.steps if step.noise is not None)
+        if not (large := noise > max(_LARGE, 3 * np.median(sample.largest_error()))):
             return []
-    near_best = 4 * max(best.ratio, noise_stated)
-    culprits = [name for name, tried in trials.items() if explains(tried) and tried.ratio < near_best]
-
-    size = {"times": float(np.sqrt(whole)) if noise_stated else None, "rms": residual}
-    if explains(freed) and freed.ratio < near_best:
-        where = located(misfit.factor > 1.5 if noise_stated else slice(None), band.experiment.frequency)
-        return [warning("not-reciprocal", steps=sorted(culprits), where=where, **size)]
-    if len(culprits) == 1:
-        return [warning("step-left-out" if trials[culprits[0]].determined else "step-wrong", step=culprits[0], **size)]
-    if culprits:
-        return [warning("steps-suspect", steps=sorted(culprits), **size)]
-    if not (noise_stated or large):
+    if not (tested or large or left[ranked[0]] < 0.25):
         return []
-    gross = whole > _STRIKING or not noise_stated
-    mistakes = likely_mistakes(sample, matrices, ranked, whole / _STRIKING, search=large) if gross else []
+
+    judge = _Judge(whole := trial(sample, matrices, search=False), len(points), tested)
+    trials = {(_STEP, name): trial_without(sample, name, matrices, search=False) for name in ranked}
+    explained = any(map(judge.explains, trials.values()))
+    if large and not explained:
+        # A grossly wrong step can drag the fit into another valley.
+        for change in sorted(trials, key=lambda change: trials[change].ratio)[: affordable_searches(band)]:
+            trials[change] = trial_without(sample, change[1], matrices, search=True)
+    testable = any(tried.dof for tried in trials.values())
+    # An error of calibration that nobody stated differs between the directions, but not by much.
+    if (tested or large or explained) and sample.dut.reciprocal and sample.dut.ports > 1 and (large or sample.complete):
+        unknowns = {**sample.unknowns, DUT: replace(sample.dut, reciprocal=False)}
+        trials[_ONE_WAY, DUT] = trial(replace(sample, unknowns=unknowns), matrices, search=True)
+    for (name,), changed in freed_parts(sample, ranked) if judge.lasting else ():
+        trials[_PART, name] = trial(changed, {name: sample.known[name].s} | matrices, search=False)
+    best = min(trials.values(), key=lambda tried: tried.ratio)
+    if (
+        not tested
+        and sample.has_lasting_errors
+        and judge.explains(best)
+        and _stated_errors_suffice(sample, matrices, best)
+    ):
+        return []
+
+    chosen = judge.best(trials)
+    steps, parts = ({name for kind, name in chosen if kind == wanted} for wanted in (_STEP, _PART))
+    for part in list(parts):  # a part that one step alone uses is that step's fault
+        users = [step.name for step in sample.steps if part in step.parts]
+        if len(users) == 1 and (_STEP, users[0]) in trials and judge.explains(trials[_STEP, users[0]]):
+            steps, parts = steps | {*users}, parts - {part}
+    size = {"times": float(np.sqrt(whole.ratio)) if tested else None, "rms": residual}
+    if (_ONE_WAY, DUT) in chosen:
+        where = located(misfit.factor > 1.5 if tested else slice(None), band.experiment.frequency)
+        return [warning("not-reciprocal", steps=sorted(steps), where=where, **size)]
+    if parts:
+        return [warning("part-data-wrong", parts=sorted(parts), steps=sorted(steps), **size)]
+    if len(steps) == 1:
+        code = "step-left-out" if trials[_STEP, min(steps)].determined else "step-wrong"
+        return [warning(code, step=min(steps), **size)]
+    if steps:
+        return [warning("steps-suspect", steps=sorted(steps), **size)]
+    if not (large or (tested and sample.complete)):
+        return []
+    gross = whole.ratio > _STRIKING or not tested
+    mistakes = likely_mistakes(sample, matrices, ranked, whole.ratio / _STRIKING, search=large) if gross else []
     if not mistakes:
-        return [warning("misfit-unexplained", testable=any(tried.dof for tried in trials.values()), **size)]
+        return [warning("misfit-unexplained", testable=testable, **size)]
     if len(mistakes[0]) == 1:
         return [warning("part-data-wrong", parts=[name for (name,) in mistakes], **size)]
     return [warning("steps-exchanged", steps=list(pair), **size) for pair in mistakes[:3]]

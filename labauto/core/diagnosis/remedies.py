@@ -71,7 +71,8 @@ def _variations(step: Measurement, experiment: Experiment) -> list[Iterator[Meas
 def further_steps(experiment: Experiment) -> Iterator[Experiment]:
     """The experiment with candidate steps in place of its own: one experiment for each kind of change."""
     known = {name: Known(np.full((1, 1, 1), value, dtype=complex)) for name, value in _STANDARDS.items()}
-    experiment = replace(experiment.nominal(), known=known | dict(experiment.nominal().known))
+    experiment = experiment.nominal()
+    experiment = replace(experiment, known=known | dict(experiment.known))
     bases = [_variations(experiment.steps[i], experiment) for i in spread(len(experiment.steps), 5)]
     for kind in zip(*bases, strict=True):
         steps = [step for source in kind for step in islice(filter(None, source), effort.CANDIDATE_STEPS // len(kind))]

@@ -6,22 +6,38 @@ from itertools import combinations
 
 import numpy as np
 
+from ...findings import Refusal
 from .. import effort
 from ..arrays import Complex, spread, transpose
 from ..fitting.levenberg_marquardt import fit_band
 from ..fitting.problem import ChunkedProblem
 from ..fitting.rank import find_rank
 from ..fitting.uncertainty import assess
+from ..model.calibration import recalibrated
 from ..model.experiment import DUT, Experiment, Unknown
+from ..model.parameters import start_from
 from ..search.multistart import Search
 from ..search.transposition import NEARLY_RECIPROCAL
+
+_ANYTHING = 2.0  # an uncertainty that binds no passive part
 
 
 @dataclass(frozen=True)
 class Trial:
     ratio: float  # χ² for each redundant value
-    dof: int
+    dof: float
     determined: bool
+    lasting: float = 0.0  # of `dof`, what errors that persist over frequency give
+
+    @property
+    def cost(self) -> float:
+        return self.ratio * self.dof if self.dof else np.inf
+
+
+def left_out(experiment: Experiment, step: str) -> Experiment:
+    """Raises `Refusal` if the calibration needs that step."""
+    rest = experiment.without([step])
+    return recalibrated(rest) if any(own.standard and own.name == step for own in experiment.steps) else rest
 
 
 def affordable_searches(band: ChunkedProblem) -> int:
@@ -29,42 +45,62 @@ def affordable_searches(band: ChunkedProblem) -> int:
 
 
 def trial(experiment: Experiment, matrices: dict[str, Complex], search: bool) -> Trial:
-    if not any(DUT in step.parts for step in experiment.steps):
+    if not any(DUT in step.parts and not step.standard for step in experiment.steps):
         return Trial(np.inf, 0, False)
-    band, lacking = ChunkedProblem(experiment), find_rank(experiment).lacking
-    dof = band.redundancy + lacking
-    if dof < 1:
-        return Trial(np.inf, 0, not lacking)
-    x = band.layout.pack(matrices)
+    x, lacking = start_from(experiment, matrices), find_rank(experiment).lacking
     if search:
-        few = spread(band.points, effort.SEARCHED_POINTS)
-        band, x = ChunkedProblem(experiment.at(few)), x[few]
-    points = np.arange(band.points)
+        few = spread(len(x), effort.SEARCHED_POINTS)
+        experiment, x = experiment.at(few), x[few]
+    band, points = ChunkedProblem(experiment, x), np.arange(len(x))
+    if band.redundancy + lacking < 1 and not any(part.solved for part in experiment.known.values()):
+        return Trial(np.inf, 0, not lacking)
     if search:
         searcher = Search(band)
         searcher.pool.keeps_rivals = False
         searcher.pool.try_out(points, x)
         searcher.explore(points, rounds=3)
         x = searcher.pool.x[0]
-    found = assess(band, fit_band(band, points, x, 0.0, correlated=True)[0])
-    return Trial(float(np.median(found.cost / (dof - 1 / 3 + np.nan_to_num(found.shared_cost)))), dof, not lacking)
+    x = fit_band(band, points, x, 0.0)[0]
+    if band.near is not None:
+        band = ChunkedProblem(experiment, x)
+        x = fit_band(band, points, x, 0.0)[0]
+    found = assess(band, x)
+    dof, lasting = round(float(np.nanmedian(found.dof))) + lacking, float(np.median(np.nan_to_num(found.lasting)))
+    if dof < 1:
+        return Trial(np.inf, 0, not lacking)
+    return Trial(float(np.median(found.cost) / (dof - (1 - lasting / dof) / 3)), dof, not lacking, lasting)
+
+
+def trial_without(experiment: Experiment, step: str, matrices: dict[str, Complex], search: bool) -> Trial:
+    try:
+        return trial(left_out(experiment, step), matrices, search)
+    except Refusal:
+        return replace(trial(experiment.without([step]), matrices, search), determined=False)
 
 
 def _exchanges(experiment: Experiment, worst: list[str]) -> Iterator[tuple[tuple[str, ...], Experiment]]:
     for a, b in combinations([step for step in experiment.steps if step.name in worst[: effort.EXCHANGED_STEPS]], 2):
-        if np.array_equal(a.valid, b.valid) and a.links != b.links:
+        if np.array_equal(a.valid, b.valid) and a.links != b.links and a.standard == b.standard:
             swapped = {a.name: replace(a, links=b.links), b.name: replace(b, links=a.links)}
             steps = tuple(swapped.get(step.name, step) for step in experiment.steps)
             yield (a.name, b.name), replace(experiment, steps=steps)
 
 
-def _freed_parts(experiment: Experiment, worst: list[str]) -> Iterator[tuple[tuple[str, ...], Experiment]]:
+def freed_parts(experiment: Experiment, worst: list[str]) -> Iterator[tuple[tuple[str, ...], Experiment]]:
+    """The parts of the steps that fit worst, each in turn as an unknown."""
     parts = {step.name: sorted(step.parts & {*experiment.known}) for step in experiment.steps}
+    standards = set().union(*(step.parts for step in experiment.steps if step.standard))
     for name in list(dict.fromkeys(part for step in worst for part in parts[step]))[: effort.FREED_PARTS]:
         known = dict(experiment.known)
         part = known.pop(name)
-        if part.ports <= 2:
-            reciprocal = np.allclose(part.s, transpose(part.s), atol=NEARLY_RECIPROCAL)
+        reciprocal = np.allclose(part.s, transpose(part.s), atol=NEARLY_RECIPROCAL)
+        if part.ports > 2 or part.solved:
+            continue
+        if part.specimens or name in standards:
+            loose = np.full((1, part.ports, part.ports), _ANYTHING)
+            known[name] = replace(part, uncertainty=loose, deviation=None, solved=True, reciprocal=reciprocal)
+            yield (name,), replace(experiment, known=known)
+        else:
             unknowns = {**experiment.unknowns, name: Unknown(part.ports, reciprocal)}
             yield (name,), replace(experiment, known=known, unknowns=unknowns)
 
@@ -80,7 +116,7 @@ def likely_mistakes(
     sample = experiment.at(few)
     start = {name: part.s for name, part in sample.known.items()} | {name: s[few] for name, s in matrices.items()}
     # An exchange costs no redundancy, so if one fits, it is the better explanation.
-    for changes in (dict(_exchanges(sample, worst)), dict(_freed_parts(sample, worst))):
+    for changes in (dict(_exchanges(sample, worst)), dict(freed_parts(sample, worst))):
         ratios = {names: trial(changed, start, search=False).ratio for names, changed in changes.items()}
         if search and min(ratios.values(), default=0) >= good:
             for names in sorted(ratios, key=ratios.__getitem__)[: effort.SEARCHED_MISTAKES]:

@@ -22,7 +22,7 @@ def _fit(problem: Problem, start: Complex, ceiling: Real) -> tuple[Complex, Real
     """The damping is proportional to the cost, so far from a solution a step moves S by about 1 at most, and near
     one it is pure Gauss-Newton, whatever the scale of the data.
     """
-    x = start.copy()
+    x = problem.model.layout.holding(start)
     active = np.arange(len(x))
     rounding = ((_ROUNDING / problem.scatter) ** 2).sum(axis=1)
     damping, last_gain, earlier = np.ones(len(x)), np.zeros(len(x)), np.full(len(x), np.inf)
@@ -63,18 +63,17 @@ def _fit(problem: Problem, start: Complex, ceiling: Real) -> tuple[Complex, Real
 
 
 def fit_band(
-    band: ChunkedProblem, points: Indices, starts: Complex, ceiling: Real | float = np.inf, *, correlated: bool = False
+    band: ChunkedProblem, points: Indices, starts: Complex, ceiling: Real | float = np.inf
 ) -> tuple[Complex, Real]:
     """The nearest minimum to each start, and its cost, at these frequencies, which may repeat.
 
-    A fit that stalls above `ceiling` is given up early. `correlated` is for starts that are already near the answer.
+    A fit that stalls above `ceiling` is given up early.
     """
     x, cost = np.empty_like(starts), np.empty(len(points))
     ceilings = np.broadcast_to(ceiling, len(points))
 
     def job(part: slice, problem: Problem) -> None:
-        weighted = problem.correlated(starts[part]) if correlated else problem
-        x[part], cost[part] = _fit(weighted, starts[part], ceilings[part])
+        x[part], cost[part] = _fit(problem, starts[part], ceilings[part])
 
     band.each_chunk(points, job)
     return x, cost

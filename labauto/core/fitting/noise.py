@@ -1,19 +1,29 @@
 """What the residuals say of the noise: its level where none is stated, and misfit where one is."""
 
 from dataclasses import dataclass, replace
+from math import comb
 
 import numpy as np
 
-from ..arrays import Complex, Indices, Mask, Real, spread
+from ..arrays import Complex, Indices, Mask, Real, power, spread
 from ..model.experiment import Experiment
-from ..model.parameters import Parameters
-from ..statistics import GLITCH, ROUNDING_NOISE, VERY_RARE, mean_square_limit, running_mean, running_median
+from ..model.parameters import Parameters, start_from
+from ..statistics import (
+    GLITCH,
+    RARE,
+    ROUNDING_NOISE,
+    mean_square_limit,
+    misfit_limit,
+    running_mean,
+    running_median,
+)
 from .levenberg_marquardt import fit_band
-from .problem import PROVISIONAL_NOISE, ChunkedProblem
+from .problem import PROVISIONAL_NOISE, ChunkedProblem, Problem
 from .rank import find_rank
 from .uncertainty import Assessment, covariance
 
 _POOLED_VALUES = 100  # enough to know a noise level within 5 %
+_NEIGHBOURS = 5
 _LEAST_NOISE = 1e-15
 _LOOSE = 3.0  # an uncertainty that constrains no passive part
 
@@ -48,20 +58,15 @@ def pooled_variance(mean_square: Real, dof: float) -> Real:
     return np.where(known, pooled, pooled[known].max() if known.any() else np.nan)
 
 
-def has_other_errors(band: ChunkedProblem) -> bool:
-    experiment = band.experiment
-    return bool(
-        band.layout.uncertain or experiment.repeatability or experiment.calibration or experiment.drift is not None
-    )
-
-
 def _freed(experiment: Experiment) -> Experiment:
     """With the uncertain parts all but unknown, and no other stated error."""
     known = {
-        name: part if part.uncertainty is None else replace(part, uncertainty=np.full((1, *part.s.shape[1:]), _LOOSE))
+        name: part
+        if part.uncertainty is None or part.solved
+        else replace(part, uncertainty=np.full((1, *part.s.shape[1:]), _LOOSE))
         for name, part in experiment.known.items()
     }
-    return replace(experiment.nominal(), known=known)
+    return replace(experiment.exact(), known=known)
 
 
 def _unfitted(band: ChunkedProblem, x: Complex, points: Indices) -> float:
@@ -83,19 +88,51 @@ def noise_from_residuals(band: ChunkedProblem, x: Complex, cost: Real) -> Real |
     stated = {step.name for step in band.experiment.steps if step.noise is not None}
     experiment = band.experiment.without(stated)
     values = sum(step.valid.sum() / step.copies for step in experiment.steps)
-    dof = round(values - Parameters(experiment).unknown_size + (find_rank(experiment).lacking if stated else 0))
+    dof = round(values - Parameters(experiment).free_size + (find_rank(experiment).lacking if stated else 0))
     if dof < 1:
         return None
-    if stated or has_other_errors(band):
+    if stated or band.experiment.has_lasting_errors:
         plain = ChunkedProblem(_freed(experiment))
-        unfitted = _unfitted(plain, plain.layout.pack(matrices), solved[spread(len(solved), 9)])
-        if (spare := round(dof - (plain.layout.size - plain.layout.unknown_size) + unfitted)) > 0:
+        unfitted = _unfitted(plain, start_from(plain.experiment, matrices), solved[spread(len(solved), 9)])
+        if (spare := round(dof - (plain.layout.size - plain.layout.free_size - len(plain.layout.held)) + unfitted)) > 0:
             dof = spare
         else:
-            plain = ChunkedProblem(experiment.nominal())
-        cost = fit_band(plain, np.arange(band.points), plain.layout.pack(matrices))[1]
+            plain = ChunkedProblem(experiment.exact())
+        cost = fit_band(plain, np.arange(band.points), start_from(plain.experiment, matrices))[1]
     variance = pooled_variance(np.where(np.isfinite(cost), cost, np.nan) / dof, dof)
     return np.maximum(PROVISIONAL_NOISE * np.sqrt(variance), _LEAST_NOISE)
+
+
+def white_power(traces: Complex) -> Real:
+    """Over frequency, the mean square of what does not carry on from point to point, in (frequency, trace).
+
+    Differences take out what is smooth and leave the noise. The order that leaves least is the one that suits the grid.
+    """
+    best = power(traces).mean(axis=1)
+    for order in (order for order in (2, 6) if len(traces) > 3 * order):
+        rough = np.pad(power(np.diff(traces, order, axis=0)).mean(axis=1), order // 2, "edge") / comb(2 * order, order)
+        best = rough if np.nanmedian(rough) < np.nanmedian(best) else best
+    return best
+
+
+def noise_from_roughness(experiment: Experiment, matrices: dict[str, Complex]) -> Real | None:
+    """The same where every other error is stated. Those are smooth over frequency, and noise is not."""
+    band = ChunkedProblem(experiment.exact())
+    if band.redundancy < 1:
+        return None
+    points = np.arange(band.points)
+    x, cost = fit_band(band, points, start_from(band.experiment, matrices))
+    residuals = np.empty((band.points, band.rows), dtype=complex)
+
+    def job(part: slice, problem: Problem) -> None:
+        residuals[part] = (problem.measured - problem.model.predict(x[part])) * problem.present
+
+    band.each_chunk(points, job)
+    residuals[~np.isfinite(cost)] = np.nan
+    if not np.isfinite(cost).any():
+        return None
+    mean_square = white_power(residuals) * band.rows / band.redundancy
+    return np.maximum(np.sqrt(pooled_variance(mean_square, band.redundancy)), _LEAST_NOISE)
 
 
 @dataclass(frozen=True)
@@ -104,22 +141,31 @@ class Misfit:
 
     ratio: Real  # the cost, over what the known errors would give
     factor: Real  # what the variance must be multiplied by; 1 where the residuals agree with the known errors
+    stretches: Mask  # where they do not, single points apart
     unexplained: Mask  # single points that no fit explains
+
+
+def _beside(ratio: Real, width: int) -> Real:
+    """The lesser of the means to each side of a point, itself included, which keeps the edge of a stretch sharp."""
+    mean = running_mean(np.pad(ratio, width // 2, "reflect") if len(ratio) > width else ratio, width)
+    return np.fmin(mean[: len(ratio)], mean[-len(ratio) :])
 
 
 def find_misfit(band: ChunkedProblem, found: Assessment) -> Misfit:
     dof = max(band.redundancy, 1)
     with np.errstate(all="ignore"):
-        ratio = found.cost / (np.maximum(found.dof, 1) + found.shared_cost)
-    # Errors of parts and calibration persist over frequency, so pooling does not average them away.
-    persistent = min(dof, band.layout.size - band.layout.unknown_size) + found.shared_cost
-    allowance = 1 + 4 * np.sqrt(persistent) / dof
-    outlier, level = _outliers(ratio / allowance, dof, 1.0)
+        ratio = found.cost / np.maximum(found.dof, 1)
+    outlier, level = _outliers(ratio, dof, 1.0)
     if band.redundancy == 0:
         outlier, level = ratio > mean_square_limit(1, GLITCH), np.ones_like(ratio)
-    outlier &= np.fmax.reduce(list(found.residuals.values())) > 10 * ROUNDING_NOISE
-    width = min(_window(dof), band.points)
-    pooled = running_mean(np.where(outlier, np.nan, ratio), width)
-    factor = np.where(pooled > allowance - 1 + mean_square_limit(width * dof, VERY_RARE), pooled, 1.0)
+    outlier &= (np.fmax.reduce(list(found.residuals.values())) > 10 * ROUNDING_NOISE) | (found.lasting > 0.5)
+    # A run of such points is a stretch of the band that misfits, and no glitch.
+    outlier &= running_mean(outlier.astype(float), 2 * _NEIGHBOURS + 1) < 0.4 + (band.redundancy == 0)
+    kept, lasting = np.where(outlier, np.nan, ratio), np.nan_to_num(found.lasting).clip(0, dof)
+    width, near = min(_window(dof), band.points), _beside(kept, _NEIGHBOURS)
+    pooled = running_mean(kept, width)
+    local = near > misfit_limit(dof, lasting, min(_NEIGHBOURS, band.points), RARE / 100)
+    spread_out = (pooled > misfit_limit(dof, lasting, width, RARE)) & (near > pooled / 20)
+    factor = np.where(local & (near > 2 * pooled), near, np.where(local | spread_out, np.fmax(pooled, 1), 1.0))
     # One wrong value can move the fit by as much as it leaves in the residual.
-    return Misfit(ratio, np.where(outlier, found.cost, factor), outlier & (ratio > 25 * level))
+    return Misfit(ratio, np.where(outlier, found.cost, factor), (factor > 1) & ~outlier, outlier & (ratio > 25 * level))

@@ -6,8 +6,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from labauto_sequences.wiring import vna_ports
+
 from ..arrays import Complex, Indices, Real, adjoint, inverse, power
-from ..model.connection_errors import at_dut, remade_ports
+from ..model.calibration import LOOSE
+from ..model.errors import remade, remade_ports
 from ..model.experiment import Experiment, Known
 from ..model.forward import Model
 from ..model.parameters import Parameters
@@ -16,11 +19,15 @@ from ..threads import in_parallel
 PROVISIONAL_NOISE = 1e-4
 """Weighs the sweeps while their noise is unknown. It enters no result."""
 
+SPECIMEN_SHARE = 0.5
+"""Of the variance of a load of which there are several, this much is common to all: that of their model."""
+
 _CHUNK_BYTES = 3e6  # of Jacobian: small enough to stay in the cache
 _KEPT_BYTES = 2e8
 _LEAST_SHARE = 3e-6  # noise is weighed as at least this much of a stated error, or JᴴJ would be singular in rounding
 _EXACT = 1e-10  # stands in for an uncertainty of zero
 _LEAST_OWN = 1e-3  # of a value's uncertainty is its own, however much it shares with the part's other values
+_RAW_MATCH = 0.1  # of a VNA port before correction
 
 
 class Linearised(NamedTuple):
@@ -28,12 +35,32 @@ class Linearised(NamedTuple):
     cost: Real
     residual: Complex  # whitened, and shaped (frequency, row, 1)
     jacobian: Complex  # whitened
-    information: Complex  # JᴴJ, with the parts' stated values
+    information: Complex  # JᴴJ, with what is stated of parts and calibration
     gradient: Complex  # Jᴴr, likewise
 
 
+def _beyond_twelve_terms(experiment: Experiment, rows: dict[str, slice], measured: Complex) -> Real:
+    """What a calibration leaves that twelve residual terms cannot describe, as an rms error of each value.
+
+    Wrong terms act through the ports' raw match, which mixes the two directions. Sweeps that are alike suffer alike.
+    """
+    error, groups = np.zeros(measured.shape), dict[object, list[str]]()
+    for step in experiment.steps if experiment.calibration.any() else ():
+        if len(step.valid) > 1 and not step.standard:
+            groups.setdefault((tuple(vna_ports(step.links)), step.valid.tobytes()), []).append(step.name)
+    valid = {step.name: step.valid for step in experiment.steps}
+    for names in groups.values():
+        sweeps, across = np.array([measured[:, rows[name]] for name in names]), np.not_equal(*valid[names[0]].nonzero())
+        apart = np.abs(sweeps - sweeps.mean(axis=0)).max(axis=2) * np.abs(sweeps[..., across]).max(
+            axis=(0, 2), initial=0
+        )
+        for name, own in zip(names, apart, strict=True):
+            error[:, rows[name]] = (_RAW_MATCH * experiment.calibration * own)[:, None]
+    return error
+
+
 class Problem:
-    """Cost is Σ |error|² / variance, over the measured values and the parts with a stated uncertainty."""
+    """Cost is Σ |error|² / variance, over the measured values and all that is fitted within a stated uncertainty."""
 
     def __init__(self, experiment: Experiment) -> None:
         self.model = model = Model(experiment)
@@ -49,73 +76,86 @@ class Problem:
         self.present = np.isfinite(self.measured)
         self.measured[~self.present] = 0
         self.drift = np.zeros((points, 1)) if experiment.drift is None else experiment.drift[:, None]
-        self.repeatability = experiment.repeatability
-        self.remade = remade_ports(experiment) if self.repeatability else np.zeros(0, dtype=bool)
-        stated = [np.nanmedian(part.uncertainty) for part in experiment.known.values() if part.uncertainty is not None]
-        floor = _LEAST_SHARE * max([self.repeatability, *stated])
-        self.scatter = np.sqrt(self.noise**2 + self.drift**2 + floor**2)  # of each value on its own
-        # Until `correlated` knows the device, connection errors count as more noise.
-        rough = self.repeatability**2 * self.remade.any()
-        self.weight = self.present / np.sqrt(self.scatter**2 + rough)
+        self.repeatability = np.broadcast_to(experiment.repeatability, points)
+        self.remade = remade_ports(experiment) if experiment.repeatability.any() else {}
+        self.unmodelled = _beyond_twelve_terms(experiment, model.rows, self.measured)
+        floor = _LEAST_SHARE * experiment.largest_error()[:, None]
+        self.scatter = np.sqrt(self.noise**2 + self.drift**2 + self.unmodelled**2 + floor**2)  # of each on its own
+        self.weight = self.present / self.scatter
         self.whitening: list[Complex] = []
         self.prior = np.zeros((points, layout.size), dtype=complex)
         self.prior_weight = np.zeros((points, layout.size))
-        # The inverse of a part's covariance is its diagonal `prior_weight` less t tᴴ, for its `ties` t if it has any.
-        self.ties: dict[str, Complex] = {}
+        # The inverse of a part's covariance is its diagonal `prior_weight` less t tᴴ, for its `low_rank` t if any.
+        self.low_rank: dict[str, Complex] = {}
         for name in layout.uncertain:
             self._add_prior(name, experiment.known[name])
+        terms = self.prior_weight[:, layout.term_span]
+        terms[:, : layout.terms.solved] = LOOSE**-2
+        terms[:, layout.terms.solved :] = np.maximum(experiment.calibration[:, None] * layout.terms.scale, _EXACT) ** -2
 
     def _add_prior(self, name: str, part: Known) -> None:
         assert part.uncertainty is not None
-        layout = self.model.layout
-        self.prior += layout.pack({name: part.s})
-        own = part.uncertainty**2
-        if part.deviation is not None:
-            own = np.maximum(own - power(part.deviation), _LEAST_OWN**2 * own)
-        self.prior_weight[:, layout.index[name]] = 1 / np.maximum(own, _EXACT**2)
-        if part.deviation is not None:
-            span = layout.span[name]
-            weight, together = self.prior_weight[:, span], layout.pack({name: part.deviation})[:, span]
-            self.ties[name] = weight * together / np.sqrt(1 + (weight * power(together)).sum(axis=1, keepdims=True))
+        layout, span = self.model.layout, self.model.layout.span[name]
+        self.prior[:, span] = layout.pack({name: part.s})[:, span]
+        own, deviation = part.uncertainty**2, part.deviation
+        if name in layout.specimens:
+            deviation = SPECIMEN_SHARE**0.5 * part.uncertainty.astype(complex)
+        if deviation is not None:
+            own = np.maximum(own - power(deviation), _LEAST_OWN**2 * own)
+        self.prior_weight[:, span] = 1 / np.maximum(layout.pack({name: own.astype(complex)})[:, span].real, _EXACT**2)
+        if deviation is not None:
+            weight, together = self.prior_weight[:, span], layout.pack({name: deviation})[:, span]
+            self.low_rank[name] = weight * together / np.sqrt(1 + (weight * power(together)).sum(axis=1, keepdims=True))
 
-    def part_cost(self, name: str, errors: Complex) -> Real:
-        """χ² of errors (frequency, ·, parameter) in this part's values."""
-        span = self.model.layout.span[name]
-        cost = (power(errors[:, :, span]) * self.prior_weight[:, None, span]).sum(axis=2)
-        if name in self.ties:
-            cost -= power((errors[:, :, span] * self.ties[name][:, None].conj()).sum(axis=2))
-        return cost.clip(0)
+    def on_prior(self, covariance: Complex) -> Complex:
+        """The gain (frequency, ·, parameter) on independent errors of rms 1 in what is stated, from rows of it."""
+        root = np.sqrt(self.prior_weight)
+        gain = covariance * root[:, None]
+        for name, tie in self.low_rank.items():
+            span = self.model.layout.span[name]
+            v = tie / root[:, span]
+            share = 1 / (1 + np.sqrt((1 - power(v).sum(axis=1)).clip(0)))
+            gain[:, :, span] -= (gain[:, :, span] @ v[:, :, None]) * (share[:, None] * v.conj())[:, None]
+        return gain
 
     def at(self, points: Indices | slice) -> Self:
         problem = copy.copy(self)
         problem.model = self.model.at(points)
-        for name in ("measured", "noise", "present", "drift", "scatter", "weight", "prior", "prior_weight"):
+        for name in ("measured", "noise", "present", "drift", "repeatability", "unmodelled", "scatter", "weight"):
             setattr(problem, name, getattr(self, name)[points])
-        problem.ties = {name: tie[points] for name, tie in self.ties.items()}
+        problem.prior, problem.prior_weight = self.prior[points], self.prior_weight[points]
+        problem.low_rank = {name: tie[points] for name, tie in self.low_rank.items()}
         problem.whitening = [matrix[points] for matrix in self.whitening]
         return problem
 
-    def correlated(self, x: Complex) -> Self:
-        """With each step weighted by the covariance that its remade connections give near x."""
-        if not self.remade.any():
+    def connection_errors(self, x: Complex) -> list[Complex]:
+        """For each batch, (frequency, step, value, error): the changes that its remade connections give near x."""
+        scale = self.repeatability[:, None] * self.present
+        return [
+            remade(batch, batch.waves(x), self.remade) * scale[:, batch.rows].reshape(len(x), len(batch.steps), -1, 1)
+            for batch in self.model.batches
+        ]
+
+    def near(self, x: Complex) -> Self:
+        """With each step weighted by the covariance that its connections give near x."""
+        if not self.remade:
             return self
         problem = copy.copy(self)
         problem.weight = self.present.astype(float)
         problem.whitening = []
-        for batch in self.model.batches:
-            shape = (len(x), len(batch.steps), -1, 1)
-            changes = np.nan_to_num(at_dut(batch, batch.waves(x), self.remade))
-            changes *= self.repeatability * self.present[:, batch.rows].reshape(shape)
-            variance = (self.scatter**2)[:, batch.rows].reshape(shape)
+        for batch, changes in zip(self.model.batches, self.connection_errors(x), strict=True):
             covariance = changes @ adjoint(changes)
-            floor = 1e-13 * np.abs(covariance).max(axis=(-1, -2), keepdims=True)  # keeps it positive in rounding
-            covariance += (variance + floor) * np.eye(changes.shape[2])
+            floor = 1e-13 * np.abs(covariance).max(axis=(-1, -2))[..., None]  # keeps it positive in rounding
+            np.einsum("fkii->fki", covariance)[...] += (self.scatter**2)[:, batch.rows].reshape(
+                changes.shape[:3]
+            ) + floor
             problem.whitening.append(inverse(np.asarray(np.linalg.cholesky(covariance), dtype=complex)))
         return problem
 
     def whiten(self, rows: Complex) -> Complex:
         """Scale (frequency, row, ·) in place, so that the errors of the rows are independent and of rms 1."""
-        rows.view(float)[...] *= self.weight[:, :, None]
+        if not (self.whitening and self.present.all()):
+            rows.view(float)[...] *= self.weight[:, :, None]
         for batch, matrix in zip(self.model.batches, self.whitening, strict=False):
             block = rows[:, batch.rows]
             block[...] = (matrix @ block.reshape(*matrix.shape[:3], -1)).reshape(block.shape)
@@ -123,15 +163,21 @@ class Problem:
 
     def gain_on_rows(self, gain: Complex) -> Complex:
         """A gain (frequency, ·, row) on whitened rows, as a gain on the measured values."""
-        gain = gain.copy()
+        gain = gain * self.weight[:, None, :]
         for batch, matrix in zip(self.model.batches, self.whitening, strict=False):
             block = gain[:, :, batch.rows].reshape(*gain.shape[:2], *matrix.shape[1:3]).swapaxes(1, 2)
             gain[:, :, batch.rows] = (block @ matrix).swapaxes(1, 2).reshape(*gain.shape[:2], -1)
-        return gain * self.weight[:, None, :]
+        return gain
+
+    def precision(self) -> Real:
+        """The diagonal of the inverse covariance of the measured values."""
+        if not self.whitening:
+            return self.weight**2
+        return self.present * np.hstack([power(m).sum(axis=2).reshape(len(m), -1) for m in self.whitening])
 
     def _cost(self, x: Complex, residual: Complex) -> Real:
         cost = power(residual).sum(axis=(1, 2)) + (self.prior_weight * power(x - self.prior)).sum(axis=1)
-        for name, tie in self.ties.items():
+        for name, tie in self.low_rank.items():
             cost -= power((tie.conj() * (x - self.prior)[:, self.model.layout.span[name]]).sum(axis=1))
         return np.where(np.isfinite(cost), cost, np.inf)
 
@@ -144,43 +190,60 @@ class Problem:
 
     def linearise(self, x: Complex) -> Linearised:
         predicted, jacobian = self.model.linearise(x)
+        jacobian[:, :, self.model.layout.held] = 0
         residual, jacobian = self.whiten((self.measured - predicted)[:, :, None]), self.whiten(jacobian)
         return Linearised(
             predicted, self._cost(x, residual), residual, jacobian, *self._normal_equations(x, residual, jacobian)
         )
 
     def _normal_equations(self, x: Complex, residual: Complex, jacobian: Complex) -> tuple[Complex, Complex]:
+        layout = self.model.layout
         information = np.zeros((*x.shape, x.shape[1]), dtype=complex)
         np.einsum("fii->fi", information)[...] = self.prior_weight
+        information[:, layout.held, layout.held] = _EXACT**-2
         gradient = self.prior_weight * (self.prior - x)
-        for name, tie in self.ties.items():
-            span, outer = self.model.layout.span[name], tie[:, :, None] * tie[:, None].conj()
+        for name, tie in self.low_rank.items():
+            span, outer = layout.span[name], tie[:, :, None] * tie[:, None].conj()
             information[:, span, span] -= outer
             gradient[:, span] -= (outer @ (self.prior - x)[:, span, None])[:, :, 0]
-        for batch in self.model.batches:
-            block = jacobian[:, batch.rows, batch.columns]
+        # Where every step has a part in the last parameters, one product is faster than one for each batch.
+        blocks = [(batch.rows, batch.columns) for batch in self.model.batches]
+        for rows, columns in [(slice(None),) * 2] if layout.uncertain or layout.terms.size else blocks:
+            block = jacobian[:, rows, columns]
             back = adjoint(block)
-            information[:, batch.columns, batch.columns] += back @ block
-            gradient[:, batch.columns] += (back @ residual[:, batch.rows])[:, :, 0]
+            information[:, columns, columns] += back @ block
+            gradient[:, columns] += (back @ residual[:, rows])[:, :, 0]
         return information, gradient
 
 
 class ChunkedProblem:
-    """An experiment's problem at any of its frequencies, a chunk at a time, so that memory stays bounded."""
+    """An experiment's problem at any of its frequencies, a chunk at a time, so that memory stays bounded.
 
-    def __init__(self, experiment: Experiment) -> None:
+    What a connection's error does to a sweep depends on the device. It counts if a rough x is given as `near`.
+    """
+
+    def __init__(self, experiment: Experiment, near: Complex | None = None) -> None:
         self.experiment = experiment
+        self.near = near if experiment.repeatability.any() else None
         self.layout = Parameters(experiment)
         self.points = len(experiment.frequency)
         self.rows = sum(int(step.valid.sum()) for step in experiment.steps)
-        self.redundancy = self.rows - self.layout.unknown_size
+        self.redundancy = self.rows - self.layout.free_size
         self.noise_known = experiment.noise_known
         self.chunk = max(1, int(_CHUNK_BYTES / (16 * self.layout.size * max(self.rows, self.layout.size))))
-        per_point = 16 * sum(4 * len(step.links) ** 2 for step in experiment.steps)
-        self._whole = Problem(experiment) if per_point * self.points < _KEPT_BYTES else None
+        per_point = 16 * sum(
+            4 * len(step.links) ** 2 + step.valid.size**2 * (self.near is not None) for step in experiment.steps
+        )
+        self._whole = (
+            self._weighted(Problem(experiment), slice(None)) if per_point * self.points < _KEPT_BYTES else None
+        )
+
+    def _weighted(self, problem: Problem, points: Indices | slice) -> Problem:
+        with np.errstate(all="ignore"):
+            return problem if self.near is None else problem.near(self.near[points])
 
     def at(self, points: Indices) -> Problem:
-        return self._whole.at(points) if self._whole else Problem(self.experiment.at(points))
+        return self._whole.at(points) if self._whole else self._weighted(Problem(self.experiment.at(points)), points)
 
     def each_chunk(self, points: Indices, job: Callable[[slice, Problem], None]) -> None:
         """Call `job` with slices of `points` and their problems. The slices do not depend on the number of cores."""

@@ -1,12 +1,13 @@
 """Whether the steps determine the unknowns, from the rank of the Jacobian on random devices."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Complex, random_device
-from ..model.experiment import Experiment, distinct_steps
+from ..arrays import Complex, Mask, power, random_device
+from ..model.experiment import DUT, Experiment, distinct_steps
 from ..model.forward import Model
+from ..model.parameters import Parameters
 
 _ZERO = 1e-10  # of the largest singular value
 
@@ -60,7 +61,29 @@ def find_rank(experiment: Experiment) -> Rank:
         here = slice(point, point + 1)
         with np.errstate(all="ignore"):
             jacobian = model.at(here).linearise(x[here])[1][0]
+        jacobian = np.vstack([jacobian, np.eye(model.layout.size)[model.layout.held]])
         ranks.append(Rank(few.at(here), x[here], null_space_of(jacobian)))
         if not ranks[-1].lacking:
             break
     return min(ranks, key=lambda rank: rank.lacking)
+
+
+def with_open_values(experiment: Experiment) -> Experiment:
+    """If only values of unknown parts are undetermined, with those marked open, and enough held to settle the fit."""
+    if len(experiment.unknowns) == 1 or not (rank := find_rank(experiment)).lacking:
+        return experiment
+    layout, null_space, held = Parameters(rank.experiment), rank.null_space, []
+    loose = power(null_space).sum(axis=1) > 1e-12
+    if loose[layout.span[DUT]].any():
+        return experiment
+    while null_space.shape[1]:
+        held.append(int(power(null_space).sum(axis=1).round(9).argmax()))
+        null_space = null_space @ null_space_of(null_space[held[-1:]])
+
+    def entries(name: str, chosen: Mask) -> tuple[tuple[int, int], ...]:
+        index = layout.index[name]
+        return tuple((i, j) for i, j in np.argwhere(chosen[index]).tolist() if i <= j or index[i, j] != index[j, i])
+
+    kept = np.isin(np.arange(layout.size), held)
+    unknowns = {k: replace(u, open=entries(k, loose), held=entries(k, kept)) for k, u in experiment.unknowns.items()}
+    return replace(experiment, unknowns=unknowns)

@@ -1,26 +1,27 @@
-"""The uncertainty of a fit, source by source: σ² (JᴴJ)⁻¹, and what parts, connections and calibration add."""
+"""The uncertainty of a fit, source by source: (JᴴJ)⁻¹, and its gain on each error in `model/errors.py`."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
+from labauto_sequences.pins import Pin
 from labauto_sequences.wiring import vna_ports
 
+from .. import effort
 from ..arrays import Complex, Real, adjoint, inverse, power
-from ..model.connection_errors import at_dut, at_vna, connection_runs
-from ..model.experiment import Experiment
+from ..model.errors import CALIBRATION, DRIFT, NOISE, REPEATABILITY, at_unknown, at_vna, connection_runs, part_source
+from ..model.experiment import DUT, Experiment
+from ..model.forward import simulate
+from ..model.parameters import start_from
+from . import draws
 from .problem import ChunkedProblem, Problem
 
-NOISE = "trace noise"
-REPEATABILITY = "connection repeatability"
-CALIBRATION = "VNA calibration"
-DRIFT = "drift"
+CURVATURE = "curvature of the model"
+
 _SINGULAR = 1e13
-
-
-def part_source(name: str) -> str:
-    return f"part {name}"
+_STRAIGHT = 0.3  # the largest variance over the error of a measured value, up to which first order surely holds
 
 
 @dataclass(frozen=True)
@@ -31,9 +32,11 @@ class Assessment:
     noise_variance: Real  # the share that is independent from one frequency to the next
     shares: dict[str, Real]  # each source's mean variance over the DUT's parameters
     cost: Real
-    dof: Real
-    shared_cost: Real  # what errors common to all steps are expected to add to the cost
+    dof: Real  # the cost that the known errors would give
+    lasting: Real  # the part of that from errors that persist over frequency
     residuals: dict[str, Real]  # each step's rms residual
+    expected: Real  # what the known errors would make the rms of those
+    draws: draws.Packed
 
 
 def covariance(information: Complex) -> Complex:
@@ -46,26 +49,52 @@ def covariance(information: Complex) -> Complex:
     return inverse(scaled) * outer
 
 
-def _shared_errors(experiment: Experiment, problem: Problem, x: Complex) -> dict[str, Complex]:
-    """(frequency, row, error) for the errors that are the same in every step."""
-    if not (experiment.repeatability or experiment.calibration or experiment.drift is not None):
-        return {}
-    pairs = [(batch, batch.waves(x)) for batch in problem.model.batches]
+def _by_step(gain: Complex, rows: slice, changes: Complex) -> Complex:
+    """(frequency, step, parameter, error): what each step's own errors do to the fit."""
+    return gain[:, :, rows].reshape(*gain.shape[:2], *changes.shape[1:3]).swapaxes(1, 2) @ changes
 
-    def stack(changes: list[Complex]) -> Complex:
-        return np.concatenate([c.reshape(len(x), -1, c.shape[-1]) for c in changes], axis=1)
 
-    errors = {}
-    if experiment.repeatability and not problem.remade.all():
-        errors[REPEATABILITY] = experiment.repeatability * stack([at_dut(*pair, ~problem.remade) for pair in pairs])
-    if experiment.calibration or experiment.drift is not None:
+def _lasting_gains(
+    experiment: Experiment, problem: Problem, x: Complex, whole: Complex, gain: Complex, remade: list[Complex]
+) -> Iterator[tuple[str, Complex]]:
+    """Each source that persists over frequency, with the gain (frequency, parameter, error) on its errors of rms 1."""
+    layout, batches = problem.model.layout, problem.model.batches
+    stated = problem.on_prior(whole)
+    on_device = set().union(*(step.parts for step in experiment.steps if not step.standard))
+    for name in layout.uncertain:
+        yield part_source(name) if name in on_device else CALIBRATION, stated[:, :, layout.span[name]]
+    if layout.terms.size:
+        yield CALIBRATION, stated[:, :, layout.term_span]
+    if problem.unmodelled.any():
+        yield CALIBRATION, gain * problem.unmodelled[:, None]
+    for batch, changes in zip(batches, remade, strict=False):
+        moved = _by_step(gain, batch.rows, changes).swapaxes(1, 2)
+        yield CALIBRATION if batch.steps[0].standard else REPEATABILITY, moved.reshape(*gain.shape[:2], -1)
+    if problem.remade and not problem.remade[DUT].all():
+        yield REPEATABILITY, _in_place(problem, x)
+    if experiment.drift is not None:
         numbers = sorted({port for step in experiment.steps for port in vna_ports(step.links)})
-        changes = stack([at_vna(*pair, numbers) for pair in pairs])
-        if experiment.calibration:
-            errors[CALIBRATION] = experiment.calibration * changes
-        if experiment.drift is not None:
-            errors[DRIFT] = problem.drift[:, :, None] * changes
-    return errors
+        drifted = sum(
+            _by_step(gain, b.rows, at_vna(b, b.waves(x), numbers)).sum(axis=1)
+            for b in batches
+            if not b.steps[0].standard
+        )
+        yield DRIFT, problem.drift[:, :, None] * drifted
+
+
+def _in_place(problem: Problem, x: Complex) -> Complex:
+    """A connection that never changes is part of the device: dS = r + t S + S t + S r' S at its port."""
+    index, kept = problem.model.layout.index[DUT], ~problem.remade[DUT]
+    s, here = x[:, index], np.eye(len(index))[:, kept]
+    left, right = s[:, :, None][..., kept], s.swapaxes(1, 2)[:, None][..., kept]
+    changes = [
+        np.broadcast_to(here[:, None] * here, (left * right).shape),
+        left * right,
+        here[:, None] * right + left * here,
+    ]
+    gain = np.zeros((len(x), problem.model.layout.unknown_size, 3 * kept.sum()), dtype=complex)
+    gain[:, index] = np.concatenate(changes, axis=-1) * problem.repeatability[:, None, None, None]
+    return gain
 
 
 def _left_in_place(experiment: Experiment, problem: Problem, x: Complex, gain: Complex) -> Real:
@@ -73,78 +102,127 @@ def _left_in_place(experiment: Experiment, problem: Problem, x: Complex, gain: C
 
     The fit takes it as remade in each step. Nothing says which was done, so each port counts by the worse of the two.
     """
-    added = np.zeros(gain.shape[:2])
-    pairs = [(batch, batch.waves(x)) for batch in problem.model.batches]
-    for port in np.flatnonzero(problem.remade).tolist():
-        if not (stays := [run for run in connection_runs(experiment, port) if len(run) > 1]):
-            continue
-        effects = []  # of each step's three errors: (frequency, step, unknown, error)
-        for batch, waves in pairs:
-            changes = np.nan_to_num(at_dut(batch, waves, np.arange(len(problem.remade)) == port))
-            effects.append(gain[:, :, batch.rows].reshape(*added.shape, *changes.shape[1:3]).swapaxes(1, 2) @ changes)
-        by_step = dict(zip(problem.model.rows, np.concatenate(effects, axis=1).swapaxes(0, 1), strict=True))
-        runs = [np.array([by_step[name] for name in run]) for run in stays]
-        more = sum((power(run.sum(axis=0)) - power(run).sum(axis=0)).sum(axis=2) for run in runs)
-        added += experiment.repeatability**2 * np.maximum(more, 0)
-    return added
+    added, remade = np.zeros(gain.shape[:2]), problem.remade[DUT]
+    runs = {
+        port: [run for run in connection_runs(experiment, Pin(DUT, port + 1)) if len(run) > 1]
+        for port in np.flatnonzero(remade).tolist()
+    }
+    if not any(runs.values()):
+        return added
+    effects = [_by_step(gain, b.rows, at_unknown(b, b.waves(x), DUT, remade)) for b in problem.model.batches]
+    by_step = dict(zip(problem.model.rows, np.concatenate(effects, axis=1).swapaxes(0, 1), strict=True))
+    for number, stays in enumerate(runs.values()):
+        own = [np.array([by_step[name][..., 3 * number : 3 * number + 3] for name in run]) for run in stays]
+        added += np.maximum(sum((power(run.sum(axis=0)) - power(run).sum(axis=0)).sum(axis=2) for run in own), 0)
+    return problem.repeatability[:, None] ** 2 * added
 
 
-def _variances(experiment: Experiment, problem: Problem, x: Complex) -> tuple[dict[str, Real], Real, Real, Complex]:
-    """Each source's variance, the cost, the expected cost of shared errors, and the plain residual."""
-    layout = problem.model.layout
-    local = problem.linearise(x)
-    jacobian, information = local.jacobian, local.information
-    whole = covariance(information)
-    unknowns = whole[:, : layout.unknown_size]
-    sources: dict[str, Real] = {}
-    if not (problem.whitening or layout.uncertain or experiment.drift is not None):
-        sources[NOISE] = np.abs(np.einsum("fii->fi", whole))
+def _root(whole: Complex) -> Complex:
+    """L, such that L Lᴴ is this covariance."""
+    scale = np.sqrt(np.abs(np.einsum("fii->fi", whole)))[:, :, None]
+    scaled = np.nan_to_num(whole / (scale * scale.swapaxes(1, 2)), posinf=0, neginf=0)
+    np.einsum("fii->fi", scaled)[...] = 1 + 1e-12
+    try:
+        return scale * np.linalg.cholesky(scaled)
+    except np.linalg.LinAlgError:
+        values, vectors = np.linalg.eigh(scaled)
+        return scale * vectors * np.sqrt(values.clip(0))[:, None]
+
+
+def _curvature(problem: Problem, x: Complex, whole: Complex, jacobian: Complex) -> Complex:
+    """(frequency, parameter, draw): how much further the fit moves at second order, for a few draws of its error.
+
+    A weak direction that bends drags the well-determined values along.
+    """
+    bends, here = [], problem.residual(x)
+    for error in np.moveaxis(_root(whole) @ draws.sources(x.shape[1], effort.BENT_DRAWS), 2, 0):
+        step = np.minimum(1, 1e-2 / np.abs(error).max(axis=1, keepdims=True))
+        ahead, behind = (problem.residual(x + sign * step * error) for sign in (1, -1))
+        bends.append((ahead + behind - 2 * here) / (2 * step[:, :, None] ** 2))
+    return np.nan_to_num(whole @ (adjoint(jacobian) @ np.concatenate(bends, axis=2)))
+
+
+def _at_points(
+    experiment: Experiment, problem: Problem, x: Complex, turns: Complex
+) -> tuple[dict[str, Real], draws.Packed, dict[str, Real], Real]:
+    """Each source's variance, the joint draws, the figures of `Assessment` by name, and the squared residuals."""
+    layout, local, count = problem.model.layout, problem.linearise(x), turns.shape[-1]
+    whole, unknown = covariance(local.information), slice(layout.unknown_size)
+    own = np.abs(np.einsum("fii->fi", whole))
+    # What only a loose prior determines has used up no measured value.
+    loose = np.r_[
+        unknown.stop * [True], (layout.term_span.start - unknown.stop) * [False], layout.terms.solved * [True]
+    ]
+    unfitted = own * problem.prior_weight
+    dof = problem.present.sum(axis=1) - layout.free_size + unfitted[:, np.flatnonzero(loose)].sum(axis=1)
+    sources: dict[str, Real] = defaultdict(lambda: np.zeros((len(x), unknown.stop)))
+    lasting, scatter, spare = np.zeros(len(x)), (problem.scatter**2 * problem.present).sum(axis=1), dof
+    if not experiment.has_lasting_errors:
+        sources[NOISE] = own.copy()
+        errors = _root(whole) @ draws.sources(layout.size, count) * turns
     else:
-        gain = unknowns @ adjoint(jacobian)
-        on_rows = problem.gain_on_rows(gain)
-        through = power(on_rows)
+        weighted = problem.gain_on_rows(adjoint(local.jacobian))
+        gain = whole @ weighted
+        kept = problem.precision() - np.einsum("fpr,fpr->fr", gain, weighted.conj()).real
+        lasting = (dof - (kept * problem.noise**2).sum(axis=1)).clip(0, dof.clip(0))
+        spare = dof - (layout.size - layout.free_size - len(layout.held) - unfitted[:, unknown.stop :].sum(axis=1))
+        changes = problem.connection_errors(x) if problem.remade else []
+        scatter = scatter + sum(power(own).sum(axis=(1, 2, 3)) for own in changes)
+        gain, through = gain[:, unknown], power(gain[:, unknown])
         sources[NOISE] = (through @ problem.noise[:, :, None] ** 2)[:, :, 0]
         if experiment.drift is not None:
             sources[DRIFT] = through.sum(axis=2) * problem.drift**2
-        if problem.whitening:
-            sources[REPEATABILITY] = (power(gain).sum(axis=2) - sum(sources.values())).clip(0)
-            sources[REPEATABILITY] += _left_in_place(experiment, problem, x, on_rows)
+        gains = [gain * np.hypot(problem.noise, problem.drift)[:, None]]
+        for source, moved in _lasting_gains(experiment, problem, x, whole[:, unknown], gain, changes):
+            sources[source] += power(moved).sum(axis=2)
+            gains.append(moved)
+        together, rows = np.concatenate([gain[:, :, :0], *gains[1:]], axis=2), problem.model.size
+        drawn = draws.sources(together.shape[2] + rows, count)
+        errors = together @ drawn[:-rows] + gains[0] @ drawn[-rows:] * turns
+    bent = np.flatnonzero(own.max(axis=1) * np.sqrt(problem.precision().max(axis=1)) > _STRAIGHT)
+    if len(bent):
+        second = _curvature(problem.at(bent), x[bent], whole[bent], local.jacobian[bent])[:, unknown]
+        sources[CURVATURE][bent] = power(second).mean(axis=2)
+        errors[bent] += second @ draws.sources(count + effort.BENT_DRAWS, count)[count:] / effort.BENT_DRAWS**0.5
+    packed = draws.pack(errors, np.sum(list(sources.values()), axis=0))
+    if problem.remade and (added := _left_in_place(experiment, problem, x, gain)).any():
+        sources[REPEATABILITY] += added
     # Where only rounding keeps JᴴJ invertible, nothing is known, however small the noise.
-    singular = np.abs(np.einsum("fii,fii->fi", whole, information))[:, : layout.unknown_size] > _SINGULAR
+    singular = np.abs(own * np.einsum("fii->fi", local.information))[:, unknown] > _SINGULAR
     sources[NOISE] = np.maximum(sources[NOISE], singular)
-    for name in layout.uncertain:
-        sources[part_source(name)] = problem.part_cost(name, unknowns.conj())
-    shared_cost = np.zeros(len(x))
-    for source, errors in _shared_errors(experiment, problem, x).items():
-        changes = problem.whiten(errors)
-        moved = whole @ (adjoint(jacobian) @ changes)
-        sources[source] = sources.get(source, 0) + power(moved[:, : layout.unknown_size]).sum(axis=2)
-        shared_cost += power(changes - jacobian @ moved).sum(axis=(1, 2))
-    return sources, local.cost, shared_cost, (problem.measured - local.predicted) * problem.present
+    figures = {"cost": local.cost, "dof": dof, "lasting": lasting}
+    figures["expected"] = np.sqrt(scatter * spare.clip(0)) / problem.model.size
+    return sources, packed, figures, power(problem.measured - local.predicted) * problem.present
 
 
-def assess(band: ChunkedProblem, x: Complex) -> Assessment:
-    """At x, which holds one row for each frequency of the band."""
+def assess(band: ChunkedProblem, x: Complex, *, drawn: bool = False) -> Assessment:
+    """At x, which holds one row for each frequency of the band. Joint draws are made only if they are to be `drawn`."""
     layout, points = band.layout, np.arange(band.points)
+    count = draws.draw_count(len(points), layout.unknown_size) if drawn else 0
     variance, noise_variance = np.empty((2, len(points), layout.unknown_size))
-    cost, dof, shared_cost = np.empty((3, len(points)))
+    figures = {name: np.empty(len(points)) for name in ("cost", "dof", "lasting", "expected")}
+    packed, turns = np.empty((*variance.shape, count, 2), dtype=np.float16), draws.turns(len(points), count)
     shares: dict[str, Real] = {}
     residuals = {step.name: np.empty(len(points)) for step in band.experiment.steps}
-    dut = next(iter(layout.index.values())).ravel()
+    dut = layout.index[DUT].ravel()
 
     def job(part: slice, problem: Problem) -> None:
-        weighted = problem.correlated(x[part])
-        sources, cost[part], shared_cost[part], plain = _variances(band.experiment, weighted, x[part])
+        sources, packed[part], own, squares = _at_points(band.experiment, problem, x[part], turns[part])
         variance[part], noise_variance[part] = sum(sources.values()), sources[NOISE]
         for source, values in sources.items():
-            shares.setdefault(source, np.empty(len(points)))[part] = values[:, dut].mean(axis=1)
-        dof[part] = problem.present.sum(axis=1) - layout.unknown_size
-        squares = power(plain)
+            shares.setdefault(source, np.zeros(len(points)))[part] = values[:, dut].mean(axis=1)
+        for name, values in own.items():
+            figures[name][part] = values
         for name, rows in problem.model.rows.items():
             residuals[name][part] = np.sqrt(squares[:, rows].sum(axis=1) / problem.present[:, rows].sum(axis=1))
 
     band.each_chunk(points, job)
-    return Assessment(variance, noise_variance, shares, cost, dof, shared_cost, residuals)
+    if CURVATURE in shares and not (shares[CURVATURE] > 0.01 * variance[:, dut].mean(axis=1)).any():
+        del shares[CURVATURE]
+    order = sorted(shares, key=lambda source: source == CURVATURE)  # whichever chunk came first
+    return Assessment(
+        variance, noise_variance, {k: shares[k] for k in order}, residuals=residuals, draws=packed, **figures
+    )
 
 
 def predict(experiment: Experiment, devices: Mapping[str, Complex]) -> dict[str, Real]:
@@ -152,7 +230,8 @@ def predict(experiment: Experiment, devices: Mapping[str, Complex]) -> dict[str,
 
     A step with no stated noise counts as having `PROVISIONAL_NOISE`.
     """
-    band = ChunkedProblem(experiment)
-    x = band.layout.pack({name: part.s for name, part in experiment.known.items()} | dict(devices))
-    variance = assess(band, np.broadcast_to(x, (band.points, band.layout.size))).variance
+    x = start_from(experiment, devices)
+    x = np.broadcast_to(x, (len(experiment.frequency), x.shape[1]))
+    band = ChunkedProblem(simulate(experiment, dict(devices)) if experiment.calibration.any() else experiment, x)
+    variance = assess(band, x).variance
     return {name: np.sqrt(band.layout.unpack(variance, name)) for name in experiment.unknowns}

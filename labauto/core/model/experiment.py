@@ -1,7 +1,8 @@
 """Everything that the estimator is told: the device, the parts, and each step's netlist and sweep."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import reduce
 from typing import Literal, Self
 
 import numpy as np
@@ -34,6 +35,8 @@ class Unknown:
     stronger: tuple[int, int] | None = None  # (row, column) from 0
     hints: tuple[SignHint, ...] = ()
     smooth: float | Literal["auto"] | None = None
+    open: tuple[tuple[int, int], ...] = ()  # values that no sweep determines, though the DUT is determined
+    held: tuple[tuple[int, int], ...] = ()  # those of them that are kept at some value, which settles the others
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,9 @@ class Known:
     probe: bool = False
     reciprocal: bool = False  # so that its errors are too
     deviation: Complex | None = None  # the share of `uncertainty` that is one error, which moves all values together
+    specimens: bool = False  # copies in one step are different loads of one kind
+    solved: bool = False  # it is estimated, and `s` is only a start
+    delay: float = 0.0  # roughly that of an unknown thru
 
     @property
     def ports(self) -> int:
@@ -66,6 +72,7 @@ class Measurement:
     measured: Complex | None = None  # (frequency, m, m); NaN marks a bad point. None in a dry run
     noise: Real | None = None  # (frequency or 1,): rms complex error of one value of `measured`
     copies: int = 1  # how many steps hold this same sweep, and so share its weight
+    standard: bool = False  # a step of the calibration
 
     @property
     def key(self) -> tuple[tuple[Link, ...], bytes]:
@@ -82,15 +89,36 @@ class Measurement:
 
 
 @dataclass(frozen=True)
+class Raw:
+    """What the standards gave of a VNA whose sweeps are uncorrected. See `vna_terms.py`."""
+
+    match: Complex  # (frequency or 1, receiving port, driving port)
+    leakage: frozenset[tuple[int, int]] = frozenset()  # the ports between which it was measured
+    boxed: frozenset[frozenset[int]] = frozenset()  # those with an unknown thru
+
+
+def _exact() -> Real:
+    return np.zeros(1)
+
+
+@dataclass(frozen=True)
 class Experiment:
+    """Figures are rms errors over frequency. One value serves all frequencies."""
+
     frequency: Real
     unknowns: Mapping[str, Unknown]  # the DUT first
     known: Mapping[str, Known]
     steps: tuple[Measurement, ...]
     reference_impedance: float = 50.0
-    repeatability: float = 0.0  # rms error of one connection to the DUT
-    calibration: float = 0.0  # rms residual error of each VNA port, shared by all steps
+    repeatability: Real = field(default_factory=_exact)  # of one connection
+    calibration: Real = field(default_factory=_exact)  # of each error term that a calibration leaves behind
     drift: Real | None = None  # (frequency,): rms change of one measured value over the run
+    raw: Raw | None = None
+    complete: bool = True  # no source of error is left unstated
+
+    def __post_init__(self) -> None:
+        for name in ("repeatability", "calibration"):
+            object.__setattr__(self, name, np.atleast_1d(getattr(self, name)))
 
     @property
     def dut(self) -> Unknown:
@@ -100,6 +128,18 @@ class Experiment:
     def noise_known(self) -> bool:
         return all(step.noise is not None for step in self.steps)
 
+    @property
+    def has_lasting_errors(self) -> bool:
+        """Any but trace noise."""
+        return bool(self.largest_error().any() or self.drift is not None or self.raw)
+
+    def largest_error(self) -> Real:
+        """Of those stated for the parts in use, the connections and the calibration."""
+        used = set().union(*(step.parts for step in self.steps))
+        parts = (part for name, part in self.known.items() if name in used and not part.solved)
+        stated = (part.uncertainty.max(axis=(1, 2)) for part in parts if part.uncertainty is not None)
+        return reduce(np.fmax, stated, np.fmax(self.repeatability, self.calibration))
+
     def at(self, points: Indices | slice) -> Self:
         """The same experiment at some of its frequencies."""
         return replace(
@@ -108,6 +148,9 @@ class Experiment:
             known={name: part.at(points) for name, part in self.known.items()},
             steps=tuple(step.at(points) for step in self.steps),
             drift=None if self.drift is None else self.drift[points],
+            repeatability=take(self.repeatability, points),
+            calibration=take(self.calibration, points),
+            raw=self.raw and replace(self.raw, match=take(self.raw.match, points)),
         )
 
     def without(self, names: Collection[str]) -> Self:
@@ -116,10 +159,16 @@ class Experiment:
         used = {DUT}.union(*(step.parts for step in steps))
         return replace(self, steps=steps, unknowns={k: v for k, v in self.unknowns.items() if k in used})
 
+    def exact(self) -> Self:
+        """With parts, standards, connections and calibration taken as exact."""
+        known = {name: part if part.solved else replace(part, uncertainty=None) for name, part in self.known.items()}
+        return replace(self, known=known, repeatability=_exact(), calibration=_exact(), drift=None)
+
     def nominal(self) -> Self:
-        """With parts, connections and calibration taken as exact."""
-        known = {name: replace(part, uncertainty=None) for name, part in self.known.items()}
-        return replace(self, known=known, repeatability=0.0, calibration=0.0, drift=None)
+        """The device's steps alone, with all else exact and a perfect VNA."""
+        known = {name: replace(part, uncertainty=None, solved=False) for name, part in self.known.items()}
+        steps = tuple(step for step in self.steps if not step.standard)
+        return replace(self.exact(), known=known, steps=steps, raw=None)
 
 
 def all_valid(ports: int) -> Mask:

@@ -1,43 +1,97 @@
-"""Where each S-parameter to be fitted stands in the parameter vector x."""
+"""Where each value to be fitted stands in the parameter vector x."""
 
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 
 import numpy as np
 
+from labauto_sequences.pins import Pin
+
 from ..arrays import Complex, Indices, symmetric
-from .experiment import Experiment
+from .experiment import Experiment, Measurement
+from .vna_terms import Terms
+
+_HELD_AT = 0.4 + 0.3j  # any value will do that is neither small nor special
+
+
+def entry_index(ports: int, reciprocal: bool) -> Indices:
+    """Which of a matrix's parameters each of its entries is: row by row, and only the upper half if reciprocal."""
+    index = np.arange(ports * ports).reshape(ports, ports)
+    return np.unique(np.minimum(index, index.T), return_inverse=True)[1].reshape(ports, ports) if reciprocal else index
+
+
+def partners(step: Measurement, name: str) -> list[Pin]:
+    """What each copy of a one-port part is joined to, in the order in which the copies stand in S."""
+    return [link[1 - end] for link in step.links for end in (0, 1) if link[end].part == name]
+
+
+def _specimens(experiment: Experiment) -> dict[str, list[Pin]]:
+    """A load that some step uses twice is several loads. Each is taken to stay with the pin that it is put on."""
+    kinds = {name for name, part in experiment.known.items() if part.specimens and part.uncertainty is not None}
+    places: dict[str, dict[Pin, None]] = defaultdict(dict)
+    several = set()
+    for step in experiment.steps if kinds else ():
+        uses = [(link[end].part, link[1 - end]) for link in step.links for end in (0, 1) if link[end].part in kinds]
+        several |= {name for name, count in Counter(name for name, _ in uses).items() if count > 1}
+        for name, pin in uses:
+            places[name][pin] = None
+    return {name: sorted(places[name]) for name in several}
 
 
 class Parameters:
-    """The unknowns first, then the parts with a stated uncertainty, which are fitted within it."""
+    """The unknowns, an unknown thru, the parts that are fitted within their uncertainty, and the VNA's error terms."""
 
     def __init__(self, experiment: Experiment) -> None:
         used = set().union(*(step.parts for step in experiment.steps))
-        self.uncertain = [k for k, part in experiment.known.items() if part.uncertainty is not None and k in used]
-        self.index: dict[str, Indices] = {}
+        uncertain = [k for k, part in experiment.known.items() if part.uncertainty is not None and k in used]
+        self.uncertain = sorted(uncertain, key=lambda name: not experiment.known[name].solved)
+        self.estimated = [*experiment.unknowns, *(name for name in self.uncertain if experiment.known[name].solved)]
+        self.specimens = _specimens(experiment)
+        self.index: dict[str, Indices] = {}  # of the first specimen, where there are several
         self.span: dict[str, slice] = {}
         self.size = 0
         for name, unknown in experiment.unknowns.items():
             self._add(name, unknown.ports, unknown.reciprocal)
-        self.unknown_size = self.size
         for name in self.uncertain:
             self._add(name, experiment.known[name].ports, experiment.known[name].reciprocal)
+        self.unknown_size = self.span[self.estimated[-1]].stop
+        self.terms = Terms(experiment)
+        self.term_span = slice(self.size, self.size + self.terms.size)
+        self.size = self.term_span.stop
+        self.open = np.zeros(self.size, dtype=bool)  # what no sweep determines
+        held = []  # those of them that keep a value, so that the rest have one solution
+        for name, unknown in experiment.unknowns.items():
+            self.open[[self.index[name][entry] for entry in unknown.open]] = True
+            held += [self.index[name][entry] for entry in unknown.held]
+        self.held = np.array(held, dtype=np.intp)
+        self.free_size = self.unknown_size + self.terms.solved - len(held)  # what the sweeps alone must give
 
     def _add(self, name: str, ports: int, reciprocal: bool) -> None:
-        index = np.arange(ports * ports).reshape(ports, ports)
-        if reciprocal:
-            index = np.unique(np.minimum(index, index.T), return_inverse=True)[1].reshape(ports, ports)
+        index = entry_index(ports, reciprocal)
         self.index[name] = self.size + index
-        self.span[name] = slice(self.size, self.size + int(index.max()) + 1)
+        self.span[name] = slice(self.size, self.size + (len(self.specimens.get(name, ())) or int(index.max()) + 1))
         self.size = self.span[name].stop
+
+    def slot_indices(self, step: Measurement, slots: tuple[str, ...]) -> list[Indices]:
+        """The parameters of each block along the diagonal of the step's S."""
+        own = {name: iter(partners(step, name)) for name in self.specimens.keys() & slots}
+        return [self.index[k] + (self.specimens[k].index(next(own[k])) if k in own else 0) for k in slots]
 
     def pack(self, matrices: Mapping[str, Complex]) -> Complex:
         """x, shaped (frequency, parameter). A block that is not given is zero."""
         x = np.zeros((max(map(len, matrices.values())), self.size), dtype=complex)
         for name, index in self.index.items():
-            if name in matrices:
+            if name in matrices and name in self.specimens:
+                x[:, self.span[name]] = matrices[name][:, 0]
+            elif name in matrices:
                 s = matrices[name]
                 x[:, index] = symmetric(s) if (index == index.T).all() else s
+        return x
+
+    def holding(self, x: Complex) -> Complex:
+        """A copy with the held values in place. Each keeps its sign, which flips with its ports."""
+        x = x.copy()
+        x[:, self.held] = np.where(x[:, self.held] == -_HELD_AT, -_HELD_AT, _HELD_AT)
         return x
 
     def unpack(self, x: np.ndarray, name: str) -> np.ndarray:
@@ -45,3 +99,8 @@ class Parameters:
 
     def matrices(self, x: Complex) -> dict[str, Complex]:
         return {name: self.unpack(x, name) for name in self.index}
+
+
+def start_from(experiment: Experiment, matrices: Mapping[str, Complex]) -> Complex:
+    """x with these matrices, and with all else as it is stated."""
+    return Parameters(experiment).pack({name: part.s for name, part in experiment.known.items()} | dict(matrices))

@@ -3,23 +3,24 @@
 import numpy as np
 
 from .. import effort
-from ..arrays import PASSIVE, Complex, Indices, Mask, Real, largest_gain
+from ..arrays import PASSIVE, Complex, Indices, Mask, Real, largest_gain, take
 from ..fitting.levenberg_marquardt import band_cost, fit_band
 from ..fitting.problem import PROVISIONAL_NOISE, ChunkedProblem
 from ..model.experiment import Unknown
 from ..signs.groups import SignGroups
-from ..statistics import MARGIN, ROUNDING_NOISE, VERY_RARE, mean_square_limit
+from ..statistics import LEAN, MARGIN, ROUNDING_NOISE, VERY_RARE, mean_square_limit
 
 NOT_PASSIVE = 100.0
+_GAIN_SLACK = 4.0  # times the largest stated error, which can give a lossless device gain
 _NOT_STRONGER = 40.0
 _GROSS_FACTOR, _GROSS_RESIDUAL = 30.0, 0.02  # rms: against the stated noise, and with none stated
 
 
-def objection(unknown: Unknown, s: Complex) -> Real:
+def objection(unknown: Unknown, s: Complex, slack: Real | float = 0.0) -> Real:
     """What passivity and `stronger` hold against S, on the scale of χ². It only ever breaks ties."""
     total = np.zeros(len(s))
-    if not unknown.active:
-        total += NOT_PASSIVE * np.clip((largest_gain(s) - PASSIVE) / 0.1, 0, 1)
+    if not (unknown.active or unknown.open):
+        total += NOT_PASSIVE * np.clip((largest_gain(s) - PASSIVE - slack) / 0.1, 0, 1)
     if unknown.stronger:
         forward, reverse = np.abs(s[:, *unknown.stronger]), np.abs(s[:, *unknown.stronger[::-1]])
         total += _NOT_STRONGER * np.clip(20 * (reverse - forward) / (reverse + forward + 1e-300), 0, 1)
@@ -36,6 +37,9 @@ class Pool:
         self.objection = np.zeros((1, band.points))
         self.hits = np.zeros(band.points, dtype=int)  # how often the best cost was reached
         self.fits = 0
+        self._slack = _GAIN_SLACK * band.experiment.largest_error()
+        # What errors that persist over frequency may put in favour of a false solution, at every point alike.
+        self.lean = LEAN * band.experiment.has_lasting_errors
         self.keeps_rivals = True
         self.tolerance = 1e-6  # solutions nearer than this are one
         self.tied = np.zeros(band.points, dtype=bool)  # the best fit has had an equal, even one with gain
@@ -117,7 +121,7 @@ class Pool:
         held = np.flatnonzero(np.isfinite(self.cost[slot, points]))
         other, other_cost = self.x[slot, points[held]], self.cost[slot, points[held]]
         aligned = self.groups.align(x[held], other)
-        same[held] = np.linalg.norm(aligned - other, axis=1) < self.tolerance
+        same[held] = np.linalg.norm((aligned - other) * ~self.band.layout.open, axis=1) < self.tolerance
         far = ~same[held]
         between = band_cost(self.band, points[held[far]], (aligned[far] + other[far]) / 2)
         same[held[far]] = between < np.maximum(cost[held[far]], other_cost[far]) + 2 * self.unit(other_cost[far])
@@ -136,7 +140,8 @@ class Pool:
             costs[-1, same & np.isfinite(costs[slot])] = np.inf
             repeated |= same
         layout = self.band.layout
-        held = sum(objection(u, layout.unpack(x, name)) for name, u in self.band.experiment.unknowns.items())
+        slack = take(self._slack, points)
+        held = sum(objection(u, layout.unpack(x, name), slack) for name, u in self.band.experiment.unknowns.items())
         objections = np.vstack([self.objection[:, points], held])
         excess = (costs - costs.min(axis=0)) / unit
         score = np.where(excess <= (0 if self.misfits else MARGIN), excess + objections, np.inf)

@@ -32,6 +32,7 @@ class SignGroups:
         self.pins = _pins(experiment)
         self.count = int(labels.max()) + 1
         layout = Parameters(experiment)
+        self._open = layout.open
         self.ends = np.zeros((2, layout.size), dtype=np.intp)  # the groups of each parameter's row and column
         for name in experiment.unknowns:
             own = labels[[pin.part == name for pin in self.pins]]
@@ -45,8 +46,12 @@ class SignGroups:
 
     def free_signs(self, name: str = DUT) -> list[list[int]]:
         """One unknown's ports by group, without the group of its port 1."""
-        groups = ([pin.port for pin in self.members(g) if pin.part == name] for g in range(self.count))
+        groups = ([pin.port for pin in self.members(g) if pin.part == name] for g in range(self.count) if self.shows(g))
         return sorted(ports for ports in groups if ports and 1 not in ports)
+
+    def shows(self, group: int) -> bool:
+        """Whether its flip changes any value that the result holds."""
+        return bool((((self.ends == group).sum(axis=0) == 1) & ~self._open).any())
 
     def is_split_by(self, ports: Mask) -> bool:
         """Whether these are only a part of some group."""
@@ -69,7 +74,7 @@ class SignGroups:
         return x * self.factors(_best_signs(between))
 
     def distance(self, x: Complex, target: Complex) -> Real:
-        return np.linalg.norm(self.align(x, target) - target, axis=-1)
+        return np.linalg.norm((self.align(x, target) - target) * ~self._open, axis=-1)
 
 
 def _pins(experiment: Experiment) -> list[Pin]:
@@ -91,7 +96,7 @@ def netlist_ties(embedding: Embedding, valid: Mask, threshold: float) -> Mask:
 
 def sign_groups(experiment: Experiment) -> SignGroups:
     """The signs that are free for any device."""
-    sample = distinct_steps(experiment).at(spread(len(experiment.frequency), 7))
+    sample = distinct_steps(experiment.nominal()).at(spread(len(experiment.frequency), 7))
     known = {name: part.s for name, part in sample.known.items()}
     ports = {name: unknown.ports for name, unknown in sample.unknowns.items()}
     node = {pin: number for number, pin in enumerate(_pins(sample))}

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .. import effort
-from ..arrays import Complex, Indices, Mask, Real, power, spread
+from ..arrays import Complex, Indices, Mask, Real, power, spread, take
 from ..fitting.levenberg_marquardt import fit_band
 from ..fitting.problem import Problem
 from ..fitting.uncertainty import covariance
@@ -37,9 +37,10 @@ def _every_flip(loose: SignGroups, exact: SignGroups) -> Iterator[tuple[int, ...
 
 
 def _error_of_a_value(pool: Pool, points: Indices) -> Real:
-    stated = (part.uncertainty for part in pool.band.experiment.known.values())
-    of_parts = max((np.nanmedian(rms) for rms in stated if rms is not None), default=0.0)
-    return np.hypot(np.sqrt(pool.level) / pool.band.at(points).weight.max(axis=1), of_parts)
+    band = pool.band
+    return np.hypot(
+        np.sqrt(pool.level / band.at(points).precision().max(axis=1)), take(band.experiment.largest_error(), points)
+    )
 
 
 def _candidates(pool: Pool, points: Indices, loose: SignGroups) -> tuple[list[tuple[int, ...]], set[tuple[int, ...]]]:
@@ -117,7 +118,7 @@ def _convincing(pool: Pool, votes: Real) -> bool:
     much as the whole misfit unless stated noise explains that.
     """
     explained = pool.band.noise_known and pool.level < 1.5
-    lean = 1 if explained else np.clip(pool.band.redundancy, 1, MARGIN)
+    lean = max(pool.lean, 1 if explained else np.clip(pool.band.redundancy, 1, MARGIN))
     chance = np.sqrt(2 * np.sum(votes.clip(max=0) ** 2))  # the scatter of the sum, as the dissenters show it
     return bool(votes.sum() > max(DECISIVE, lean * len(votes), 4 * chance))
 

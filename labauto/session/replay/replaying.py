@@ -10,7 +10,7 @@ from pathlib import Path
 
 from labauto_sequences import InputError
 
-from ...core.fitting.uncertainty import DRIFT
+from ...core.model.errors import DRIFT
 from ...estimation import check_method, estimate_inputs
 from ...files.result_folder.folder import check_folder
 from ...findings import warning
