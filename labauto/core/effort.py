@@ -30,3 +30,4 @@ ADVISED_UNKNOWNS, ADVISED_SIGNS = 300, 8  # beyond which no step is worked out
 
 COMPARED_STEPS, COMPARED_POINTS = 400, 200  # in the search for sweeps that did not change
 BENT_DRAWS = 8  # of the error, on which second order is tried
+PULLS, PULL_FLOPS = 12, 5e7  # towards random devices where first order fails, and in one iteration of each

@@ -170,7 +170,8 @@ TEXTS = {
     ),
     "uncertainty-large": Text(
         "{part?Part '{part}' is poorly determined|The uncertainty is large}",
-        "{part?Its uncertainty|At {where:where} it} is typically {typical:level}, which hides any value of that size.",
+        "{part?Its uncertainty|At {where:where} the uncertainty} is typically {typical:level}, which hides any value "
+        "of that size.",
         "{part?Add steps that use this part, or `smooth` it over frequency|Reduce the largest line of the uncertainty "
         "budget, or add the step that `labauto check` names}.",
         quiet=True,

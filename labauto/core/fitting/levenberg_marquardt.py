@@ -63,16 +63,22 @@ def _fit(problem: Problem, start: Complex, ceiling: Real) -> tuple[Complex, Real
 
 
 def fit_band(
-    band: ChunkedProblem, points: Indices, starts: Complex, ceiling: Real | float = np.inf
+    band: ChunkedProblem,
+    points: Indices,
+    starts: Complex,
+    ceiling: Real | float = np.inf,
+    *,
+    pull: tuple[Complex, float] | None = None,
 ) -> tuple[Complex, Real]:
     """The nearest minimum to each start, and its cost, at these frequencies, which may repeat.
 
-    A fit that stalls above `ceiling` is given up early.
+    A fit that stalls above `ceiling` is given up early. `pull` draws the unknowns to other values, within an rms.
     """
     x, cost = np.empty_like(starts), np.empty(len(points))
     ceilings = np.broadcast_to(ceiling, len(points))
 
     def job(part: slice, problem: Problem) -> None:
+        problem = problem.pulled(pull[0][part], pull[1]) if pull else problem
         x[part], cost[part] = _fit(problem, starts[part], ceilings[part])
 
     band.each_chunk(points, job)

@@ -152,6 +152,15 @@ class Problem:
             problem.whitening.append(inverse(np.asarray(np.linalg.cholesky(covariance), dtype=complex)))
         return problem
 
+    def pulled(self, towards: Complex, rms: float) -> Self:
+        """As if the unknowns were stated to be these, within `rms`."""
+        problem, free = copy.copy(self), self.prior_weight == 0
+        problem.prior, problem.prior_weight = (
+            np.where(free, towards, self.prior),
+            np.where(free, rms**-2, self.prior_weight),
+        )
+        return problem
+
     def whiten(self, rows: Complex) -> Complex:
         """Scale (frequency, row, ·) in place, so that the errors of the rows are independent and of rms 1."""
         if not (self.whitening and self.present.all()):

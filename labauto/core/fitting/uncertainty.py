@@ -2,7 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from labauto_sequences.pins import Pin
 from labauto_sequences.wiring import vna_ports
 
 from .. import effort
-from ..arrays import Complex, Real, adjoint, inverse, power
+from ..arrays import Complex, Indices, Real, adjoint, inverse, power
 from ..model.errors import CALIBRATION, DRIFT, NOISE, REPEATABILITY, at_unknown, at_vna, connection_runs, part_source
 from ..model.experiment import DUT, Experiment
 from ..model.forward import simulate
@@ -18,9 +19,10 @@ from ..model.parameters import start_from
 from . import draws
 from .problem import ChunkedProblem, Problem
 
-CURVATURE = "curvature of the model"
+CURVATURE = "non-linearity"
 
 _SINGULAR = 1e13
+_NEGLIGIBLE = 0.02  # of a variance
 _STRAIGHT = 0.3  # the largest variance over the error of a measured value, up to which first order surely holds
 
 
@@ -36,7 +38,14 @@ class Assessment:
     lasting: Real  # the part of that from errors that persist over frequency
     residuals: dict[str, Real]  # each step's rms residual
     expected: Real  # what the known errors would make the rms of those
+    bend: Real  # the largest share of a variance that is of second order; NaN where first order surely holds
     draws: draws.Packed
+
+    def widened(self, shift: Complex, dut: Indices) -> Self:
+        """With one more error of the model's curvature, which moves the values by `shift` rms."""
+        draws.add_shift(self.draws, self.variance, shift, 2)
+        share = self.shares.get(CURVATURE, 0) + power(shift[:, dut]).mean(axis=1)
+        return replace(self, variance=self.variance + power(shift), shares=self.shares | {CURVATURE: share})
 
 
 def covariance(information: Complex) -> Complex:
@@ -129,6 +138,11 @@ def _root(whole: Complex) -> Complex:
         return scale * vectors * np.sqrt(values.clip(0))[:, None]
 
 
+def farthest(experiment: Experiment, values: Complex) -> Real:
+    """How far from these values the true ones can be."""
+    return np.abs(values) + (np.inf if experiment.dut.active else 1)
+
+
 def _curvature(problem: Problem, x: Complex, whole: Complex, jacobian: Complex) -> Complex:
     """(frequency, parameter, draw): how much further the fit moves at second order, for a few draws of its error.
 
@@ -180,9 +194,15 @@ def _at_points(
         drawn = draws.sources(together.shape[2] + rows, count)
         errors = together @ drawn[:-rows] + gains[0] @ drawn[-rows:] * turns
     bent = np.flatnonzero(own.max(axis=1) * np.sqrt(problem.precision().max(axis=1)) > _STRAIGHT)
-    if len(bent):
+    bend = np.full(len(x), np.nan)
+    if len(bent) and (experiment.noise_known or experiment.largest_error().any()):
         second = _curvature(problem.at(bent), x[bent], whole[bent], local.jacobian[bent])[:, unknown]
-        sources[CURVATURE][bent] = power(second).mean(axis=2)
+        second /= np.maximum(1, np.abs(second) / farthest(experiment, x[bent, unknown])[:, :, None])
+        added = power(second).mean(axis=2)
+        bend[bent] = (added / (added + own[bent, unknown]) * ~layout.open[unknown]).max(axis=1)
+        second[bend[bent] < _NEGLIGIBLE] = 0
+        if second.any():
+            sources[CURVATURE][bent] = power(second).mean(axis=2)
         errors[bent] += second @ draws.sources(count + effort.BENT_DRAWS, count)[count:] / effort.BENT_DRAWS**0.5
     packed = draws.pack(errors, np.sum(list(sources.values()), axis=0))
     if problem.remade and (added := _left_in_place(experiment, problem, x, gain)).any():
@@ -190,7 +210,7 @@ def _at_points(
     # Where only rounding keeps JᴴJ invertible, nothing is known, however small the noise.
     singular = np.abs(own * np.einsum("fii->fi", local.information))[:, unknown] > _SINGULAR
     sources[NOISE] = np.maximum(sources[NOISE], singular)
-    figures = {"cost": local.cost, "dof": dof, "lasting": lasting}
+    figures = {"cost": local.cost, "dof": dof, "lasting": lasting, "bend": bend}
     figures["expected"] = np.sqrt(scatter * spare.clip(0)) / problem.model.size
     return sources, packed, figures, power(problem.measured - local.predicted) * problem.present
 
@@ -200,7 +220,7 @@ def assess(band: ChunkedProblem, x: Complex, *, drawn: bool = False) -> Assessme
     layout, points = band.layout, np.arange(band.points)
     count = draws.draw_count(len(points), layout.unknown_size) if drawn else 0
     variance, noise_variance = np.empty((2, len(points), layout.unknown_size))
-    figures = {name: np.empty(len(points)) for name in ("cost", "dof", "lasting", "expected")}
+    figures = {name: np.empty(len(points)) for name in ("cost", "dof", "lasting", "expected", "bend")}
     packed, turns = np.empty((*variance.shape, count, 2), dtype=np.float16), draws.turns(len(points), count)
     shares: dict[str, Real] = {}
     residuals = {step.name: np.empty(len(points)) for step in band.experiment.steps}
@@ -217,8 +237,6 @@ def assess(band: ChunkedProblem, x: Complex, *, drawn: bool = False) -> Assessme
             residuals[name][part] = np.sqrt(squares[:, rows].sum(axis=1) / problem.present[:, rows].sum(axis=1))
 
     band.each_chunk(points, job)
-    if CURVATURE in shares and not (shares[CURVATURE] > 0.01 * variance[:, dut].mean(axis=1)).any():
-        del shares[CURVATURE]
     order = sorted(shares, key=lambda source: source == CURVATURE)  # whichever chunk came first
     return Assessment(
         variance, noise_variance, {k: shares[k] for k in order}, residuals=residuals, draws=packed, **figures

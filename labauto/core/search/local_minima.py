@@ -63,6 +63,10 @@ class Pool:
         dof = max(self.band.redundancy, 1)
         return level * dof * mean_square_limit(dof, VERY_RARE)
 
+    def objections(self, points: Indices, x: Complex) -> Real:
+        layout, unknowns, slack = self.band.layout, self.band.experiment.unknowns, take(self._slack, points)
+        return np.sum([objection(unknown, layout.unpack(x, name), slack) for name, unknown in unknowns.items()], axis=0)
+
     def measure_level(self, points: Indices) -> None:
         best = self.cost[:, points].min(axis=0)
         if self.band.redundancy > 0 and np.isfinite(best).any():
@@ -139,10 +143,7 @@ class Pool:
             costs[slot, same & (cost < costs[slot])] = np.inf
             costs[-1, same & np.isfinite(costs[slot])] = np.inf
             repeated |= same
-        layout = self.band.layout
-        slack = take(self._slack, points)
-        held = sum(objection(u, layout.unpack(x, name), slack) for name, u in self.band.experiment.unknowns.items())
-        objections = np.vstack([self.objection[:, points], held])
+        objections = np.vstack([self.objection[:, points], self.objections(points, x)])
         excess = (costs - costs.min(axis=0)) / unit
         score = np.where(excess <= (0 if self.misfits else MARGIN), excess + objections, np.inf)
         equals = (excess < 1).sum(axis=0) > 1

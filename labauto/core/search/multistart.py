@@ -86,7 +86,7 @@ class Search:
             if sure.mean() > 0.7 and not rivals:
                 break
 
-    def _random(self, points: Indices) -> Complex:
+    def random_starts(self, points: Indices) -> Complex:
         experiment = self.band.experiment
         matrices = {name: experiment.known[name].at(points).s for name in self.band.layout.uncertain}
         for name, unknown in experiment.unknowns.items():
@@ -94,7 +94,7 @@ class Search:
             if unknown.active:
                 gain *= 10 ** self.rng.uniform(0, 1.2, gain.shape)
             matrices[name] = gain * random_device(self.rng, len(points), unknown.ports, unknown.reciprocal, 1.0)
-        return self.band.layout.pack(matrices)
+        return self.band.layout.holding(self.band.layout.pack(matrices))
 
     def _mirrors(self, x: Complex) -> list[Complex]:
         """Wrong signs and the transpose are the usual local minima, so each is a good start from the other."""
@@ -112,7 +112,7 @@ class Search:
         pool, each = self.pool, max(2, self.round_fits // len(points))
         repeated = np.repeat(points, each)
         found = np.zeros(len(points), dtype=bool)
-        found |= pool.try_out(repeated, self._random(repeated)).reshape(len(points), each).any(axis=1)
+        found |= pool.try_out(repeated, self.random_starts(repeated)).reshape(len(points), each).any(axis=1)
         if mirrors := self._mirrors(pool.x[0, points])[: 2 * each]:
             found |= (
                 pool.try_out(np.tile(points, len(mirrors)), np.concatenate(mirrors)).reshape(-1, len(points)).any(0)

@@ -10,9 +10,9 @@ from ..fitting.draws import follow_signs
 from ..fitting.levenberg_marquardt import fit_band
 from ..fitting.noise import Misfit, find_misfit, noise_from_residuals, noise_from_roughness, with_noise
 from ..fitting.problem import ChunkedProblem
-from ..fitting.uncertainty import Assessment, assess
+from ..fitting.uncertainty import Assessment, assess, farthest
 from ..model.calibration import corrected
-from ..model.experiment import Experiment
+from ..model.experiment import DUT, Experiment
 from ..model.parameters import Parameters, start_from
 from ..signs.groups import SignGroups
 from ..signs.hints import Settled, apply_hints
@@ -21,6 +21,7 @@ from ..signs.weak import settle_weak_signs
 from ..statistics import RARE, mean_square_limit
 from .branch_tracking import Choice, choose
 from .multistart import Search
+from .plateaus import plateau_doubt
 from .transposition import without_false_direction
 
 _MOVED = 0.1  # a change of x that is worth new weights
@@ -97,7 +98,7 @@ def solve(experiment: Experiment, start: Start | None) -> Fit:
         doubt = np.sqrt(extra[:, unknown]).astype(complex)
     if leaky or not as_given:
         x, cost = fit_band(band, everywhere, x)
-    del pool, search
+    del pool, search  # they hold every rival
 
     band, x = _refined(band, x, followed)
     if not band.noise_known and band.redundancy > 0 and solved.any():
@@ -106,6 +107,8 @@ def solve(experiment: Experiment, start: Start | None) -> Fit:
         x = fit_band(band, everywhere, x)[0] if reweighted else x
     found, assessed = assess(band, x, drawn=True), x[:, unknown]
     misfit = find_misfit(band, found)
+    if (shift := plateau_doubt(band, x, found, misfit.factor, followed)) is not None:
+        found = found.widened(shift, band.layout.index[DUT].ravel())
     scatter = np.zeros(x.shape)
     scatter[:, unknown] = np.nan_to_num(found.noise_variance * misfit.factor[:, None] * band.noise_known)
 
@@ -121,6 +124,7 @@ def solve(experiment: Experiment, start: Start | None) -> Fit:
     beyond = (gap > mean_square_limit(1, RARE) * found.variance[choice.contested]).any(axis=1)
     if doubt is not None:
         size = np.sqrt(power(doubt[choice.contested]) + gap / 2)  # as likely the one as the other
+        size = np.minimum(size, farthest(experiment, x[choice.contested, unknown]))
         doubt[choice.contested] = size * np.exp(1j * np.angle((rival - x[choice.contested])[:, unknown]))
         scatter[:, unknown] += power(doubt)
     links = weak_links(x, scatter, followed, trusted)

@@ -11,7 +11,7 @@ from labauto.findings import Finding, Severity
 from labauto.messages import Ambiguity
 from labauto.report import save_result
 from labauto.result import checks
-from labauto.result.verdict import verdict_word
+from labauto.result.bands import verdict_word
 from support.results import made_up, mask
 
 FREQUENCY = made_up().dut.f

@@ -107,7 +107,7 @@ def test_noise_stated_too_low_widens_the_uncertainty():
     taken = wired({}, noise=1e-3)
     found = estimate(replace(taken, steps=tuple(replace(step, noise=np.array([1e-4])) for step in taken.steps)))
     assert found.suspect_steps == []
-    assert warned(found)[0] == "misfit-unexplained"
+    assert warned(found)[:2] == ["misfit", "misfit-unexplained"]
     assert found.misfit == pytest.approx(10, rel=0.1)
     assert 0.8 < rms(error(found, TRUTH) / found.uncertainty["dut"]) < 1.2
 
