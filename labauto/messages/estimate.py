@@ -147,7 +147,7 @@ TEXTS = {
     "ill-conditioned": Text(
         "Weakly determined at {where:share}",
         "The estimate is ill-conditioned at {where:where}: the steps differ so little that the errors grow large.",
-        "Add a step whose loads differ more at these frequencies, or use better-known parts. `labauto check` names the best.",
+        "Add a step whose loads differ more there (`labauto check` names the best), or use better-known parts.",
     ),
     "gain": Text(
         "{part?Part '{part}'|A passive device} shows gain",

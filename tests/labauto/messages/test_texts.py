@@ -49,7 +49,12 @@ def test_every_code_in_the_source_has_words():
     for package in (labauto, labauto_drivers):
         for path in Path(package.__file__).parent.rglob("*.py"):
             for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-                if isinstance(node, ast.Call) and getattr(node.func, "id", "") in ("warning", "Finding", "caution"):
+                if isinstance(node, ast.Call) and getattr(node.func, "id", "") in (
+                    "warning",
+                    "Finding",
+                    "caution",
+                    "in_places",
+                ):
                     raised |= {first.value for first in node.args[:1] if isinstance(first, ast.Constant)}
     assert {"free-sign", "vna-no-preset"} <= raised <= set(TEXTS)
 

@@ -108,7 +108,10 @@ def test_scripts_get_one_word_that_follows_the_result(tmp_path):
 def test_a_point_without_a_value_counts_even_if_unflagged():
     result = made_up()
     result.dut.s[10, 0, 1] = np.nan
-    assert (result.findings[0].code, result.findings[0].facts) == ("no-value", at(1, [2e9, 2e9]))
+    assert (result.findings[0].code, result.findings[0].facts) == (
+        "no-value",
+        at(1, [2e9, 2e9]) | {"there": "unusable"},
+    )
 
 
 def test_gain_is_no_fault_in_an_active_device():
