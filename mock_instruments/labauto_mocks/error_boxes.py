@@ -31,3 +31,10 @@ def uncorrected(s: Complex, terms: Complex) -> Complex:
         return directivity + tracking * s / (1 - match * s)
     leaving = [np.linalg.solve(np.eye(ports) - s * match[:, None, :, j], s[:, :, j : j + 1]) for j in range(ports)]
     return directivity + tracking * np.concatenate(leaving, axis=2)
+
+
+def corrected_with(raw: Complex, terms: Complex) -> Complex:
+    """The inverse of `uncorrected`: the waves that leave the device, over those that enter it."""
+    directivity, match, tracking = terms
+    leaving = (raw - directivity) / tracking
+    return leaving @ np.linalg.inv(np.eye(raw.shape[-1]) + match * leaving)

@@ -5,19 +5,18 @@ from collections.abc import Callable, Mapping, Set
 
 import numpy as np
 
-from .error_boxes import ErrorBoxes, uncorrected
+from labauto_sequences.figures import figure_at
+
+from .error_boxes import ErrorBoxes, corrected_with, uncorrected
+from .flaws import unit_gaussian
 from .hardware import Hardware
+from .joints import Joints
 from .parts import Complex, Real, renormalised
 
 SYSTEM_IMPEDANCE = 50.0
 
-Noise = Callable[[Mapping[str, Set[str]]], Real | float]
-"""The rms error of one value, or of each, given each relay's closed throws."""
-
-
-def _random(rng: np.random.Generator, *shape: int) -> Complex:
-    """With an rms of 1."""
-    return rng.standard_normal((*shape, 2)).view(complex)[..., 0] * 0.5**0.5
+Noise = Callable[[Mapping[str, Set[str]], Real], Real]
+"""The rms error of each value of a sweep, given each relay's closed throws and the frequencies."""
 
 
 class SimulatedWorld:
@@ -35,14 +34,18 @@ class SimulatedWorld:
         self._drift = self._faults.drift * np.exp(2j * np.pi * np.random.default_rng([seed, 0]).random((2, ports)))
         self._rng = np.random.default_rng([seed, 1, sweeps_before])
         self._flex = np.zeros(ports)
+        flaws = hardware.flaws
+        self._joints = Joints(hardware, ports, frozenset(flaws.handled)) if flaws and flaws.connection else None
         self._lock = threading.Lock()
 
     def sweep(self, frequency: Real, power: float | None, if_bandwidth: float, corrected: bool) -> Complex:
         frequency = np.asarray(frequency, dtype=float)
         with self._lock:
-            noise = _random(self._rng, len(frequency), self.ports, self.ports)
+            noise = unit_gaussian(self._rng, len(frequency), self.ports, self.ports)
             if power is None:
                 return noise  # the ratio of two noises
+            if self._joints:
+                self._joints.update(self.sweeps)
             s = self.hardware.s(self.ports, frequency)
             if self._faults.flex:
                 turn = np.exp(-2j * np.pi * frequency[:, None] * self._flex)
@@ -52,17 +55,28 @@ class SimulatedWorld:
                 s = np.diag(directivity) + (1 + tracking[:, None]) * s
             self.sweeps += 1
             # Added at the reference planes, so that it has the same size in corrected data whoever corrects them.
-            s = s + self._noise_level(power, if_bandwidth) * noise
+            s = s + self._noise_level(frequency, power, if_bandwidth) * noise
             if self.hardware.z0 != SYSTEM_IMPEDANCE:
                 s = renormalised(s, self.hardware.z0, SYSTEM_IMPEDANCE)
-            if corrected:
-                return s
-            return uncorrected(s, self.hardware.cache.get(frequency.tobytes(), lambda: self._boxes.terms(frequency)))
+            return self._corrected(s, frequency) if corrected else uncorrected(s, self._terms(frequency))
 
-    def _noise_level(self, power: float, if_bandwidth: float) -> Real | float:
+    def _terms(self, frequency: Real) -> Complex:
+        return self.hardware.cache.get(frequency.tobytes(), lambda: self._boxes.terms(frequency))
+
+    def _corrected(self, s: Complex, frequency: Real) -> Complex:
+        """By the instrument, whose own calibration is not quite right."""
+        flaws = self.hardware.flaws
+        if not (flaws and flaws.calibration):
+            return s
+        terms = self._terms(frequency)
+        believed = self.hardware.cache.get((frequency.tobytes(), "believed"), lambda: flaws.believed(terms, frequency))
+        return corrected_with(uncorrected(s, terms), believed)
+
+    def _noise_level(self, frequency: Real, power: float, if_bandwidth: float) -> Real:
         if self._faults.noise is None:
-            return self._noise(self.hardware.closed)
-        return float(self._faults.noise * 10 ** (-power / 20) * (if_bandwidth / 1e3) ** 0.5)
+            return self._noise(self.hardware.closed, frequency)
+        scale: float = 10 ** (-power / 20) * (if_bandwidth / 1e3) ** 0.5
+        return scale * figure_at(self._faults.noise, frequency)[:, None, None]
 
     def move(self, relay: str, throws: Set[str]) -> None:
         with self._lock:
@@ -91,7 +105,7 @@ class SimulatedWorld:
 
     def _remake_contact(self, terminal: str) -> None:
         if self._faults.repeatability:
-            self.hardware.contacts[terminal] = tuple(self._faults.repeatability * _random(self._rng, 3))
+            self.hardware.contacts[terminal] = tuple(self._faults.repeatability * unit_gaussian(self._rng, 3))
 
     def _bend_cables(self) -> None:
         if self._faults.flex:

@@ -1,11 +1,12 @@
 """The bench file: what a sequence is measured with."""
 
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Field, create_model, field_validator, model_validator
 
 from .document import Document, FilePath, Identifier, Label, Model
 from .errors import PlacedError
+from .figures import Grade, Noise
 from .limits import MAX_PORTS
 from .parts import BUILT_IN, Part
 from .switch_units import Relay, SwitchUnit
@@ -62,7 +63,11 @@ class Calibration(_Reusable):
 class Imperfections(Model):
     """What is wrong with this bench when it is simulated. A run on real instruments ignores it."""
 
-    noise: Small | None = None
+    grade: Literal[Grade, "none"] | None = None
+    """Parts, connections and calibration get errors of this grade, or their stated ones. Default: the sequence's."""
+    stated_errors: bool = False
+    """Draw the errors that the sequence and the parts state, even without a grade."""
+    noise: Noise | None = None
     """Rms complex error of one value at 0 dBm and 1 kHz. Default: the sequence's `noise`, at any setting."""
     error_boxes: Small = 0.1
     """Size of the directivity and match errors in uncorrected data."""

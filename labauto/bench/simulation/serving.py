@@ -18,6 +18,7 @@ from labauto_mocks.vnas import MODELS, serve_vna
 from labauto_mocks.world import Noise, SimulatedWorld
 from labauto_sequences import Bench, InputError, Part, Sequence
 from labauto_sequences.errors import suggest
+from labauto_sequences.figures import figure_at
 from labauto_sequences.switch_units import LIBRECAL
 from labauto_sequences.wiring import vna_ports
 
@@ -27,12 +28,11 @@ from ...files.grids import as_network, resample, same_grid
 from ...inputs import BenchInputs, Inputs
 from ..routing.route import route
 from ..wiring.graph import WiringGraph
-from ..wiring.steps import RoutedStep
+from .flaws import bench_flaws
 from .switch_matrix import automatic_bench
 from .truth import Source, settle_truth
 
 DEFAULT_NOISE = 1e-5
-_STANDARDS_NOISE = 1e-3  # as a share of the steps'
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Simulation:
     truth: Mapping[str, rf.Network]  # of `dut` and each unknown part
     seed: int = 0
     realtime: bool = False
-    automatic: bool = False  # the bench was built for the sequence: it takes any band, and its calibration is exact
+    automatic: bool = False  # the bench was built for the sequence, and takes any band
 
     def settings(self) -> dict[str, Any]:
         return {"seed": self.seed, "realtime": self.realtime, "automatic": self.automatic}
@@ -128,7 +128,8 @@ def build_world(
             parts[name], networks[name] = _as_estimated(part, data, sequence)
     paths = {path for relay in entries.relays().values() for path in relay.states.values()}
     states = {path: _as_estimated(Part(file=path), bench.networks[path], sequence)[1] for path in paths}
-    hardware = Hardware(entries, parts, networks, states, sequence.reference_impedance)
+    flaws = bench_flaws(inputs, entries, simulation.seed, automatic=simulation.automatic)
+    hardware = Hardware(entries, parts, networks, states, sequence.reference_impedance, flaws)
     ports = entries.vna.ports or max([_highest_vna_port(inputs), *WiringGraph(bench).ports_of("vna")])
     ports = max(ports, 2) if vna_traits(entries.vna.model).one_path else ports
     noise = _noise(inputs, bench, simulation, ports)
@@ -155,21 +156,20 @@ def _noise(inputs: Inputs, bench: BenchInputs, simulation: Simulation, ports: in
     """The sequence's noise is that of one recorded value, so each of the sweeps averaged into it has more."""
     sequence = inputs.sequence
     scale = (sequence.sweep.averages if sequence.sweep else 1) ** 0.5
-    usual = scale * (DEFAULT_NOISE if sequence.noise is None else sequence.noise)
-    if not simulation.automatic or not (bench.bench.calibration or any(s.noise is not None for s in sequence.steps)):
-        return lambda _: usual
+    usual = DEFAULT_NOISE if sequence.noise is None else sequence.noise
+    special = {}
+    if simulation.automatic and any(step.noise is not None for step in sequence.steps):
+        # On the automatic bench the relays tell which step is being measured.
+        for routed, step in zip(route(inputs, bench).steps, sequence.steps, strict=True):
+            if step.noise is not None:
+                special[tuple(routed.throws().items()), routed.vna_ports] = step.noise
 
-    # On the automatic bench the relays tell which step is being measured.
-    routing = route(inputs, bench)
-    levels: list[tuple[RoutedStep, float]] = [(step, usual * _STANDARDS_NOISE) for step in routing.calibration]
-    levels += [(r, scale * s.noise) for r, s in zip(routing.steps, sequence.steps, strict=True) if s.noise is not None]
-    special = {(tuple(step.throws().items()), step.vna_ports): level for step, level in levels}
-
-    def noise(closed: Mapping[str, Set[str]]) -> Real:
-        rms = np.full((ports, ports), usual)
-        for (throws, used), level in special.items():
+    def noise(closed: Mapping[str, Set[str]], frequency: Real) -> Real:
+        rms = figure_at(usual, frequency)[:, None, None]
+        for (throws, used), figure in special.items():
             if all(closed[relay] == {throw} for relay, throw in throws):
-                rms[np.ix_(np.array(used) - 1, np.array(used) - 1)] = level
-        return rms
+                driven = np.isin(np.arange(1, ports + 1), used)
+                rms = np.where(np.outer(driven, driven), figure_at(figure, frequency)[:, None, None], rms)
+        return scale * rms
 
     return noise

@@ -34,7 +34,9 @@ def automatic_bench(inputs: Inputs, model: str) -> Bench:
     if vna.raw or (vna.one_path and ports > 1) or cannot_renormalise(inputs, wanted):
         ideal = built_in_parts(sequence.reference_impedance)
         data["parts"] = kit = {
-            unused_name(f"kit_{name}", sequence.parts): part.model_copy(update={"uncertainty": 0.0})
+            unused_name(f"kit_{name}", sequence.parts): part.model_copy(
+                update={"uncertainty": None if sequence.grade else 0.0}
+            )
             for name, part in ideal.items()
         }
         data["calibration"] = {"standards": list(kit)}
