@@ -1,6 +1,6 @@
 """Limits on work. None of them decides what is significant: they trade time against the chance of missing something."""
 
-ITERATIONS = 120  # of one fit
+ITERATIONS, ROUGH_ITERATIONS, PULL_ITERATIONS = 120, 1, 40  # of one fit
 
 PROBES = 5  # frequencies that get random starts first
 COARSE_POINTS = 96  # of the first grid; each further grid is four times finer
@@ -29,5 +29,6 @@ CANDIDATE_STEPS = 120  # of each kind, for advice
 ADVISED_UNKNOWNS, ADVISED_SIGNS = 300, 8  # beyond which no step is worked out
 
 COMPARED_STEPS, COMPARED_POINTS = 400, 200  # in the search for sweeps that did not change
-BENT_DRAWS = 8  # of the error, on which second order is tried
+SHARE_PARAMETERS = 12  # for each so many, one more point is skipped in splitting the cost among the errors
+BENT_DRAWS = 6  # of the error, on which second order is tried
 PULLS, PULL_FLOPS = 12, 5e7  # towards random devices where first order fails, and in one iteration of each

@@ -11,6 +11,8 @@ _PATIENCE = 8  # iterations in which a fit must make headway, or it is creeping 
 _ROUNDING = 1e-15
 _RUNAWAY = 1e5
 _SMALL_STEP = 1e-4
+# With errors beside noise the problem is far larger, and χ² has a scale of its own, so less precision will do.
+_ENOUGH, _FORESEEN, _WITHIN_ERRORS = 1e-3, 0.3, 1e3
 
 
 def _normal(problem: Problem, x: Complex) -> tuple[Real, Complex, Complex]:
@@ -18,7 +20,7 @@ def _normal(problem: Problem, x: Complex) -> tuple[Real, Complex, Complex]:
     return local.cost, local.information, local.gradient
 
 
-def _fit(problem: Problem, start: Complex, ceiling: Real) -> tuple[Complex, Real]:
+def _fit(problem: Problem, start: Complex, ceiling: Real, iterations: int) -> tuple[Complex, Real]:
     """The damping is proportional to the cost, so far from a solution a step moves S by about 1 at most, and near
     one it is pure Gauss-Newton, whatever the scale of the data.
     """
@@ -27,7 +29,9 @@ def _fit(problem: Problem, start: Complex, ceiling: Real) -> tuple[Complex, Real
     rounding = ((_ROUNDING / problem.scatter) ** 2).sum(axis=1)
     damping, last_gain, earlier = np.ones(len(x)), np.zeros(len(x)), np.full(len(x), np.inf)
     cost, information, gradient = _normal(problem, x)
-    for iteration in range(effort.ITERATIONS):
+    if problem.lasting:  # a start that misses only the stated errors needs no damping
+        damping[cost < _WITHIN_ERRORS * problem.model.size] = 1e-3
+    for iteration in range(iterations):
         now = cost[active]
         damped = information.copy()
         diagonal = np.einsum("fii->fi", damped)
@@ -37,11 +41,17 @@ def _fit(problem: Problem, start: Complex, ceiling: Real) -> tuple[Complex, Real
         # If the gains shrink so fast that the next will be negligible, this step is the last and needs no check.
         small = np.abs(step).max(axis=1) < _SMALL_STEP
         shrinking = small & (gain < 1e-2 * now) & (gain**2 < _CONVERGED * now * last_gain[active])
-        converged = shrinking | (gain <= _CONVERGED * now + rounding[active])
+        converged = shrinking | (gain <= _CONVERGED * now + rounding[active] + _ENOUGH * problem.lasting)
         last = converged & small
         x[active[last]] += step[last]
         cost[active[shrinking]] -= gain[shrinking]
         going = np.isfinite(gain) & ~converged & (np.abs(x[active]).max(axis=1) < _RUNAWAY)
+        if problem.lasting and (near := going & (damping[active] < 1e-2) & (np.abs(step).max(axis=1) < 0.1)).any():
+            # Where the step does just what the linear model said, a new Jacobian would find nothing more.
+            reached = problem.at(np.flatnonzero(near)).cost(x[active[near]] + step[near])
+            near[near] = borne_out = np.abs(now[near] - gain[near] - reached) < _FORESEEN
+            x[active[near]], cost[active[near]] = x[active[near]] + step[near], reached[borne_out]
+            going &= ~near
         if iteration % _PATIENCE == 0:
             going &= now < np.where(now > ceiling[active], 0.9, 0.995) * earlier[active]
             earlier = cost.copy()
@@ -69,6 +79,7 @@ def fit_band(
     ceiling: Real | float = np.inf,
     *,
     pull: tuple[Complex, float] | None = None,
+    iterations: int = effort.ITERATIONS,
 ) -> tuple[Complex, Real]:
     """The nearest minimum to each start, and its cost, at these frequencies, which may repeat.
 
@@ -79,7 +90,7 @@ def fit_band(
 
     def job(part: slice, problem: Problem) -> None:
         problem = problem.pulled(pull[0][part], pull[1]) if pull else problem
-        x[part], cost[part] = _fit(problem, starts[part], ceilings[part])
+        x[part], cost[part] = _fit(problem, starts[part], ceilings[part], iterations)
 
     band.each_chunk(points, job)
     return x, cost

@@ -77,12 +77,14 @@ class Problem:
         self.measured[~self.present] = 0
         self.drift = np.zeros((points, 1)) if experiment.drift is None else experiment.drift[:, None]
         self.repeatability = np.broadcast_to(experiment.repeatability, points)
+        self.lasting = experiment.noise_known and bool(experiment.largest_error().any())
         self.remade = remade_ports(experiment) if experiment.repeatability.any() else {}
         self.unmodelled = _beyond_twelve_terms(experiment, model.rows, self.measured)
         floor = _LEAST_SHARE * experiment.largest_error()[:, None]
         self.scatter = np.sqrt(self.noise**2 + self.drift**2 + self.unmodelled**2 + floor**2)  # of each on its own
         self.weight = self.present / self.scatter
         self.whitening: list[Complex] = []
+        self.connections: list[Complex] = []  # for each batch, the changes that its remade connections give
         self.prior = np.zeros((points, layout.size), dtype=complex)
         self.prior_weight = np.zeros((points, layout.size))
         # The inverse of a part's covariance is its diagonal `prior_weight` less t tᴴ, for its `low_rank` t if any.
@@ -126,15 +128,8 @@ class Problem:
         problem.prior, problem.prior_weight = self.prior[points], self.prior_weight[points]
         problem.low_rank = {name: tie[points] for name, tie in self.low_rank.items()}
         problem.whitening = [matrix[points] for matrix in self.whitening]
+        problem.connections = [changes[points] for changes in self.connections]
         return problem
-
-    def connection_errors(self, x: Complex) -> list[Complex]:
-        """For each batch, (frequency, step, value, error): the changes that its remade connections give near x."""
-        scale = self.repeatability[:, None] * self.present
-        return [
-            remade(batch, batch.waves(x), self.remade) * scale[:, batch.rows].reshape(len(x), len(batch.steps), -1, 1)
-            for batch in self.model.batches
-        ]
 
     def near(self, x: Complex) -> Self:
         """With each step weighted by the covariance that its connections give near x."""
@@ -142,8 +137,11 @@ class Problem:
             return self
         problem = copy.copy(self)
         problem.weight = self.present.astype(float)
-        problem.whitening = []
-        for batch, changes in zip(self.model.batches, self.connection_errors(x), strict=True):
+        problem.whitening, problem.connections, scale = [], [], self.repeatability[:, None] * self.present
+        for batch in self.model.batches:
+            changes = remade(batch, batch.waves(x), self.remade)
+            changes *= scale[:, batch.rows].reshape(*changes.shape[:3], 1)
+            problem.connections.append(changes)
             covariance = changes @ adjoint(changes)
             floor = 1e-13 * np.abs(covariance).max(axis=(-1, -2))[..., None]  # keeps it positive in rounding
             np.einsum("fkii->fki", covariance)[...] += (self.scatter**2)[:, batch.rows].reshape(
@@ -207,21 +205,23 @@ class Problem:
 
     def _normal_equations(self, x: Complex, residual: Complex, jacobian: Complex) -> tuple[Complex, Complex]:
         layout = self.model.layout
-        information = np.zeros((*x.shape, x.shape[1]), dtype=complex)
-        np.einsum("fii->fi", information)[...] = self.prior_weight
-        information[:, layout.held, layout.held] = _EXACT**-2
         gradient = self.prior_weight * (self.prior - x)
+        if layout.uncertain or layout.terms.size:  # every step has a part in the last parameters
+            back = adjoint(jacobian)
+            information, gradient = back @ jacobian, gradient + (back @ residual)[:, :, 0]
+        else:
+            information = np.zeros((*x.shape, x.shape[1]), dtype=complex)
+            for batch in self.model.batches:
+                block = jacobian[:, batch.rows, batch.columns]
+                back = adjoint(block)
+                information[:, batch.columns, batch.columns] += back @ block
+                gradient[:, batch.columns] += (back @ residual[:, batch.rows])[:, :, 0]
+        np.einsum("fii->fi", information)[...] += self.prior_weight
+        information[:, layout.held, layout.held] = _EXACT**-2
         for name, tie in self.low_rank.items():
             span, outer = layout.span[name], tie[:, :, None] * tie[:, None].conj()
             information[:, span, span] -= outer
             gradient[:, span] -= (outer @ (self.prior - x)[:, span, None])[:, :, 0]
-        # Where every step has a part in the last parameters, one product is faster than one for each batch.
-        blocks = [(batch.rows, batch.columns) for batch in self.model.batches]
-        for rows, columns in [(slice(None),) * 2] if layout.uncertain or layout.terms.size else blocks:
-            block = jacobian[:, rows, columns]
-            back = adjoint(block)
-            information[:, columns, columns] += back @ block
-            gradient[:, columns] += (back @ residual[:, rows])[:, :, 0]
         return information, gradient
 
 
@@ -240,8 +240,9 @@ class ChunkedProblem:
         self.redundancy = self.rows - self.layout.free_size
         self.noise_known = experiment.noise_known
         self.chunk = max(1, int(_CHUNK_BYTES / (16 * self.layout.size * max(self.rows, self.layout.size))))
+        self.chunk *= 3 if self.layout.uncertain else 1  # each step is then a batch of its own, with its overhead
         per_point = 16 * sum(
-            4 * len(step.links) ** 2 + step.valid.size**2 * (self.near is not None) for step in experiment.steps
+            4 * len(step.links) ** 2 + 2 * step.valid.size**2 * (self.near is not None) for step in experiment.steps
         )
         self._whole = (
             self._weighted(Problem(experiment), slice(None)) if per_point * self.points < _KEPT_BYTES else None
@@ -252,6 +253,8 @@ class ChunkedProblem:
             return problem if self.near is None else problem.near(self.near[points])
 
     def at(self, points: Indices) -> Problem:
+        if self._whole and len(points) and (np.diff(points) == 1).all():  # a view spares the copies
+            return self._whole.at(slice(points[0], points[-1] + 1))
         return self._whole.at(points) if self._whole else self._weighted(Problem(self.experiment.at(points)), points)
 
     def each_chunk(self, points: Indices, job: Callable[[slice, Problem], None]) -> None:

@@ -11,13 +11,13 @@ from labauto_sequences.pins import Pin
 from labauto_sequences.wiring import vna_ports
 
 from .. import effort
-from ..arrays import Complex, Indices, Real, adjoint, inverse, power
-from ..model.errors import CALIBRATION, DRIFT, NOISE, REPEATABILITY, at_unknown, at_vna, connection_runs, part_source
+from ..arrays import Complex, Indices, Real, adjoint, power, solve
+from ..model.errors import CALIBRATION, DRIFT, NOISE, REPEATABILITY, at_vna, connection_runs, part_source
 from ..model.experiment import DUT, Experiment
 from ..model.forward import simulate
 from ..model.parameters import start_from
 from . import draws
-from .problem import ChunkedProblem, Problem
+from .problem import ChunkedProblem, Linearised, Problem
 
 CURVATURE = "non-linearity"
 
@@ -48,14 +48,17 @@ class Assessment:
         return replace(self, variance=self.variance + power(shift), shares=self.shares | {CURVATURE: share})
 
 
-def covariance(information: Complex) -> Complex:
-    """The inverse, scaled first, and finite where it is singular."""
+def solved(information: Complex, right: Complex) -> Complex:
+    """information⁻¹ right, scaled first, and finite where it is singular."""
     diagonal = np.einsum("fii->fi", information).real
-    scale = np.maximum(diagonal, 1e-30 * diagonal.max(axis=1, keepdims=True) + 1e-30) ** -0.5
-    outer = scale[:, :, None] * scale[:, None, :]
-    scaled = information * outer
+    scale = np.maximum(diagonal, 1e-30 * diagonal.max(axis=1, keepdims=True) + 1e-30)[:, :, None] ** -0.5
+    scaled = information * (scale * scale.swapaxes(1, 2))
     np.einsum("fii->fi", scaled)[...] = 1 + 1e-15 * scaled.shape[-1]
-    return inverse(scaled) * outer
+    return solve(scaled, scale * right) * scale
+
+
+def covariance(information: Complex, columns: Indices | slice = slice(None)) -> Complex:
+    return solved(information, np.eye(information.shape[-1], dtype=complex)[:, columns])
 
 
 def _by_step(gain: Complex, rows: slice, changes: Complex) -> Complex:
@@ -76,9 +79,11 @@ def _lasting_gains(
         yield CALIBRATION, stated[:, :, layout.term_span]
     if problem.unmodelled.any():
         yield CALIBRATION, gain * problem.unmodelled[:, None]
-    for batch, changes in zip(batches, remade, strict=False):
-        moved = _by_step(gain, batch.rows, changes).swapaxes(1, 2)
-        yield CALIBRATION if batch.steps[0].standard else REPEATABILITY, moved.reshape(*gain.shape[:2], -1)
+    for batch, moved in zip(batches, remade, strict=False):
+        yield (
+            CALIBRATION if batch.steps[0].standard else REPEATABILITY,
+            moved.swapaxes(1, 2).reshape(*gain.shape[:2], -1),
+        )
     if problem.remade and not problem.remade[DUT].all():
         yield REPEATABILITY, _in_place(problem, x)
     if experiment.drift is not None:
@@ -106,24 +111,28 @@ def _in_place(problem: Problem, x: Complex) -> Complex:
     return gain
 
 
-def _left_in_place(experiment: Experiment, problem: Problem, x: Complex, gain: Complex) -> Real:
+def _left_in_place(experiment: Experiment, problem: Problem, moved: list[Complex]) -> Real:
     """The variance that is added if a connection keeps its error for as long as the steps do not change it.
 
     The fit takes it as remade in each step. Nothing says which was done, so each port counts by the worse of the two.
     """
-    added, remade = np.zeros(gain.shape[:2]), problem.remade[DUT]
+    added, remade = np.zeros(moved[0].shape[::2]), problem.remade[DUT]
     runs = {
         port: [run for run in connection_runs(experiment, Pin(DUT, port + 1)) if len(run) > 1]
         for port in np.flatnonzero(remade).tolist()
     }
     if not any(runs.values()):
         return added
-    effects = [_by_step(gain, b.rows, at_unknown(b, b.waves(x), DUT, remade)) for b in problem.model.batches]
+    batches = zip(problem.model.batches, moved, strict=True)
+    effects = [
+        own if DUT in b.slots and not b.steps[0].standard else np.zeros((*own.shape[:3], 3 * remade.sum()))
+        for b, own in batches
+    ]
     by_step = dict(zip(problem.model.rows, np.concatenate(effects, axis=1).swapaxes(0, 1), strict=True))
     for number, stays in enumerate(runs.values()):
         own = [np.array([by_step[name][..., 3 * number : 3 * number + 3] for name in run]) for run in stays]
         added += np.maximum(sum((power(run.sum(axis=0)) - power(run).sum(axis=0)).sum(axis=2) for run in own), 0)
-    return problem.repeatability[:, None] ** 2 * added
+    return added
 
 
 def _root(whole: Complex) -> Complex:
@@ -143,17 +152,33 @@ def farthest(experiment: Experiment, values: Complex) -> Real:
     return np.abs(values) + (np.inf if experiment.dut.active else 1)
 
 
-def _curvature(problem: Problem, x: Complex, whole: Complex, jacobian: Complex) -> Complex:
+def _curvature(problem: Problem, x: Complex, local: Linearised) -> Complex:
     """(frequency, parameter, draw): how much further the fit moves at second order, for a few draws of its error.
 
     A weak direction that bends drags the well-determined values along.
     """
-    bends, here = [], problem.residual(x)
-    for error in np.moveaxis(_root(whole) @ draws.sources(x.shape[1], effort.BENT_DRAWS), 2, 0):
-        step = np.minimum(1, 1e-2 / np.abs(error).max(axis=1, keepdims=True))
-        ahead, behind = (problem.residual(x + sign * step * error) for sign in (1, -1))
-        bends.append((ahead + behind - 2 * here) / (2 * step[:, :, None] ** 2))
-    return np.nan_to_num(whole @ (adjoint(jacobian) @ np.concatenate(bends, axis=2)))
+    whole = covariance(local.information)
+    errors = _root(whole) @ draws.sources(x.shape[1], effort.BENT_DRAWS)
+    step = np.minimum(1, 1e-2 / np.abs(errors).max(axis=1, keepdims=True))
+    ahead = np.concatenate([problem.residual(x + error) for error in np.moveaxis(step * errors, 2, 0)], axis=2)
+    bends = (ahead - local.residual + local.jacobian @ (step * errors)) / step**2
+    return np.nan_to_num(whole @ (adjoint(local.jacobian) @ bends))
+
+
+def _cost_shares(problem: Problem, local: Linearised, dof: Real) -> tuple[Real, Real]:
+    """How much of `dof` is due to errors that persist, and how much of it is left in the sweeps' own residuals.
+
+    Both change slowly over frequency, so a large problem works them out at some of its points.
+    """
+    layout = problem.model.layout
+    some = slice(None, None, stride := 1 + layout.size // effort.SHARE_PARAMETERS)
+    problem, whole = problem.at(some), covariance(local.information[some])
+    weighted = problem.gain_on_rows(adjoint(local.jacobian[some]))
+    kept = problem.precision() - np.einsum("fpr,fpr->fr", whole @ weighted, weighted.conj()).real
+    stated = (problem.prior_weight > 0) & ~layout.loose
+    absorbed = (stated * (1 - np.abs(np.einsum("fii->fi", whole)) * problem.prior_weight).clip(0)).sum(axis=1)
+    passing, absorbed = (np.repeat(a, stride)[: len(dof)] for a in ((kept * problem.noise**2).sum(axis=1), absorbed))
+    return (dof - passing).clip(0, dof.clip(0)), dof - absorbed
 
 
 def _at_points(
@@ -161,54 +186,55 @@ def _at_points(
 ) -> tuple[dict[str, Real], draws.Packed, dict[str, Real], Real]:
     """Each source's variance, the joint draws, the figures of `Assessment` by name, and the squared residuals."""
     layout, local, count = problem.model.layout, problem.linearise(x), turns.shape[-1]
-    whole, unknown = covariance(local.information), slice(layout.unknown_size)
-    own = np.abs(np.einsum("fii->fi", whole))
+    loose, unknown = np.flatnonzero(layout.loose), slice(layout.unknown_size)
+    whole = adjoint(covariance(local.information, loose))
+    own = np.abs(whole[:, np.arange(len(loose)), loose])
     # What only a loose prior determines has used up no measured value.
-    loose = np.r_[
-        unknown.stop * [True], (layout.term_span.start - unknown.stop) * [False], layout.terms.solved * [True]
-    ]
-    unfitted = own * problem.prior_weight
-    dof = problem.present.sum(axis=1) - layout.free_size + unfitted[:, np.flatnonzero(loose)].sum(axis=1)
-    sources: dict[str, Real] = defaultdict(lambda: np.zeros((len(x), unknown.stop)))
+    dof = problem.present.sum(axis=1) - layout.free_size + (own * problem.prior_weight[:, loose]).sum(axis=1)
+    whole, own = whole[:, unknown], own[:, unknown]
+    sources: dict[str, Real] = defaultdict(lambda: np.zeros(own.shape))
     lasting, scatter, spare = np.zeros(len(x)), (problem.scatter**2 * problem.present).sum(axis=1), dof
+    moved = []
     if not experiment.has_lasting_errors:
         sources[NOISE] = own.copy()
         errors = _root(whole) @ draws.sources(layout.size, count) * turns
     else:
-        weighted = problem.gain_on_rows(adjoint(local.jacobian))
-        gain = whole @ weighted
-        kept = problem.precision() - np.einsum("fpr,fpr->fr", gain, weighted.conj()).real
-        lasting = (dof - (kept * problem.noise**2).sum(axis=1)).clip(0, dof.clip(0))
-        spare = dof - (layout.size - layout.free_size - len(layout.held) - unfitted[:, unknown.stop :].sum(axis=1))
-        changes = problem.connection_errors(x) if problem.remade else []
-        scatter = scatter + sum(power(own).sum(axis=(1, 2, 3)) for own in changes)
-        gain, through = gain[:, unknown], power(gain[:, unknown])
+        lasting, spare = _cost_shares(problem, local, dof)
+        gain = problem.gain_on_rows(whole @ adjoint(local.jacobian))
+        through = power(gain)
         sources[NOISE] = (through @ problem.noise[:, :, None] ** 2)[:, :, 0]
         if experiment.drift is not None:
             sources[DRIFT] = through.sum(axis=2) * problem.drift**2
-        gains = [gain * np.hypot(problem.noise, problem.drift)[:, None]]
-        for source, moved in _lasting_gains(experiment, problem, x, whole[:, unknown], gain, changes):
-            sources[source] += power(moved).sum(axis=2)
-            gains.append(moved)
-        together, rows = np.concatenate([gain[:, :, :0], *gains[1:]], axis=2), problem.model.size
-        drawn = draws.sources(together.shape[2] + rows, count)
-        errors = together @ drawn[:-rows] + gains[0] @ drawn[-rows:] * turns
+        for batch, changes in zip(problem.model.batches, problem.connections, strict=False):
+            scatter = scatter + power(changes).sum(axis=(1, 2, 3))
+            moved.append(_by_step(gain, batch.rows, changes))
+        gains = [gain[:, :, :0]]
+        for source, effect in _lasting_gains(experiment, problem, x, whole, gain, moved):
+            sources[source] += power(effect).sum(axis=2)
+            gains.append(effect)
+        # Single precision is ample for draws that are kept in half.
+        together, rows = np.concatenate(gains, axis=2, dtype=np.complex64), problem.model.size
+        drawn = draws.sources(together.shape[2] + rows, count).astype(np.complex64)
+        passing = (gain * np.hypot(problem.noise, problem.drift)[:, None]).astype(np.complex64)
+        errors = together @ drawn[:-rows] + passing @ drawn[-rows:] * turns
     bent = np.flatnonzero(own.max(axis=1) * np.sqrt(problem.precision().max(axis=1)) > _STRAIGHT)
     bend = np.full(len(x), np.nan)
     if len(bent) and (experiment.noise_known or experiment.largest_error().any()):
-        second = _curvature(problem.at(bent), x[bent], whole[bent], local.jacobian[bent])[:, unknown]
+        second = _curvature(problem.at(bent), x[bent], Linearised(*(part[bent] for part in local)))[:, unknown]
         second /= np.maximum(1, np.abs(second) / farthest(experiment, x[bent, unknown])[:, :, None])
         added = power(second).mean(axis=2)
-        bend[bent] = (added / (added + own[bent, unknown]) * ~layout.open[unknown]).max(axis=1)
+        bend[bent] = (added / (added + np.sum(list(sources.values()), axis=0)[bent]) * ~layout.open[unknown]).max(
+            axis=1
+        )
         second[bend[bent] < _NEGLIGIBLE] = 0
         if second.any():
             sources[CURVATURE][bent] = power(second).mean(axis=2)
         errors[bent] += second @ draws.sources(count + effort.BENT_DRAWS, count)[count:] / effort.BENT_DRAWS**0.5
     packed = draws.pack(errors, np.sum(list(sources.values()), axis=0))
-    if problem.remade and (added := _left_in_place(experiment, problem, x, gain)).any():
+    if moved and (added := _left_in_place(experiment, problem, moved)).any():
         sources[REPEATABILITY] += added
     # Where only rounding keeps JᴴJ invertible, nothing is known, however small the noise.
-    singular = np.abs(own * np.einsum("fii->fi", local.information))[:, unknown] > _SINGULAR
+    singular = own * np.abs(np.einsum("fii->fi", local.information))[:, unknown] > _SINGULAR
     sources[NOISE] = np.maximum(sources[NOISE], singular)
     figures = {"cost": local.cost, "dof": dof, "lasting": lasting, "bend": bend}
     figures["expected"] = np.sqrt(scatter * spare.clip(0)) / problem.model.size

@@ -64,6 +64,8 @@ class Parameters:
             self.open[[self.index[name][entry] for entry in unknown.open]] = True
             held += [self.index[name][entry] for entry in unknown.held]
         self.held = np.array(held, dtype=np.intp)
+        self.loose = np.arange(self.size) < self.unknown_size  # what nobody has stated a value for
+        self.loose[self.term_span][: self.terms.solved] = True
         self.free_size = self.unknown_size + self.terms.solved - len(held)  # what the sweeps alone must give
 
     def _add(self, name: str, ports: int, reciprocal: bool) -> None:

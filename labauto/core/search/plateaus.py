@@ -13,12 +13,13 @@ from ..fitting.levenberg_marquardt import band_cost, fit_band
 from ..fitting.problem import ChunkedProblem
 from ..fitting.uncertainty import Assessment
 from ..signs.groups import SignGroups
-from ..statistics import DECISIVE
+from ..statistics import DECISIVE, running_mean
 from .local_minima import NOT_PASSIVE
 from .multistart import Search
 
 _PULL = 0.4  # rms distance at which the pull costs 1 in χ²
 _BENT = 0.2  # the share of a variance that is of second order, from which first order is in doubt
+_WEAK = 0.02  # the least uncertainty of a value that could hide a plateau
 _FAR = 3.0  # times the squared distance that first order allows for a given rise in χ²
 _COVERED = 3.0  # a squared distance over this lies on the 95 % circle
 
@@ -26,29 +27,34 @@ _COVERED = 3.0  # a squared distance over this lies on the 95 % circle
 def _reach(search: Search, points: Indices, x: Complex, found: Assessment, unit: Real, groups: SignGroups) -> Complex:
     """For each value, the farthest that it goes among the devices that fit and that first order does not foresee."""
     band, unknown = search.band, slice(search.band.layout.unknown_size)
-    reach = np.zeros((len(points), unknown.stop), dtype=complex)
-    held = search.pool.objections(points, x[points])
-    for number in range(effort.PULLS):
-        towards = search.random_starts(points)
-        pulled = fit_band(band, points, towards if number % 2 else x[points], pull=(towards, _PULL))[0]
-        rise = (band_cost(band, points, pulled) - found.cost[points]) / unit[points]
-        gap = (groups.align(pulled, x[points]) - x[points])[:, unknown] * ~band.layout.open[unknown]
-        fits = (rise < DECISIVE) & (search.pool.objections(points, pulled) < held + NOT_PASSIVE / 2)
-        foreseen = found.variance[points] * (unit[points] * np.maximum(rise, 1))[:, None]
-        reach = np.where(fits[:, None] & (power(gap) > np.maximum(_FAR * foreseen, power(reach))), gap, reach)
-    return reach
+    each = np.tile(points, effort.PULLS)
+    towards, best, unit = search.random_starts(each), x[each], unit[each]
+    starts = np.where((np.arange(len(each)) < len(each) // 2)[:, None], towards, best)
+    pulled = fit_band(band, each, starts, pull=(towards, _PULL), iterations=effort.PULL_ITERATIONS)[0]
+    rise = (band_cost(band, each, pulled) - found.cost[each]) / unit
+    gap = (groups.align(pulled, best) - best)[:, unknown] * ~band.layout.open[unknown]
+    plausible = search.pool.objections(each, pulled) < search.pool.objections(each, best) + NOT_PASSIVE / 2
+    far = power(gap) > _FAR * found.variance[each] * (unit * np.maximum(rise, 1))[:, None]
+    gaps = np.where((plausible & (rise < DECISIVE))[:, None] & far, gap, 0).reshape(effort.PULLS, len(points), -1)
+    return np.take_along_axis(gaps, np.abs(gaps).argmax(axis=0)[None], axis=0)[0]
 
 
 def plateau_doubt(
     band: ChunkedProblem, x: Complex, found: Assessment, unit: Real, groups: SignGroups
 ) -> Complex | None:
     """The rms error that this adds, (frequency, unknown parameter). `unit` is the cost that counts as 1 in χ²."""
-    weak = np.flatnonzero(np.isfinite(found.bend) & np.isfinite(found.cost))
-    if not (band.noise_known and (found.bend[weak] > _BENT).any()):
+    bent = np.flatnonzero((found.bend > _BENT) & (found.variance.max(axis=1) > _WEAK**2) & np.isfinite(found.cost))
+    if not (band.noise_known and len(bent)):
         return None
+    search, most_bent = Search(band), bent[np.argsort(-found.bend[bent])]
+    if not _reach(search, np.union1d(most_bent[:2], bent[spread(len(bent), 3)]), x, found, unit, groups).any():
+        return None
+    # A resonance that fits the noise is not bent itself, but its neighbours are.
+    beside = running_mean((found.bend > _BENT).astype(float), max(11, band.points // 10)) > 0
+    weak = np.flatnonzero(beside & np.isfinite(found.bend) & np.isfinite(found.cost))
     size = band.layout.size
     tried = spread(len(weak), max(effort.PROBES, int(effort.PULL_FLOPS / (size**2 * (band.rows + size) + 2e4))))
-    reach = _reach(Search(band), weak[tried], x, found, unit, groups)
+    reach = _reach(search, weak[tried], x, found, unit, groups)
     # The points between those that were tried take the worse of their two neighbours.
     before = np.searchsorted(tried, np.arange(len(weak)), side="right") - 1
     first, second = reach[before], reach[np.searchsorted(tried, np.arange(len(weak)))]

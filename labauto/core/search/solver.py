@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import effort
 from ..arrays import Complex, Indices, Mask, power
 from ..closed_forms.starts import Start
 from ..fitting.draws import follow_signs
@@ -48,7 +49,7 @@ def _first_look(experiment: Experiment, start: Start | None) -> dict[str, Comple
     band = ChunkedProblem(corrected(experiment).nominal())
     x = band.layout.pack(Parameters(experiment).matrices(start.x)) if start else None
     if start and x is not None and start.unique:
-        return band.layout.matrices(fit_band(band, np.arange(band.points), x)[0])
+        return band.layout.matrices(fit_band(band, np.arange(band.points), x, iterations=effort.ROUGH_ITERATIONS)[0])
     search = Search(band)
     search.pool.keeps_rivals = False
     return band.layout.matrices(search.run(x).x[0])

@@ -12,7 +12,7 @@ from .. import effort
 from ..arrays import Complex, Indices, Mask, Real, power, spread, take
 from ..fitting.levenberg_marquardt import fit_band
 from ..fitting.problem import Problem
-from ..fitting.uncertainty import covariance
+from ..fitting.uncertainty import solved
 from ..statistics import DECISIVE, MARGIN
 from .groups import SignGroups, single_ports
 from .parity import LEAKAGE, unseen_flips
@@ -36,30 +36,33 @@ def _every_flip(loose: SignGroups, exact: SignGroups) -> Iterator[tuple[int, ...
         yield from (flip for size in sizes for flip in combinations(rest, size))
 
 
-def _error_of_a_value(pool: Pool, points: Indices) -> Real:
-    band = pool.band
-    return np.hypot(
-        np.sqrt(pool.level / band.at(points).precision().max(axis=1)), take(band.experiment.largest_error(), points)
-    )
+def _least_signal(pool: Pool, points: Indices) -> Real:
+    """That ties two signs firmly. Errors of parts scale with the signal, so they hide less than noise of their size."""
+    noise = np.sqrt(pool.level / pool.band.at(points).precision().max(axis=1))
+    stated = take(pool.band.experiment.largest_error(), points)
+    return np.hypot(_FAINT * noise, np.minimum(_FAINT * stated, np.maximum(LEAKAGE, 10 * stated)))
 
 
 def _candidates(pool: Pool, points: Indices, loose: SignGroups) -> tuple[list[tuple[int, ...]], set[tuple[int, ...]]]:
     """Flips that the netlists forbid but the fit of this device might absorb, and those that its signals leave out."""
     band, exact, x = pool.band, pool.groups, pool.x[0, points]
-    least = _FAINT * _error_of_a_value(pool, points)
+    least = _least_signal(pool, points)
     unseen = unseen_flips(exact, points, band.layout.matrices(x), least, effort.WEAK_FLIPS)
     if not (flips := list(dict.fromkeys([*unseen, *_every_flip(loose, exact)]))):
         return [], set()
     starts = np.concatenate([loose.flip(x, *flip) for flip in flips])
-    whole, left = np.empty((2, len(starts)))
+    whole, left, moved = np.empty((3, len(starts)))
 
     def job(part: slice, problem: Problem) -> None:
         local = problem.linearise(starts[part])
-        absorbed = local.gradient[:, None].conj() @ covariance(local.information) @ local.gradient[:, :, None]
-        whole[part], left[part] = local.cost, local.cost - absorbed[:, 0, 0].real
+        step = solved(local.information, local.gradient[:, :, None])[:, :, 0]
+        whole[part], left[part] = local.cost, local.cost - (local.gradient.conj() * step).sum(axis=1).real
+        moved[part] = np.linalg.norm(step, axis=1)
 
     band.each_chunk(np.tile(points, len(flips)), job)
     near = left < np.tile(pool.cost[0, points], len(flips)) + 10 * MARGIN * pool.level + _NONLINEAR * whole
+    if pool.lean:  # with so much to fit, one linear step absorbs any flip, but only by going far
+        near &= moved < np.maximum(LEAKAGE, exact.distance(starts, np.tile(x, (len(flips), 1))) / 2)
     return list(compress(flips, near.reshape(len(flips), -1).any(axis=1))), set(unseen)
 
 

@@ -11,6 +11,8 @@ from labauto.core.estimator import estimate
 from labauto.core.fitting.noise import pooled_variance
 from labauto.core.fitting.uncertainty import predict
 from labauto.core.model.experiment import Known, Unknown
+from labauto_mocks.error_boxes import uncorrected
+from labauto_sequences.wiring import vna_ports
 from support.results import facts, warned
 from support.synthetic import LOADS, band, error, experiment, measure, rms, row, smooth_device
 
@@ -142,16 +144,18 @@ def test_a_step_keeps_its_own_noise_and_the_others_show_theirs():
 
 
 def test_calibration_errors_do_not_average_away_or_pass_for_a_wrong_step():
+    """Each of the twelve terms is wrong by the figure, and a reflection's tracking by twice that."""
     rng = np.random.default_rng(3)
-    parts = {f"box{port}": poor_connection(rng, 2e-3) for port in (1, 2)}
-    steps = [*STEPS, row("open", "short", 1, 2), row(2, "open", 1, "short")]
-    boxed = [
-        {pin: end.replace("vna.1", "box1.1").replace("vna.2", "box2.1") for pin, end in step.items()}
-        | {"vna.1": "box1.2", "vna.2": "box2.2"}
-        for step in steps
+    planned = experiment(F, 4, [*STEPS, row("open", "short", 1, 2), row(2, "open", 1, "short")], calibration=2e-3)
+    terms = 2e-3 * complex_normal(rng, 3, len(F), 2, 2) * np.array([np.eye(2), np.ones((2, 2)), 1 + np.eye(2)])[:, None]
+    terms[2] += 1
+    taken = measure(planned, TRUTH, 1e-4)
+    ports = [np.array(vna_ports(step.links)) - 1 for step in taken.steps]
+    steps = [
+        replace(step, measured=uncorrected(step.measured, terms[:, :, own][:, :, :, own]))
+        for step, own in zip(taken.steps, ports, strict=True)
     ]
-    planned = experiment(F, 4, steps, calibration=2e-3)
-    found = estimate(measure(planned, TRUTH, 1e-4, built=experiment(F, 4, boxed, parts)))
+    found = estimate(replace(taken, steps=tuple(steps)))
     assert 0.92 < coverage(found) < 0.98
     assert (found.suspect_steps, warned(found)) == ([], [])
 
