@@ -101,7 +101,7 @@ class Survey:
     """An experiment's steps, as the closed forms look for their own among them."""
 
     def __init__(self, experiment: Experiment) -> None:
-        self.dut = experiment.dut
+        self.dut, self.frequency = experiment.dut, experiment.frequency
         self.probes = {name for name, part in experiment.known.items() if part.probe}
         with np.errstate(all="ignore"):
             self.setups = reduced_steps(experiment)

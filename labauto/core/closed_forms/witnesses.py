@@ -33,7 +33,8 @@ def settle_signs(s: Complex, survey: Survey, used: Sequence[Termination]) -> Sol
     groups = components(survey.dut.ports, {pair for t in used for setup in t.setups for pair in setup.ties})
     weak = False
     for comparison in plan_comparisons(groups, [setup.ties for setup in survey.setups])[0]:
-        s, unclear = compare_signs(s, comparison.flips, _misfit([survey.setups[k] for k in comparison.witnesses]))
+        misfit = _misfit([survey.setups[k] for k in comparison.witnesses])
+        s, unclear = compare_signs(s, survey.frequency, comparison.flips, misfit)
         weak |= unclear
     return Solution(s, names(used), findings=(warning("sign-weak"),) if weak else ())
 

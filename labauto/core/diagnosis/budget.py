@@ -29,14 +29,16 @@ def _smoothed(fit: Fit, variance: Real) -> tuple[Complex, dict[str, float]]:
     wanted = {name: unknown.smooth for name, unknown in fit.band.experiment.unknowns.items() if unknown.smooth}
     if not wanted:
         return fit.x, {}
-    from ..smoothing.whittaker import smooth  # SciPy's solvers are slow to import
+    from ..smoothing.whittaker import smooth_segments  # SciPy's solvers are slow to import
 
     x, strengths = fit.x.copy(), {}
     for name, strength in wanted.items():
         span = fit.band.layout.span[name]
         noise = fit.assessment.noise_variance[:, span] * fit.misfit.factor[:, None]
         before = x[:, span].copy()
-        x[:, span], after, strengths[name] = smooth(before, noise, strength, fit.band.noise_known)
+        x[:, span], after, strengths[name] = smooth_segments(
+            before, noise, fit.band.experiment.frequency, strength, fit.band.noise_known
+        )
         # Only noise averages away. Errors of parts and connections are smooth already.
         variance[:, span] += after - noise if fit.band.noise_known else power(x[:, span] - before)
     return x, strengths

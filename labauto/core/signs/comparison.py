@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import effort
 from ..arrays import Complex, Indices, Mask, Real, power
+from ..segments import segments
 from ..statistics import CLEAR_ODDS, running_mean
 from .chain import cheapest_path
 from .groups import components, with_polarity
@@ -40,7 +41,7 @@ def _crossing(groups: Indices, ties: Ties) -> Ties:
 
 
 def compare_signs(
-    s: Complex, flips: Sequence[tuple[Mask, Mask]], misfit: Callable[[Complex], Real]
+    s: Complex, frequency: Real, flips: Sequence[tuple[Mask, Mask]], misfit: Callable[[Complex], Real]
 ) -> tuple[Complex, bool]:
     """The device with the signs that fit best, and whether any of them stays unclear at some frequency."""
     members = np.array([ports for ports, _ in flips], dtype=int)
@@ -53,14 +54,15 @@ def compare_signs(
         paths = np.concatenate([x[:, np.outer(ports, others)] for x in (best, best @ best)], axis=1)
         if (good := np.isfinite(paths).all(axis=1)).any():
             odds = np.full(len(s), np.inf)
-            odds[good] = _odds(np.array([misfit(best), misfit(with_polarity(best, ports))])[:, good], paths[good])
+            misfits = np.array([misfit(best), misfit(with_polarity(best, ports))])[:, good]
+            odds[good] = _odds(misfits, paths[good], segments(frequency, np.flatnonzero(good)))
             unclear |= bool((np.abs(odds) < CLEAR_ODDS).any())
             best = with_polarity(best, np.outer(odds < 0, ports))
     return best, unclear
 
 
-def _odds(misfits: Real, paths: Complex) -> Real:
-    """The log odds for keeping each sign, from its own `misfits` (kept, flipped) and from continuity.
+def _odds(misfits: Real, paths: Complex, parts: list[slice]) -> Real:
+    """The log odds for keeping each sign, from its own `misfits` (kept, flipped) and continuity within the `parts`.
 
     A roughly known cable misleads where both signs predict much the same; there the neighbours decide.
     Both kinds of evidence are scaled by their own local scatter, so exact sweeps or a jagged device overrule them.
@@ -70,9 +72,10 @@ def _odds(misfits: Real, paths: Complex) -> Real:
         return (costs / (running_mean(costs.min(axis=0), _WINDOW) + 1e-30)).T
 
     links = np.zeros((len(paths) - 1, 2, 2))
-    if len(paths) > 2:
-        before, after = paths[:-1], paths[1:]
+    for part in (part for part in parts if part.stop - part.start > 2):
+        before, after = paths[part][:-1], paths[part][1:]
         turned = before * np.exp(1j * np.angle((before.conj() * after).sum(axis=0)))
-        links = scaled(power(np.array([after - turned, after + turned])).sum(axis=2))[:, [[0, 1], [1, 0]]]
+        costs = scaled(power(np.array([after - turned, after + turned])).sum(axis=2))
+        links[part.start : part.stop - 1] = costs[:, [[0, 1], [1, 0]]]
     extra = cheapest_path(np.nan_to_num(scaled(misfits)), links)[1]
     return extra[:, 1] - extra[:, 0]

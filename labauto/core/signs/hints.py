@@ -10,6 +10,7 @@ from ...findings import Finding, Severity, warning
 from ..arrays import Complex, Mask, Real, power
 from ..model.experiment import DUT, SignHint
 from ..model.parameters import Parameters
+from ..segments import segments
 from .groups import SignGroups
 from .tracking import phase_at_dc
 
@@ -57,13 +58,20 @@ def _is_faint(values: Complex, variance: Real, frequency: Real) -> bool:
 def apply_hints(x: Complex, variance: Real, groups: SignGroups, trusted: Mask) -> Settled:
     experiment = groups.experiment
     index = Parameters(experiment).index[DUT]
-    found = []
+    found, good = [], np.flatnonzero(trusted)
+    parts = [good[part] for part in segments(experiment.frequency, good)]
     for hint in experiment.dut.hints if trusted.any() else ():
-        entry, frequency = index[hint.row, hint.column], experiment.frequency[trusted]
-        agreement, robust = _agreement(x[trusted, entry], frequency, hint)
+        entry = index[hint.row, hint.column]
+        # It is judged in the lowest segment where it can be. Continuity takes the sign to the others.
+        heard = [
+            part for part in parts if not _is_faint(x[part, entry], variance[part, entry], experiment.frequency[part])
+        ]
+        points = (heard or parts)[0]
+        frequency = experiment.frequency[points]
+        agreement, robust = _agreement(x[points, entry], frequency, hint)
         name = parameter_name(hint.row + 1, hint.column + 1)
         first, second = sorted((int(groups.labels[hint.row]), int(groups.labels[hint.column])))
-        if _is_faint(x[trusted, entry], variance[trusted, entry], frequency):
+        if not heard:
             found += [warning("hint-faint", parameter=name)] * (first != second)
         elif abs(agreement) < _CLEAR:
             found += [warning("hint-unclear", parameter=name)] * (first != second)
@@ -74,7 +82,5 @@ def apply_hints(x: Complex, variance: Real, groups: SignGroups, trusted: Mask) -
             groups = groups.merged([(first, second)])
             facts = {"parameter": name, "delay": hint.delay, "inverted": hint.polarity < 0}
             found.append(Finding("sign-from-hint", Severity.NOTE, facts))
-            found += [warning("hint-delicate", parameter=name, precision=1 / (6 * float(experiment.frequency[0])))] * (
-                not robust
-            )
+            found += [warning("hint-delicate", parameter=name, precision=1 / (6 * float(frequency[0])))] * (not robust)
     return Settled(x, groups, found)

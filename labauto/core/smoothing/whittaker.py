@@ -13,6 +13,7 @@ from scipy.optimize import minimize_scalar
 
 from .. import effort
 from ..arrays import Complex, Real, power
+from ..segments import segments
 from .residual_peaks import excess_power, roughness, strongest_feature
 
 _STRENGTHS = np.logspace(-2, 6, 9)
@@ -135,3 +136,12 @@ def smooth(
         smoothed, share = _fit_all(traces, chosen := [given] * len(traces))
         after = np.maximum(typical * share, after + power(np.transpose(lost)))
     return np.where(usable, smoothed, x), np.where(usable, after, variance), float(np.median(chosen))
+
+
+def smooth_segments(
+    x: Complex, variance: Real, frequency: Real, strength: float | Literal["auto"], noise_known: bool = True
+) -> tuple[Complex, Real, float]:
+    """The same for each segment of the sweep on its own, since points across a gap are no neighbours."""
+    parts = [smooth(x[part], variance[part], strength, noise_known) for part in segments(frequency)]
+    values, variances, strengths = zip(*parts, strict=True)
+    return np.concatenate(values), np.concatenate(variances), float(np.median([s for s in strengths if s] or 0))
