@@ -117,6 +117,17 @@ def seen_through(s, loads):
     ]
 
 
+def corrected(inputs, file):
+    """The reflection and its noise. A raw VNA's record has an open, a short and a match, whose noise adds."""
+    raw = inputs.networks[file].s[:, 0, 0]
+    if not inputs.sequence.calibration:
+        return raw, NOISE
+    o, s, m = (np.mean([inputs.networks[f].s[:, 0, 0] for f in step.file], 0) for step in inputs.sequence.calibration)
+    g = (raw - m) * (o - s) / ((raw - m) * (o + s - 2 * m) - 2 * (o - m) * (s - m))
+    gains = np.abs([g * (1 + g) / 2, g * (1 - g) / 2, 1 - g**2]) ** 2
+    return g, NOISE * np.sqrt(1 + gains.sum(axis=0) / len(inputs.sequence.calibration[0].file))
+
+
 def check(folder, truth, tally):
     rows = stored_sweeps(folder)
     slots = Counter(row[:3] for row in rows if row[0] != "calibration")
@@ -128,11 +139,12 @@ def check(folder, truth, tally):
     tally.failures["doubled"] += len(steps) - min(len(wanted & slots.keys()), len({row[3] for row in steps}))
 
     with Session(folder) as session:
-        inputs = assemble(session, 1).inputs()
+        inputs = assemble(session, 1).inputs
     files = [(step.name, file) for step in inputs.sequence.steps for file in step.file]
     for name, file in files + [(DRIFT_STEP, file) for file in inputs.sequence.drift.files]:
-        error = np.abs(inputs.networks[file].s[:, 0, 0] - seen_through(truth, STEPS[name]))
-        tally.failures["misattributed or corrupt"] += int(not error.max() < LIMIT * NOISE)
+        reflection, noise = corrected(inputs, file)
+        error = np.abs(reflection - seen_through(truth, STEPS[name])) / noise
+        tally.failures["misattributed or corrupt"] += int(not error.max() < LIMIT)
 
     result = labauto.read_result(folder)
     flips = (np.outer(signs, signs) for signs in itertools.product([1], [1, -1], [1, -1]))

@@ -18,11 +18,6 @@ relays-taken-as-perfect: Relays count as perfect
     is in the result, but not in its uncertainty.
 rf-stays-on: RF stays on
     A {model} cannot switch its RF off, so the active device is driven while connections change.
-standards-swept-once: The calibration's noise is unknown
-    Each standard was swept once, so the uncertainty leaves out the noise of the calibration.
-standards-taken-as-perfect: The standards count as perfect
-    The calibration standards count as perfect, so only their noise is in the uncertainty.
-    > Give them an `uncertainty`, or the sequence a `calibration_uncertainty`.
 stand-in-simulated: Part '{part}' is a stand-in
     No truth was given for the unknown part '{part}', so a modelled stand-in is simulated.
 device-interpolated: The simulated device is interpolated

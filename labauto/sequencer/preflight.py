@@ -5,7 +5,7 @@ from dataclasses import replace
 from labauto_sequences import InputError
 from labauto_sequences.units import parse_quantity
 
-from ..bench.calibration.correction import check_calibration
+from ..bench.calibration.raw_sequence import check_calibration, with_standards
 from ..bench.calibration.reference_planes import Planes, borrowed_planes, perfect_relays
 from ..bench.power import check_request, rf_warnings
 from ..bench.routing.route import Routing, route
@@ -52,7 +52,7 @@ def checked_routing(inputs: Inputs, bench: BenchInputs, method: str) -> tuple[Ro
         )
     check_request(sequence, bench.bench)
     routing = route(inputs, bench)
-    check = dry_run(routing.as_built)
+    check = dry_run(with_standards(routing.as_built, routing.standards) if routing.standards else routing.as_built)
     if check.refusal:
         causes = likely_causes([*inputs.warnings, *bench.warnings])
         raise InputError("\n".join([check.refusal, *sentences(routing.warnings), *causes]))
@@ -112,4 +112,4 @@ def check_coverage(job: Job, frequency: Real) -> None:
     if sweep and not same_grid(sweep.frequencies(), frequency):
         build_experiment(job.as_built, frequency)
     if job.standards:
-        build_experiment(job.standards, frequency)
+        build_experiment(with_standards(job.as_built, job.standards), frequency)

@@ -28,7 +28,7 @@ from ..session.locks import LOCK_NAME, session_lock
 from ..session.replay.assembly import calibration
 from ..session.store.entries import Header, Setup
 from ..session.store.format import FILE_NAME
-from ..session.store.job import Job
+from ..session.store.job import Job, with_recorded_noise
 from ..session.store.reader import Session
 from ..session.store.recorder import Recorder
 from .acquisition import Source
@@ -119,7 +119,8 @@ def run(
         )
         if playback:
             playback.match(inputs.sequence, routing, passes)
-            job = job if job.calibration else replace(job, standards=calibration(earlier), borrowed=playback.planes)
+            standards = with_recorded_noise(earlier, job.standards) if job.standards else calibration(earlier)
+            job = replace(job, standards=standards, borrowed=playback.planes)
         else:
             job, lender = borrow_calibration(job)
             operator = choose_operator(job, operator)

@@ -10,7 +10,7 @@ from labauto_drivers.errors import InstrumentError
 from labauto_drivers.protocols import Operator
 from labauto_sequences import InputError
 
-from ..bench.calibration.correction import check_standards
+from ..bench.calibration.raw_sequence import check_standards
 from ..core.arrays import Real
 from ..files.shell import command
 from ..findings import Finding, warning
@@ -90,7 +90,7 @@ class Series:
         self.monitor.begin(1, 0, self.header.sweeps_per_pass + extra)
         acquisition.calibrate(visits)
         if job.calibration:
-            self._check_calibration()
+            self._check_calibration(job)
 
         due = 0.0
         for number in range(1, self.header.passes + 1) if self.header.passes else itertools.count(1):
@@ -143,13 +143,13 @@ class Series:
         self.monitor.finish("Finished.")
         return result
 
-    def _check_calibration(self) -> None:
+    def _check_calibration(self, job: Job) -> None:
         """A forgotten standard should show now, not after a night of sweeps."""
         with Session(self.folder) as session:
             standards, sweeps = calibration(session), [sweep.id for sweep in session.sweeps(WHOLE_RUN)]
         assert standards
         try:
-            check_standards(standards)
+            check_standards(job.as_built, standards)
         except InputError as error:
             self.recorder.withdraw({WHOLE_RUN: sweeps}, "The calibration is implausible, and is to be measured again.")
             raise Stopped(str(error)) from None

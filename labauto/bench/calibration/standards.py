@@ -56,6 +56,11 @@ def _check_standard(graph: BoundGraph, name: str, ports: int, *place: str | int)
         raise InputError(f"{where}: there is no part named '{name}'. {suggest(name, catalogue.parts)}")
     if name in graph.cables:
         raise InputError(f"{where}: '{name}' is a cable, which routes pass through. Define a standard under `parts`.")
+    if catalogue.parts[name].unknown == ports == 2:
+        raise InputError(
+            f"{where}: '{name}' is unknown, and an unknown thru needs the VNA's switch terms, which a run does not "
+            "measure. Give its data, or take raw files to `calibration` in a sequence."
+        )
     if catalogue.parts[name].unknown or catalogue.ports(name) != ports:
         raise InputError(
             f"{where}: this standard must be a known {ports}-port, and '{name}' is not. Name another part."

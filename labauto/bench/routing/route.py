@@ -34,6 +34,12 @@ class Routing:
 
 
 def asked_steps(inputs: Inputs, *, one_path: bool) -> list[AskedStep]:
+    if inputs.sequence.calibration:
+        raise InputError(
+            f"{inputs.sequence.where('calibration')}: it lists sweeps of standards that are measured already, for "
+            "`labauto estimate`. A run measures its own: remove this list, and name the standards in the bench file, "
+            "as in `calibration: {standards: [open, short, match]}`."
+        )
     found = []
     for index, (step, links) in enumerate(zip(inputs.sequence.steps, inputs.links(), strict=True)):
         measure = tuple(map(parse_parameter, step.measure)) if step.measure else None
@@ -84,7 +90,9 @@ def route(inputs: Inputs, bench: BenchInputs) -> Routing:
     kit = None
     if standards and entries.calibration:
         settings = {"name": "calibration", "description": "", "repeats": entries.calibration.repeats, "drift": None}
-        kit = _as_built(inputs, catalogue, standards, builds[:first], [], settings)
+        kit = _as_built(
+            inputs, catalogue, standards, [_with_device(b, router.graph) for b in builds[:first]], [], settings
+        )
     planes = calibrated_planes(bench, calibration) if calibration else None
     return Routing(steps, as_built, calibration, kit, warnings, perfect_relays(bench, planes, steps))
 
@@ -97,6 +105,16 @@ def _build(router: Router, asked: AskedStep, inputs: Inputs) -> Build:
         where = inputs.sequence.where(*asked.place) if asked.place else bench.where("calibration")
         named = f" ({bench.origin.name})" if bench.origin.name and asked.place else ""
         raise InputError(f"{where}: the bench{named} cannot make step '{asked.step.name}': {error}.") from None
+
+
+def _with_device(build: Build, graph: BoundGraph) -> Build:
+    """The record keeps the standards as a sequence of their own, and a sequence must connect its device."""
+    if "dut" in parts_in(build.netlist):
+        return build
+    match = Terminal(graph.catalogue.ideal("match"))
+    return replace(
+        build, netlist=(*((Terminal.of("dut", k + 1), match) for k in range(graph.dut_ports)), *build.netlist)
+    )
 
 
 def _wires_in_the_way(router: Router, inputs: Inputs, standards: Sequence[AskedStep]) -> set[Terminal]:

@@ -65,7 +65,7 @@ class Router:
         return self.place("", build, measure, {}, Manual())
 
     def build(self, links: Sequence[Link]) -> Build:
-        """Links with no DUT in them are a standard's. Raises `Unroutable`."""
+        """Raises `Unroutable`."""
         if (key := frozenset(links)) not in self._builds:
             self._builds[key] = self._build(links)
         return self._builds[key]
@@ -106,12 +106,7 @@ class Router:
         by_hand = tuple(sorted((path.hand for path in chosen if path.hand), key=lambda wire: str(wire[0])))
         tracer = SignalTracer(graph, needs_of(chosen) or {}, by_hand, ports)
         tracer.follow([terminal for wire in wires for terminal in wire if not terminal.is_load], clamps)
-        netlist = tracer.wires
-        # A standard's sweep is described like any other, so it must say what is on the device's ports.
-        if "dut" not in parts_in(netlist):
-            match = Terminal(graph.catalogue.ideal("match"))
-            netlist += [(Terminal.of("dut", port + 1), match) for port in range(graph.dut_ports)]
-        netlist = sorted((in_order(*wire) for wire in netlist), key=lambda wire: terminal_order(wire[0]))
+        netlist = sorted((in_order(*wire) for wire in tracer.wires), key=lambda wire: terminal_order(wire[0]))
         return Build(tracer.needs, by_hand, clamps, frozenset(tracer.touched), tuple(netlist), ports)
 
     def _unclamp(self, asked: Sequence[Wire]) -> tuple[list[Wire], tuple[Clamp, ...]]:

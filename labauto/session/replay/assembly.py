@@ -10,16 +10,16 @@ import skrf as rf
 
 from labauto_sequences import InputError, Sequence
 from labauto_sequences.errors import suggest
-from labauto_sequences.pins import parameter_name
+from labauto_sequences.pins import parameter_name, parse_wires, parts_in
 
-from ...bench.calibration.correction import apply_calibration
+from ...bench.calibration.raw_sequence import with_standards
 from ...core.arrays import Real
 from ...files.grids import as_network, resample, same_grid
 from ...findings import Finding, warning
 from ...inputs import Inputs
 from ..changes import setup_warnings
 from ..store.entries import WHOLE_RUN, RecordedSweep
-from ..store.job import read_inputs, read_standards
+from ..store.job import is_borrowed, read_inputs, read_standards
 from ..store.reader import Session
 from .corrections import Corrections
 
@@ -31,15 +31,11 @@ _STANDS_OUT = 100.0  # in mean square
 class Assembly:
     """One pass of a record."""
 
-    measured: Inputs  # as the VNA gave them
-    standards: Inputs | None  # the same for the host calibration, if there is one
+    inputs: Inputs  # with the sweeps as the VNA gave them, and any host calibration as `calibration`
     sweeps: list[RecordedSweep]
     used: set[int]  # the ids of these and of the calibration's
     left_out: int  # steps
     corrected: list[str]  # parts
-
-    def inputs(self) -> Inputs:
-        return apply_calibration(self.standards, self.measured) if self.standards else self.measured
 
 
 def file_name(folder: str, number: int, label: str, ports: int) -> str:
@@ -62,23 +58,29 @@ def assemble(
     session: Session, number: int, *, without: Collection[str] = (), corrections: Corrections | None = None
 ) -> Assembly:
     """Takes what is intact; `session.damage()` then says what was not."""
-    as_built = read_inputs(session, "as_built")
+    as_built, standards = read_inputs(session, "as_built"), read_standards(session)
     names = [step.name for step in as_built.sequence.steps]
-    sweeps, standards_sweeps = _latest_sweeps(session, number), _latest_sweeps(session, WHOLE_RUN)
+    kit = [step.name for step in standards.sequence.steps if step.name not in names] if standards else []
+    spared = set(without) & set(kit)
+    sweeps = _latest_sweeps(session, number)
+    standards_sweeps = [sweep for sweep in _latest_sweeps(session, WHOLE_RUN) if sweep.step not in spared]
     checks = [sweep for sweep in sweeps if sweep.kind == "drift"]
     for name in without:
-        if name not in (known := [*names, *map(check_name, checks)]):
+        if name not in (known := [*names, *kit, *map(check_name, checks)]):
             raise InputError(f"{session.path}: it has no step '{name}' to leave out. {suggest(name, known)}")
-    if set(without) >= set(names):
-        raise InputError(f"{session.path}: that leaves out every step. Keep some.")
+    if kit and spared == set(kit):
+        raise InputError(f"{session.path}: that leaves out every standard. Keep some.")
 
     steps = [sweep for sweep in sweeps if sweep.kind != "drift" and sweep.step not in without]
     have = {sweep.step for sweep in steps}
-    if not have:
+    on_device = [step.name for step in as_built.sequence.steps if "dut" in parts_in(parse_wires(step.connect.items()))]
+    if set(without) >= set(on_device):
+        raise InputError(f"{session.path}: that leaves out every step with the device. Keep some.")
+    if have.isdisjoint(on_device):
         if session.damage():
             raise InputError(f"{session.path}: it is damaged, and no sweep of pass {number} is intact. Use a backup.")
         raise InputError(f"{session.path}: it holds no sweep of the device yet. `labauto resume` goes on measuring.")
-    unwanted = set(without) - set(names)
+    unwanted = set(without) - set(names) - spared
     kept = [check for check in checks if check.step in have and check_name(check) not in unwanted]
     sweeps = sorted([*steps, *kept], key=lambda sweep: sweep.id)
     used = [*standards_sweeps, *sweeps]
@@ -95,12 +97,14 @@ def assemble(
     else:
         warnings += omission_warnings(checks, unwanted, steps)
 
-    standards, corrected = _calibration(session, standards_sweeps), list[str]()
+    inputs, corrected = _with_sweeps(as_built, sweeps, session), list[str]()
+    if standards:
+        swept = _swept(standards, standards_sweeps, session, spared)
+        inputs = with_standards(inputs, swept, borrowed=is_borrowed(standards))
     if corrections:
-        as_built, standards, corrected = corrections.apply(as_built, standards)
-    measured = _with_sweeps(as_built, sweeps, session)
-    measured = replace(measured, warnings=(*measured.warnings, *warnings))
-    return Assembly(measured, standards, sweeps, {s.id for s in used}, len(set(without) - unwanted), corrected)
+        inputs, corrected = corrections.apply(inputs)
+    inputs = replace(inputs, warnings=(*inputs.warnings, *warnings))
+    return Assembly(inputs, sweeps, {s.id for s in used}, len(set(without) & set(names)), corrected)
 
 
 def _latest_sweeps(session: Session, number: int) -> list[RecordedSweep]:
@@ -118,14 +122,15 @@ def _latest_sweeps(session: Session, number: int) -> list[RecordedSweep]:
 
 def calibration(session: Session) -> Inputs | None:
     """The host calibration's steps with their raw sweeps: this run's own, or the copy that it took of another's."""
-    return _calibration(session, list(session.sweeps(WHOLE_RUN)))
-
-
-def _calibration(session: Session, sweeps: list[RecordedSweep]) -> Inputs | None:
     standards = read_standards(session)
-    if standards is None or standards.sequence.steps[0].file:
-        return standards
-    if missing := {step.name for step in standards.sequence.steps} - {sweep.step for sweep in sweeps}:
+    return standards and _swept(standards, list(session.sweeps(WHOLE_RUN)), session)
+
+
+def _swept(standards: Inputs, sweeps: list[RecordedSweep], session: Session, without: Collection[str] = ()) -> Inputs:
+    steps = tuple(step for step in standards.sequence.steps if step.name not in without)
+    if is_borrowed(standards):
+        return replace(standards, sequence=standards.sequence.model_copy(update={"steps": steps}))
+    if missing := {step.name for step in steps} - {sweep.step for sweep in sweeps}:
         raise InputError(
             f"{session.path}: its calibration has no intact sweep of '{min(missing)}'. `labauto resume` measures it."
         )

@@ -34,11 +34,9 @@ def _load(file: Path) -> _Parts:
     return _Parts.from_data(data, Origin(str(file), file.parent, lines))
 
 
-def _parts_in_use(as_built: Inputs, standards: Inputs | None) -> list[str]:
-    links = [link for step in as_built.links() for link in step]
-    for step in standards.links() if standards else ():
-        links += [link for link in step if all(pin.part != "dut" for pin in link)]  # no standard is on the device
-    return sorted({pin.part for link in links for pin in link} - {"dut", "vna"})
+def _parts_in_use(inputs: Inputs) -> list[str]:
+    netlists = [*inputs.links(), *inputs.links("calibration")]
+    return sorted({pin.part for links in netlists for link in links for pin in link} - {"dut", "vna"})
 
 
 @dataclass(frozen=True)
@@ -60,14 +58,14 @@ class Corrections:
         networks, warnings = read_networks(document, named)
         return cls(document, networks | given, warnings)
 
-    def apply(self, as_built: Inputs, standards: Inputs | None) -> tuple[Inputs, Inputs | None, list[str]]:
+    def apply(self, as_built: Inputs) -> tuple[Inputs, list[str]]:
         """A part is corrected wherever it was used, in the calibration too. Also gives the names of those parts."""
-        used = _parts_in_use(as_built, standards)
+        used = _parts_in_use(as_built)
         corrected = [name for name in self.document.parts if name in used]
         for name in self.document.parts:
             # A whole sequence file may define a part that it never used.
             if name not in used and not (corrected and self._is_as_recorded(name, as_built)):
-                known = any(name in inputs.sequence.all_parts() for inputs in (as_built, standards) if inputs)
+                known = name in as_built.sequence.all_parts()
                 cause = f"no step, as it was built, uses '{name}'" if known else f"the record has no part '{name}'"
                 hint = [] if known else get_close_matches(name, used, 1)
                 raise InputError(
@@ -75,7 +73,7 @@ class Corrections:
                     + "".join(f"Did you mean '{close}'? " for close in hint)
                     + f"The parts in use are: {first_few(used, 30) or 'none'}."
                 )
-        return self._corrected(as_built), standards and self._corrected(standards), corrected
+        return self._corrected(as_built), corrected
 
     def _is_as_recorded(self, name: str, as_built: Inputs) -> bool:
         new, old = self.document.parts[name], as_built.sequence.all_parts().get(name)

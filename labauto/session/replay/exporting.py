@@ -66,20 +66,15 @@ def _move(partial: Path, target: Path) -> None:
 def _write_sweeps(record: Session, number: int, folder: Path, warn: Warn) -> Path | None:
     try:
         assembly = assemble(record, number)
-        inputs = assembly.inputs()
     except InputError as error:
         _write_loose_sweeps(record, chain(record.sweeps(), record.withdrawn_sweeps()), folder, "raw")
         warn(warning("export-raw-only", cause=str(error)))
         return None
-    for finding in dict.fromkeys(inputs.warnings):
+    for finding in dict.fromkeys(assembly.inputs.warnings):
         warn(finding)
-    if assembly.standards:
-        for name, raw in (("raw", assembly.measured), ("calibration", assembly.standards)):
-            (folder / name).mkdir()
-            save_inputs(_with_plain_paths(raw), folder / name)
     every = chain(*(read(n) for n in (WHOLE_RUN, number) for read in (record.sweeps, record.withdrawn_sweeps)))
     _write_loose_sweeps(record, (sweep for sweep in every if sweep.id not in assembly.used), folder, "unused")
-    return save_inputs(_with_plain_paths(inputs), folder)
+    return save_inputs(_with_plain_paths(assembly.inputs), folder)
 
 
 def _write_loose_sweeps(record: Session, sweeps: Iterable[RecordedSweep], folder: Path, name: str) -> None:
@@ -104,8 +99,9 @@ def _with_plain_paths(inputs: Inputs) -> Inputs:
     for name, part in data.get("parts", {}).items():
         for key in part.keys() & {"file", "probe"}:
             part[key] = renamed(part[key], "parts", name)
-    for step in data["steps"]:
-        step["file"] = [renamed(path, "sweeps", step["name"]) for path in step["file"]]
+    for section, folder in (("calibration", "calibration"), ("steps", "sweeps")):
+        for step in data.get(section, ()):
+            step["file"] = [renamed(path, folder, step["name"]) for path in step["file"]]
     if drift := data.get("drift"):
         drift["files"] = [renamed(path, "drift", drift["step"]) for path in drift.get("files", ())]
     return Inputs(Sequence.from_data(data, inputs.sequence.origin), networks)

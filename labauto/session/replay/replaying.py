@@ -35,9 +35,9 @@ def replay(
 ) -> Result:
     """Estimate again from a run's record alone, which is never altered. `out` gets the result's files.
 
-    `method` defaults to the run's. `without` names steps to leave out, or drift checks as "drift 1". `parts` corrects
-    part data: a mapping of names to parts or networks, or a YAML file with a `parts` key. Of a series, the last
-    complete pass is the default.
+    `method` defaults to the run's. `without` names steps or standards to leave out, or drift checks as "drift 1".
+    `parts` corrects part data: a mapping of names to parts or networks, or a YAML file with a `parts` key. Of a
+    series, the last complete pass is the default.
     """
     if method is not None:
         check_method(method)
@@ -52,12 +52,12 @@ def replay(
         assembly = assemble(record, number, without=without, corrections=corrections)
         changes += [f"corrected {', '.join(assembly.corrected)}"] if assembly.corrected else []
         history, origin = events(record, number), provenance(record, number, assembly, changes)
-        _refuse_damage(record, number, len(assembly.measured.sequence.steps) + assembly.left_out)
+        _refuse_damage(record, number, len(assembly.inputs.sequence.steps) + assembly.left_out)
         warnings, unfinished = record.damage_warnings(), not record.pass_state(number).measured
         method, simulated = method or record.header.method, record.header.simulated
 
     try:
-        result = estimate_inputs(assembly.inputs(), method)
+        result = estimate_inputs(assembly.inputs, method)
     except InputError as error:
         causes = likely_causes(corrections.warnings if corrections else ())
         causes += [message(warning("unfinished"))] * unfinished
@@ -110,8 +110,8 @@ def provenance(session: Session, number: int, assembly: Assembly, changes: Itera
     }
     if header.passes != 1:
         run["Pass"] = f"{number} of {header.passes}" if header.passes else str(number)
-    if assembly.standards:
-        run["Host calibration"] = ", ".join(step.name for step in assembly.standards.sequence.steps)
+    if standards := assembly.inputs.sequence.calibration:
+        run["Host calibration"] = ", ".join(step.name for step in standards)
     if changed := "; ".join(changes):
         run["Changed in this replay"] = changed
     instruments = {

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import skrf as rf
@@ -91,7 +91,27 @@ def read_inputs(session: Session, name: str) -> Inputs:
 
 
 def read_standards(session: Session) -> Inputs | None:
-    return None if session.document("standards").get("content") is None else read_inputs(session, "standards")
+    if session.document("standards").get("content") is None:
+        return None
+    return with_recorded_noise(session, read_inputs(session, "standards"))
+
+
+def with_recorded_noise(session: Session, standards: Inputs) -> Inputs:
+    """Release 0.1.0, whose documents have no `findings`, gave the standards on its automatic simulated bench a
+    thousandth of the steps' noise. With a figure of their own, their repeats are not taken for the steps' noise.
+    """
+    if session.header.source != "simulation" or "findings" in session.document("standards"):
+        return standards
+    with session.decoding("its `simulation`"):
+        if not session.document("simulation")["content"]["automatic"]:
+            return standards
+        noise = 1e-3 * session.document("standards")["content"].get("noise", 1e-5)
+    return replace(standards, sequence=standards.sequence.model_copy(update={"noise": noise}))
+
+
+def is_borrowed(standards: Inputs) -> bool:
+    """An earlier run's standards are kept with their sweeps."""
+    return bool(standards.sequence.steps[0].file)
 
 
 def read_bench(session: Session) -> BenchInputs:

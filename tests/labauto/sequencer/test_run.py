@@ -169,8 +169,8 @@ def test_host_calibration_is_recorded_raw_and_can_be_borrowed(make_lab, tmp_path
     assert (labauto.replay(tmp_path / "second").dut.s == result.dut.s).all()
     exported = labauto.export(tmp_path / "second", out=tmp_path / "files", warn=print)
     assert np.abs(labauto.estimate(exported).dut.s - result.dut.s).max() < 1e-9
-    assert len(list(exported.parent.glob("calibration/sweeps/*"))) == 6
-    assert len(list(exported.parent.glob("raw/sweeps/*"))) == 5
+    assert len(list(exported.parent.glob("calibration/*"))) == 6
+    assert len(list(exported.parent.glob("sweeps/*"))) == 5
 
 
 def test_a_forgotten_standard_stops_the_run_before_the_steps(make_lab, out):

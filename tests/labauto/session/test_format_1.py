@@ -27,8 +27,8 @@ def test_it_opens_intact():
 
 def test_it_replays_and_exports_to_known_values(tmp_path):
     result = labauto.replay(RECORD)
-    through = 0.74378477 - 0.29454981j
-    known = [[0.14588705 - 0.13679715j, through], [through, -0.03680657 - 0.09297426j]]
+    through = 0.74378405 - 0.29455032j
+    known = [[0.14588707 - 0.13680449j, through], [through, -0.03681898 - 0.09296121j]]
     assert result.dut.f[2] == 300e6
     assert np.abs(result.dut.s[2] - known).max() < 1e-5  # a tenth of the noise: the estimator may be refined
     assert_true_to(result)

@@ -99,3 +99,21 @@ def test_corrections_in_an_unknown_code_page_are_refused_as_a_sequence_is(tmp_pa
     (tmp_path / "parts.yaml").write_bytes("parts: {нагрузка: {resistor: 51}}".encode("cp1251"))
     with pytest.raises(InputError, match="Save it as UTF-8"):
         labauto.replay(tmp_path, parts=tmp_path / "parts.yaml")
+
+
+def test_a_spare_standard_can_be_corrected_or_left_out(tmp_path):
+    def kit(ohms):
+        return {"calibration": {"standards": ["open", "short", "match", "r"]}, "parts": {"r": {"resistor": ohms}}}
+
+    with contextlib.ExitStack() as stack:
+        lab = runs.Lab(
+            stack, runs.sequence(drift={"step": "open"}), runs.bench(manual=True, **kit(90)), calibrated=False
+        )
+        believed = labauto.Bench(**lab.bench().to_data() | kit(80))
+        assert lab.run(tmp_path, bench=believed, operator=lab.operator).suspect_steps == ["calibration r 1"]
+    for change in ({"without": ["calibration r 1"]}, {"parts": {"r": {"resistor": 90}}}):
+        result = labauto.replay(tmp_path, **change)
+        runs.assert_true_to(result)
+        assert (result.suspect_steps, result.budget["drift"], len(result.drift)) == ([], 0, 2)
+    with pytest.raises(InputError, match="needs three"):
+        labauto.replay(tmp_path, without=["calibration r 1", "calibration open 1"])
