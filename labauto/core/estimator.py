@@ -148,6 +148,8 @@ def _findings(
     experiment: Experiment, fit: Fit, budget: Budget, diagnosis: list[Finding], flags: dict[str, Mask]
 ) -> list[Finding]:
     found = [*find_misfits(fit, budget.variance), *find_ambiguities(fit), *impossible_values(fit.band.experiment)]
+    for finding in impossible_values(experiment.without(fit.assessment.residuals)):  # in the steps left out
+        found.append(warning(finding.code, **{key: fact for key, fact in finding.facts.items() if key != "there"}))
     if not fit.band.noise_known:
         found.append(warning("noise-unknown", others=not np.isnan(budget.variance).all()))
     for name, unknown in fit.band.experiment.unknowns.items():

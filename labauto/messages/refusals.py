@@ -41,6 +41,8 @@ TEXTS: dict[str, Template] = {
     "standards-implausible": "it gives VNA port {port} a match that no instrument has, so the {thru?thru to that port "
     "was|standards on that port were} missing, mixed up or too alike. Check the connections and each `file`, or "
     "measure them again.",
+    "standards-with-device": "'{step}' measures the device, and a calibration is made without the device. Move that "
+    "step to `steps`.",
     "thru-missing": "step '{step}' drives VNA port {source} with port {port} connected, and no thru was measured that "
     "way, with its reflection. Add `{{connect: {{vna.{source}: vna.{port}}}, file: thru.s2p}}`.",
     "thru-one-way": "the unknown thru in '{step}' needs all four values, and three standards on both ports. Measure it "

@@ -18,6 +18,7 @@ LOOSE = 0.4
 """The error that the fit allows this first solution. It binds nothing, but keeps an unknown thru's sign."""
 
 _ISOLATED = 1e-2  # a transmission below which the standards on two ports are apart
+_LEAKAGE = 0.3  # the strongest path to the device that a switch may leave open beside a standard
 _ALIKE = 0.05  # the least singular value of [1, Γ, Γ²]; open, short and match give 0.66
 _IMPOSSIBLE_MATCH = 0.9
 _BAD_THRU = 0.2  # a reflection beyond which an unknown thru's phase need not start at 0°
@@ -41,8 +42,10 @@ def _views(
     sizes = {name: unknown.ports for name, unknown in experiment.unknowns.items()}
     reflects, thrus, leaks = defaultdict(list), dict[tuple[int, int], _View](), defaultdict(list)
     for step in (step for step in experiment.steps if step.standard):
-        ports, ideal = vna_ports(step.links), reduce_netlist(step.links, known, sizes).a
-        ideal = np.broadcast_to(ideal, (len(experiment.frequency), *ideal.shape[1:]))
+        ports, embedding = vna_ports(step.links), reduce_netlist(step.links, known, sizes)
+        if np.nanmedian(np.abs(embedding.b).max(axis=(1, 2), initial=0)) > _LEAKAGE:
+            raise Refusal("standards-with-device", step=step.name)
+        ideal = np.broadcast_to(embedding.a, (len(experiment.frequency), *embedding.a.shape[1:]))
         joined = np.nanmedian(np.abs(ideal), axis=0) > _ISOLATED
         unknown = next((name for name in step.parts if name in known and experiment.known[name].solved), None)
         for j, source in enumerate(ports):

@@ -88,7 +88,7 @@ def test_a_one_path_vna_needs_the_device_both_ways_round(tmp_path, terms):
 
 class TestAnUnknownThru:
     @staticmethod
-    def run(folder, delay, switch=0.0, given=True, **part):
+    def run(folder, length, switch=0.0, given=True, **part):
         rng = np.random.default_rng(2)
         left, right = (as_network(F, 0.8 * THRU + smooth(rng, 0.1, 2, 2)) for _ in range(2))
         gammas = [as_network(F, reflect(smooth(rng, switch))) for _ in range(2)]
@@ -96,7 +96,7 @@ class TestAnUnknownThru:
         def sweep(s):
             return rf.calibration.terminate(left ** as_network(F, s) ** right, *gammas).s
 
-        adapter = 0.9 * THRU * np.exp(-2j * np.pi * F * delay)[:, None, None] + np.diag([0.05, -0.03j])
+        adapter = 0.9 * THRU * np.exp(-2j * np.pi * F * length)[:, None, None] + np.diag([0.05, -0.03j])
         standards = [{"connect": {"vna.1": k, "vna.2": k}, "file": sweep(reflect(LOADS[k], 2))} for k in SOL]
         thru = {"connect": {"vna.1": "adapter.1", "vna.2": "adapter.2"}, "file": sweep(adapter)}
         thru |= {"switch_terms": [gamma.s for gamma in gammas]} if given else {}
@@ -188,5 +188,5 @@ class TestRefusals:
 
     def test_the_device_among_the_standards(self, tmp_path, terms):
         standards = [*one_port(terms), a_load(terms)["steps"][0]]
-        with pytest.raises((InputError, ValueError), match="without the device"):
+        with pytest.raises(InputError, match="without the device"):
             estimated(tmp_path, calibration=standards, **a_load(terms))
