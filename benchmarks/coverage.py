@@ -1,6 +1,6 @@
 """Are the error bars and verdicts true on an imperfect bench? A seeded Monte Carlo run.
 
-    python benchmarks/coverage.py [RUNS] [--kind KIND] [--first SEED] [--verbose]
+    python benchmarks/coverage.py [RUNS] [--kind KIND] [--first SEED] [--sound] [--verbose]
 
 Each seed gives each kind a random device, a grade, a way to calibrate and a way to tell the noise. The simulated bench,
 with the errors of that grade, is wired step by step, and `labauto.estimate` gets its sweeps as files. It exits with 1
@@ -344,6 +344,7 @@ def main():
     parser.add_argument("runs", nargs="?", type=int, default=90, help="of each kind")
     parser.add_argument("--kind", choices=KINDS, action="append")
     parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--sound", action="store_true", help="skip the wrong loads, which take most of the time")
     parser.add_argument("--verbose", action="store_true", help="describe every run, not only those that fail")
     asked = parser.parse_args()
     kinds, others = defaultdict(list), defaultdict(list)
@@ -351,10 +352,10 @@ def main():
         run = Run(kind, seed)
         with tempfile.TemporaryDirectory() as folder:
             covered, condemned, sound = run.sound(Path(folder))
-            named, mistaken = run.mistaken(Path(folder))
+            named, mistaken = (None, "") if asked.sound else run.mistaken(Path(folder))
         if asked.verbose or condemned or covered is None or covered < 0.6:
             print(f"{run.label}: {'CONDEMNED' if condemned else 'sound'}: {sound}", flush=True)
-        if asked.verbose or named is False:
+        if (asked.verbose and mistaken) or named is False:
             print(f"{run.label}: {'NOT NAMED' if named is False else 'wrong load'}: {mistaken}", flush=True)
         kinds[kind].append(outcome := (covered, condemned, named))
         for group in enumerate((run.grade, run.calibration, f"noise {run.noise}")):
