@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 from labauto_drivers.errors import Fault, InstrumentError, Unsupported
 from labauto_drivers.protocols import Identity, SweepSettings, SweepState, Switch, Vna
+from labauto_drivers.segmented import SegmentedSweep
 from labauto_sequences import Bench, Sequence
 
 from ..bench.instruments import open_switch, open_vna, safe_positions
@@ -62,12 +63,14 @@ class Instruments:
         self._recorder, self._warn, self._locks = recorder, warn, locks
         # The VNA whose own correction this run has switched off. No driver can remember that: it ends with its link.
         self._uncorrected = recorded.identities.get(VNA) if recorded and recorded.correction_suspended else None
-        self._settings = SweepSettings(**sequence.sweep.model_dump(), raw=bench.calibration is not None)
+        self._raw = bench.calibration is not None
+        self._settings = [SweepSettings(**keys, raw=self._raw) for keys in sequence.sweep.settings()]
         self._resumed = recorded is not None
         self._expected: Setup | None = None
         self.changes: dict[str, str] = {}  # by instrument: how the latest connection differed from the expected
         self._known: dict[str, Identity] = {}  # the instruments that this run has taken charge of
         self._vna: Vna | None = None
+        self._segments: SegmentedSweep | None = None
         self._switches: dict[str, Switch] = {}
         self._ready = False  # everything is open, configured and as expected, and no exchange was cut off
         self._rf_on = False
@@ -112,10 +115,8 @@ class Instruments:
             self._placed = step
         if not self._rf_on:
             self._set_rf(vna, True)
-        values = vna.measure(step.parameters)
-        assert self._expected
-        if values.shape != (len(self._expected.frequency), len(step.parameters)):
-            raise Fault(f"the VNA's driver gave data shaped {values.shape}, which is not the sweep")
+        assert self._segments
+        values = self._segments.measure(step.parameters)
         for unit, positions in step.positions.items():
             found = self._switches[unit].positions()
             for relay, throw in positions.items():
@@ -166,7 +167,8 @@ class Instruments:
         try:
             vna = self._open_vna()
             self._set_rf(vna, False)
-            state = self._configure(vna)
+            self._segments = SegmentedSweep(vna, self._settings, partial(self._configure, vna))
+            state = self._segments.state
         except Fault as fault:
             if self._sequence.dut.active or self._known.keys() - {VNA}:
                 raise  # opening some switches moves their relays
@@ -184,7 +186,7 @@ class Instruments:
         of_switches = [text for unit in self._switches.values() for text in getattr(unit, "warnings", list)()]
         warnings: list[Finding] = [word(text) for text in (*state.warnings, *of_switches)]
         warnings += [warning("switch-unverified", switch=unit) for unit in unverified]
-        if state.corrected is False and not self._settings.raw and warning("vna-correction-off") not in warnings:
+        if state.corrected is False and not self._raw and warning("vna-correction-off") not in warnings:
             warnings.append(warning("vna-correction-off"))  # another package's driver may not say so
         setup = Setup(
             dict(self._known), state.frequency, state.if_bandwidth, state.power, state.averages, state.corrected
@@ -196,9 +198,9 @@ class Instruments:
             raise Unsupported(refusal)
         return replace(setup, warnings=warnings, correction_suspended=self._owes_correction())
 
-    def _configure(self, vna: Vna) -> SweepState:
+    def _configure(self, vna: Vna, settings: SweepSettings) -> SweepState:
         try:
-            return vna.configure(self._settings)
+            return vna.configure(settings)
         finally:
             if getattr(vna, "correction_suspended", bool)():
                 self._uncorrected = self._known[VNA]

@@ -3,6 +3,7 @@
 from .bench import Bench
 from .errors import InputError
 from .parts import Part
-from .sequence import DriftCheck, Dut, Sequence, SignHint, Step, Sweep
+from .sequence import DriftCheck, Dut, Sequence, SignHint, Step
+from .sweep import Sweep
 
 __all__ = ["Bench", "DriftCheck", "Dut", "InputError", "Part", "Sequence", "SignHint", "Step", "Sweep"]

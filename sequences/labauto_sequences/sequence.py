@@ -4,17 +4,16 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-import numpy as np
-from numpy.typing import NDArray
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from .document import Document, FilePath, Identifier, Label, Model
 from .errors import InputError, PlacedError, suggest
 from .figures import GRADES, Error, Figure, Grade, Noise
-from .limits import MAX_POINTS, MAX_PORTS, MAX_STEPS
+from .limits import MAX_PORTS, MAX_STEPS
 from .parts import Part, PortList, Smoothing, as_list, built_in_parts
 from .pins import Link, parameter_name, parse_parameter
-from .units import Count, Delay, Duration, Frequency, Power, Resistance
+from .sweep import Sweep
+from .units import Count, Delay, Duration, Power, Resistance
 from .wiring import PortCounts, step_links, vna_ports
 
 Section = Literal["steps", "calibration"]
@@ -52,25 +51,6 @@ class Dut(Model):
         if self.stronger and self.reciprocal:
             raise PlacedError("a reciprocal device has no stronger direction. Remove one of the two keys", "stronger")
         return self
-
-
-class Sweep(Model):
-    start: Annotated[Frequency, Field(gt=0)]
-    stop: Annotated[Frequency, Field(gt=0)]
-    points: Annotated[Count, Field(ge=1, le=MAX_POINTS)]
-    spacing: Literal["linear", "log"] = "linear"
-    if_bandwidth: Annotated[Frequency, Field(gt=0)] | None = None
-    power: Power | None = None
-    averages: Annotated[Count, Field(ge=1, le=65536)] = 1
-
-    @model_validator(mode="after")
-    def _rising(self) -> Self:
-        if self.stop < self.start or (self.stop == self.start) != (self.points == 1):
-            raise PlacedError("`stop` must lie above `start`, or equal it for one point. Check their units", "stop")
-        return self
-
-    def frequencies(self) -> NDArray[np.float64]:
-        return (np.geomspace if self.spacing == "log" else np.linspace)(self.start, self.stop, self.points)
 
 
 class Step(Model):
