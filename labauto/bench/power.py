@@ -1,5 +1,7 @@
 """The power limit, and RF while switching."""
 
+from typing import Any
+
 from labauto_drivers.registry import vna_traits
 from labauto_sequences import Bench, InputError, Sequence
 
@@ -20,21 +22,23 @@ def check_request(sequence: Sequence, bench: Bench | None) -> None:
     if (limit := power_limit(sequence, bench)) is None:
         return
     most, place = limit
-    power = sequence.sweep.power if sequence.sweep else None
+    sweep = sequence.sweep
+    powers: list[Any] = [keys["power"] for keys in sweep.settings()] if sweep else [None]
     if bench and not vna_traits(bench.vna.model).sets_power:
         raise InputError(
             f"{place}: a {bench.vna.model} cannot set its power in dBm, so labauto cannot hold it to {most:g} dBm. "
             "Make sure of the level yourself, with an attenuator if need be, and then remove `max_power`."
         )
-    if power is None:
+    if None in powers:
         raise InputError(
             f"{sequence.where('sweep')}: it states no `power`, so the VNA's own might exceed the limit of "
             f"{most:g} dBm ({place}). Add `power`."
         )
-    if power > most + _ROUNDING:
+    if sweep and (power := max(powers)) > most + _ROUNDING:
+        own = [("segments", index) for index, segment in enumerate(sweep.segments) if segment.power == power]
         raise InputError(
-            f"{sequence.where('sweep', 'power')}: {power:g} dBm is above the limit of {most:g} dBm ({place}). "
-            "Lower the power."
+            f"{sequence.where('sweep', *(own[0] if own else ()), 'power')}: {power:g} dBm is above the limit of "
+            f"{most:g} dBm ({place}). Lower the power."
         )
 
 

@@ -155,7 +155,7 @@ def _highest_vna_port(inputs: Inputs) -> int:
 def _noise(inputs: Inputs, bench: BenchInputs, simulation: Simulation, ports: int) -> Noise:
     """The sequence's noise is that of one recorded value, so each of the sweeps averaged into it has more."""
     sequence = inputs.sequence
-    scale = (sequence.sweep.averages if sequence.sweep else 1) ** 0.5
+    scale = min(keys["averages"] for keys in sequence.sweep.settings()) ** 0.5 if sequence.sweep else 1
     usual = DEFAULT_NOISE if sequence.noise is None else sequence.noise
     special = {}
     if simulation.automatic and any(step.noise is not None for step in sequence.steps):

@@ -66,8 +66,9 @@ def duration(inputs: Inputs, bench: Bench | None, routing: Routing | None, point
     sequence, sweep = inputs.sequence, inputs.sequence.sweep
     own = _sweeps(routing.as_built if routing else inputs)
     taken = [*own.values(), *(_sweeps(routing.standards).values() if routing and routing.standards else ())]
-    bandwidth = sweep.if_bandwidth if sweep else None
-    each = points * (sweep.averages if sweep else 1) / (bandwidth or _BANDWIDTH)
+    segments = sweep.settings() if sweep else []
+    bandwidth = segments[0]["if_bandwidth"] if segments else None
+    each = sum(s["points"] * s["averages"] / (s["if_bandwidth"] or _BANDWIDTH) for s in segments) or points / _BANDWIDTH
     if drift := sequence.drift:
         by_count = (len(own) - 1) // drift.every if drift.every else 0
         by_time = int(each * sum(a * b for a, b in taken) / drift.interval) if drift.interval else 0

@@ -51,6 +51,8 @@ def _readable(entries: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     def shown(key: str, value: Any) -> Any:
         if key in ("file", "probe"):
             return _relative(value, folder)
+        if key == "segments":
+            return [_readable(segment, folder) for segment in value]
         if key == "power":
             return f"{value:.12g} dBm"
         number = value[0] if isinstance(value, list) and len(value) == 1 else value

@@ -201,15 +201,16 @@ def _with_sweep(
 ) -> Sequence:
     """The sweep that is asked for, completed from the guess; none if there is neither."""
     keys = dict(asked or {})
-    if guess is not None:
+    segmented = bool(keys.get("segments"))
+    if guess is not None and not segmented:
         keys = _like(guess, kit, bench) | keys
     if not keys:
         return empty
-    if not keys.keys() >= {"start", "stop"}:
+    if not segmented and not keys.keys() >= {"start", "stop"}:
         raise InputError("a sweep needs both its ends. Give --start and --stop, or a guess (--like) that has them.")
     if bench and bench.bench.max_power is not None and keys.get("power") is None:
         keys["power"] = min(bench.bench.max_power, 0.0)  # a run with a limit must state its power
-    sequence = _checked(dict(empty) | {"sweep": {"points": _POINTS} | keys})
+    sequence = _checked(dict(empty) | {"sweep": keys if segmented else {"points": _POINTS} | keys})
     if guess is not None and sequence.sweep:
         check_guess(guess, sequence.sweep.frequencies(), kit.warnings.append)
     return sequence
