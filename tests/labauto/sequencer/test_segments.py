@@ -67,11 +67,9 @@ def test_a_fault_between_segments_spoils_nothing(make_lab, out, kind, after):
 
 def test_a_plan_keeps_its_segments_and_can_be_checked_and_simulated(tmp_path):
     sweep = segmented({"power": -20}).sweep
-    for asked in (sweep.model_dump(exclude_defaults=True), sweep):
-        planned = labauto.plan(
-            ports=2, reciprocal=True, vna_ports=1, loads="open,short,match", sweep=asked, like=runs.device()
-        )
-        planned.save(file := tmp_path / "plan.yaml")
+    for number, asked in enumerate((sweep.model_dump(exclude_defaults=True), sweep)):
+        file = tmp_path / f"plan {number}.yaml"
+        labauto.plan(ports=2, reciprocal=True, vna_ports=2, sweep=asked, like=runs.device(), out=file)
         assert Sequence.load(file).sweep == sweep
     assert command("check", file).status == 0
     np.testing.assert_allclose(labauto.run(file, out=tmp_path / "run", simulate=runs.device()).dut.f, FREQUENCY)
