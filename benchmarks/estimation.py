@@ -1,10 +1,11 @@
 """The speed and accuracy of the estimator.
 
     python benchmarks/estimation.py speed      the whole command against a SciPy fit per frequency, at 1,601 points
+    python benchmarks/estimation.py grade      the whole command with `grade: lab` against the same without
     python benchmarks/estimation.py scaling    time and memory up to 100,001 points (memory needs psutil)
     python benchmarks/estimation.py accuracy   each closed form beside `auto` and the Cramér-Rao bound
 
-The first two use the ready-made eight-port harness, or `--sequence SEQ --truth FOLDER` with `dut.sNp` and a file for
+The first three use the ready-made eight-port harness, or `--sequence SEQ --truth FOLDER` with `dut.sNp` and a file for
 each unknown part. It exits with 1 if a target is missed.
 """
 
@@ -38,7 +39,7 @@ from labauto.inputs import load_inputs
 from labauto.recipes import recipe
 from labauto_sequences import Sequence, ready
 
-LEAST_RATIO, MOST_BYTES = 20, 2e9
+LEAST_RATIO, MOST_FOR_A_GRADE, MOST_BYTES = 20, 3, 2e9
 RECIPE_ON = {
     "amplifier-from-one-port": "loads-and-aux",
     "two-wire-matched": "one-probe",
@@ -68,7 +69,13 @@ def rms_error(experiment: Experiment, s: Complex, truth: Complex) -> float:
 
 
 def save(sequence: Sequence, experiment: Experiment, folder: Path) -> Path:
-    data = sequence.to_data() | {"repeatability": None, "calibration_uncertainty": None, "repeats": 1, "drift": None}
+    data = sequence.to_data() | {
+        "repeatability": None,
+        "calibration_uncertainty": None,
+        "repeats": 1,
+        "drift": None,
+        "grade": None,
+    }
     for part in data.get("parts", {}).values():
         part |= {key: str((sequence.origin.folder / part[key]).resolve()) for key in ("file", "probe") if key in part}
         for key in ("uncertainty", "tolerance", "smooth"):
@@ -123,6 +130,33 @@ def speed(sequence: Sequence, truth_folder: Path, scratch: Path) -> bool:
     return baseline / median >= LEAST_RATIO
 
 
+def grade(sequence: Sequence, truth_folder: Path, scratch: Path) -> bool:
+    """A perfect bench with no grade, against one whose loads are as wrong as `lab` expects, with that grade."""
+    print(" points   without   with grade   ratio")
+    ratios = []
+    for points in (101, 1601, 6401):
+        exact, truth = measured(sequence, truth_folder, points)
+        rng, known = np.random.default_rng(1), exact.known.items()
+        real = {name: replace(part, s=part.s + 0.005 * complex_normal(rng, *part.s.shape[1:])) for name, part in known}
+        changes = zip(
+            exact.steps, *(simulate(e, truth).steps for e in (replace(exact, known=real), exact)), strict=True
+        )
+        steps = tuple(replace(step, measured=step.measured + a.measured - b.measured) for step, a, b in changes)
+        medians = []
+        for name, experiment in (("plain", exact), ("graded", replace(exact, steps=steps))):
+            (folder := scratch / f"{name}-{points}").mkdir()
+            path, times = save(sequence, experiment, folder), []
+            path.write_text(path.read_text(encoding="utf-8") + "grade: lab\n" * (name == "graded"), encoding="utf-8")
+            for _ in range(3):
+                start = time.perf_counter()
+                subprocess.run(command(path), check=True, capture_output=True)
+                times.append(time.perf_counter() - start)
+            medians.append(float(np.median(times)))
+        ratios.append(medians[1] / medians[0])
+        print(f"{points:7,}{medians[0]:9.2f} s{medians[1]:10.2f} s{ratios[-1]:8.1f}")
+    return max(ratios) <= MOST_FOR_A_GRADE
+
+
 def scaling(sequence: Sequence, truth_folder: Path, scratch: Path) -> bool:
     import psutil
 
@@ -174,7 +208,7 @@ def accuracy(scratch: Path) -> bool:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("what", choices=["speed", "scaling", "accuracy"])
+    parser.add_argument("what", choices=["speed", "grade", "scaling", "accuracy"])
     parser.add_argument("--sequence", type=Path)
     parser.add_argument("--truth", type=Path)
     arguments = parser.parse_args()
@@ -184,7 +218,7 @@ def main() -> int:
             return not accuracy(scratch)
         example = copy_example("harness-with-board", scratch / "example")
         sequence = Sequence.load(arguments.sequence or example.sequence)
-        job = speed if arguments.what == "speed" else scaling
+        job = {"speed": speed, "grade": grade, "scaling": scaling}[arguments.what]
         return not job(sequence, arguments.truth or example.truths()[DUT].parent, scratch)
 
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import PlainValidator, WithJsonSchema
+from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
 
 from .errors import PlacedError
 from .units import format_quantity, parse_quantity, parse_ratio
@@ -64,11 +64,11 @@ def _figure(value: Any, below: float) -> Figure:
         return _size(value, below)
     if not value:
         raise ValueError("the table is empty. Write one such as {1 GHz: 0.002, 18 GHz: 0.01}")
+    if None in value.values():
+        raise ValueError("an entry has no figure. Write each as 1 GHz: 0.002")
     table: dict[float, float] = {}
     for key, entry in value.items():
         try:
-            if entry is None:
-                raise ValueError("it has no figure. Write entries such as 1 GHz: 0.002, with a point for decimals")
             frequency, size = parse_quantity(key, "Hz"), _size(entry, below)
             if frequency < 0:
                 raise ValueError("a frequency cannot be negative. Correct it")
@@ -89,5 +89,6 @@ _ONE = {"type": ["number", "string"]}
 _SCHEMA = WithJsonSchema(
     {"anyOf": [_ONE, {"type": "object", "additionalProperties": _ONE}], "examples": ["-80 dB", {"1 GHz": 0.002}]}
 )
-Noise = Annotated[Figure, PlainValidator(partial(_figure, below=1.0)), _SCHEMA]
-Error = Annotated[Figure, PlainValidator(partial(_figure, below=2.0 + 1e-12)), _SCHEMA]
+_AS_IT_IS = PlainSerializer(lambda figure: figure, return_type=Any)
+Noise = Annotated[Figure, PlainValidator(partial(_figure, below=1.0)), _AS_IT_IS, _SCHEMA]
+Error = Annotated[Figure, PlainValidator(partial(_figure, below=2.0 + 1e-12)), _AS_IT_IS, _SCHEMA]

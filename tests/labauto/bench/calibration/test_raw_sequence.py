@@ -209,9 +209,7 @@ def test_forgotten_or_mistaken_standards_are_refused(swaps):
     standards, raw = rehearse(inputs, bench({"calibration": {}}), device(1))
     again, _ = rehearse(inputs, bench({"calibration": {"repeats": 4}}), device(1))
     wrong = {
-        f"calibration {a} 1-{n}": again.networks[f"calibration {b} 1-{2 + n}"]
-        for a, b in swaps.items()
-        for n in (0, 1)
+        f"calibration {a} 1-{n}": again.networks[f"calibration {b} 1-{2 + n}"] for a, b in swaps.items() for n in (0, 1)
     }
     check_standards(raw, standards)
     with pytest.raises(InputError, match="gives VNA port 1 a match that no instrument has"):

@@ -5,7 +5,7 @@ import pytest
 import skrf as rf
 
 from labauto.core.arrays import complex_normal, solve
-from labauto.core.model.experiment import Known, Unknown
+from labauto.core.model.experiment import Known, Raw, Unknown
 from labauto.core.model.forward import Model, simulate
 from labauto.core.model.netlist import reduce_netlist
 from labauto.files.grids import as_network
@@ -36,15 +36,17 @@ def test_a_one_port_part_is_a_fresh_copy_each_time_and_a_jumper_joins_two_ports(
     np.testing.assert_array_equal(embedding.d[0], expected)
 
 
-@pytest.mark.parametrize("reciprocal", [True, False])
-def test_the_jacobian_is_the_derivative(reciprocal):
-    parts = {"aux": auxiliary(0, 3, False), "load": Known(np.full((1, 1, 1), 0.4j), np.full((1, 1, 1), 0.01))}
+@pytest.mark.parametrize("raw", [None, Raw(np.array([[[0.1, 0.2j], [-0.1j, 0.15]]]), frozenset([(2, 1)]))])
+@pytest.mark.parametrize(("reciprocal", "calibration"), [(True, 0.01), (False, 0)])
+def test_the_jacobian_is_the_derivative(reciprocal, calibration, raw):
+    load = Known(np.full((1, 1, 1), 0.4j), np.full((1, 1, 1), 0.01), specimens=reciprocal)
+    parts = {"aux": auxiliary(0, 3, False), "load": load}
     steps = [
         row(1, 2, "load", "load"),
         row("aux.1", "aux.2", 2, "box.1") | {"aux.3": "vna.1", "box.2": "load"},
         row(1, "dut.3", None, "short"),
     ]
-    planned = experiment(F, Unknown(4, reciprocal), steps, parts, {"box": Unknown(2)})
+    planned = experiment(F, Unknown(4, reciprocal), steps, parts, {"box": Unknown(2)}, calibration=calibration, raw=raw)
     masked = replace(planned.steps[0], valid=np.array([[True, False], [True, False]]))
     model = Model(replace(planned, steps=(masked, *planned.steps[1:])))
     rng = np.random.default_rng(0)
