@@ -7,7 +7,7 @@ import typer
 
 import labauto
 
-from .app import Method, Out, SequenceFile, app, flag, option, port_list
+from .app import Band, Method, Out, SequenceFile, app, flag, option, port_list
 from .output import say, show_result, show_verdict, warn, warn_of
 
 if TYPE_CHECKING:
@@ -15,9 +15,9 @@ if TYPE_CHECKING:
 
 
 @app.command()
-def estimate(sequence: SequenceFile, out: Out, method: Method = "auto") -> None:
+def estimate(sequence: SequenceFile, out: Out, method: Method = "auto", band: Band = None) -> None:
     """Estimate the device from the steps' measured files."""
-    show_result(labauto.estimate(sequence, out=out, method=method), out)
+    show_result(labauto.estimate(sequence, out=out, method=method, band=band), out)
 
 
 @app.command()
@@ -31,6 +31,10 @@ def deembed(
     noise: Annotated[str | None, option("RMS", "The error of one measured value.")] = None,
     fixture_uncertainty: Annotated[str | None, option("RMS", "The error of each of the fixture's values.")] = None,
     smooth: Annotated[str | None, option("LAMBDA", "Smooth over frequency: a number, or auto.")] = None,
+    grade: Annotated[
+        str | None,
+        option("NAME", "metrology, lab or economy: the usual errors of fixture, connections and calibration."),
+    ] = None,
 ) -> None:
     """Find the device behind a known fixture."""
     result = labauto.deembed(
@@ -43,6 +47,7 @@ def deembed(
         noise=noise,
         fixture_uncertainty=fixture_uncertainty,
         smooth=smooth,
+        grade=grade,
     )
     show_result(result, out)
 

@@ -83,6 +83,7 @@ def voltages(
     """Port voltages and currents for given sources and loads."""
     from ..files.atomic import write_atomically
     from ..files.matrix_tables import table_text
+    from ..messages.summary import VOLTAGE_UNCERTAINTY
     from ..networks import port_voltages
     from ..networks.converting import keep_inputs
 
@@ -91,6 +92,8 @@ def voltages(
     loads = _assignments(load or [], "--load", "3=150")
     found = port_voltages.voltages(device, _assignments(source, "--source", "1=1V"), loads)
     warn(found.warnings)
+    if found.uncertainty_kind != "unknown":
+        say(f"Uncertainty: {VOLTAGE_UNCERTAINTY[found.uncertainty_kind]}", err=not out)  # never into the table
     text = table_text(found.frequency, port_voltages.table_columns(found))
     if out:
         keep_inputs(out, device, *map(Path, loads.values()))

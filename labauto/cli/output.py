@@ -53,9 +53,13 @@ def show_verdict(result: "Result", *more: "Finding") -> None:
     from ..findings import Severity, worst
     from ..messages import word
     from ..messages.estimate import HEADLINES
+    from ..messages.summary import verdict_by_stretch
+    from ..report.overview import point_verdicts
 
     findings = [*map(word, more), *result.findings]
     say(HEADLINES[worst(findings)])
+    if stretches := verdict_by_stretch(point_verdicts(findings, result.dut.f), result.dut.f):
+        say(stretches)
     for topic in dict.fromkeys(finding.topic for finding in findings if finding.severity > Severity.NOTE):
         say(f"  - {topic}")
     for assumption in result.assumptions:
@@ -65,6 +69,7 @@ def show_verdict(result: "Result", *more: "Finding") -> None:
 def show_result(result: "Result", folder: Path) -> None:
     from ..files.result_folder.folder import REPORT
     from ..messages.formatting import port_groups
+    from ..report.overview import improve_first
 
     warn(result.warnings)
     show_verdict(result)
@@ -72,6 +77,8 @@ def show_result(result: "Result", folder: Path) -> None:
         say("Source:      a simulated bench, not a measurement")
     say(f"Method:      {result.method}")
     say(f"Uncertainty: {_uncertainty(result)}")
+    if advice := improve_first(result):
+        say(f"Improve:     {advice}")
     say(f"Free signs:  {port_groups(result.free_signs) or 'none'}")
     say(f"S-matrix:    {folder / f'dut.s{result.dut.nports}p'}")
     if (folder / REPORT).exists():

@@ -11,7 +11,7 @@ import typer
 
 import labauto
 
-from .app import Method, Out, Realtime, Seed, SequenceFile, SimulatedParts, SimulatedVna, app, flag, option
+from .app import Band, Method, Out, Realtime, Seed, SequenceFile, SimulatedParts, SimulatedVna, app, flag, option
 from .instruments import part_files
 from .output import say, show_result, warn_of
 
@@ -123,9 +123,12 @@ def replay(
     ] = None,
     parts: Annotated[Path | None, option("FILE", "A YAML file whose `parts` replace the recorded ones.")] = None,
     pass_number: Pass = None,
+    band: Band = None,
 ) -> None:
     """Estimate again from a run's record alone, which is never altered."""
-    result = labauto.replay(folder, out=out, method=method, without=without or (), parts=parts, pass_number=pass_number)
+    result = labauto.replay(
+        folder, out=out, method=method, without=without or (), parts=parts, pass_number=pass_number, band=band
+    )
     show_result(result, out)
 
 

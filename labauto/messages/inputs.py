@@ -90,6 +90,10 @@ voltages-undetermined: The voltages are not determined
     Not even the magnitudes are determined: {cause?{cause}|the sources or a coupled load span groups of ports whose
     relative signs are free ({groups:all}). The values are those of one choice of signs.}
     > {cause?{cure}|Settle the signs with `dut.signs` or a further step.}
+voltages-resonant: The circuit is near a resonance
+    At {where:where} the device and its loads resonate within the device's uncertainty. The voltages and currents there,
+    and their uncertainties, give only the order of magnitude.
+    > Include the losses of the loads, or measure the device more accurately.
 voltages-missing: Some voltages are missing
     No value at {points:#point}: data are missing, or an ideal source meets a short.
 """)

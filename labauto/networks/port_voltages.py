@@ -5,18 +5,21 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import skrf as rf
 from numpy.typing import ArrayLike
 
-from ..core.arrays import Complex, Real
+from ..core.arrays import Complex, Real, located
+from ..core.fitting.draws import Packed, unpack
+from ..core.model.experiment import DUT
+from ..core.model.parameters import entry_index
 from ..core.rf.conversions import renormalise
-from ..core.rf.voltages import Determined, determined, port_voltages, uncertainty_bounds
+from ..core.rf.voltages import Determined, determined, port_voltages, scatter, uncertainty_bounds
 from ..files.fillers import check_fillers, filler_values
 from ..files.grids import at_reference
-from ..files.result_folder.estimates import check_estimate, summary_beside, uncertainty_beside
+from ..files.result_folder.estimates import check_estimate, draws_beside, summary_beside, uncertainty_beside
 from ..files.result_folder.folder import SUMMARY, read_summary
 from ..files.result_folder.summary import Summary
 from ..files.sign_comments import signs_in_comments
@@ -28,6 +31,10 @@ from .matrices import port_indices, read_network
 from .terminations import Z0, Loads, load_matrix, source_voltages
 
 Device: TypeAlias = Result | rf.Network | str | PathLike[str]
+UncertaintyKind: TypeAlias = Literal["rms", "bound", "unknown"]
+
+_VALUES_AT_ONCE = 500_000
+_RESONANT = 0.3  # the relative error of the incident waves, beyond which a few draws near the pole decide the rms
 
 
 @dataclass(frozen=True)
@@ -43,23 +50,27 @@ class Voltages:
     warnings: list[str]
     voltage_uncertainty: Real
     current_uncertainty: Real
-    """Upper bounds of the rms complex error that the device's uncertainty causes. NaN means unknown."""
+    """The rms complex error that the device's uncertainty causes. NaN means unknown."""
+    uncertainty_kind: UncertaintyKind = "unknown"
+    """`rms`; or an upper `bound` of that, for a result that lacks the correlations of its errors; or `unknown`."""
 
 
 class _Opened(NamedTuple):
     network: rf.Network
     uncertainty: Real | None
+    draws: Packed | None
     free_signs: list[list[int]]
     ambiguities: list[Ambiguity]
 
 
 def _open(device: Device, warn: Warn) -> _Opened:
     if isinstance(device, rf.Network):
-        return _Opened(device, None, signs_in_comments(device), [])
+        return _Opened(device, None, None, signs_in_comments(device), [])
     estimate: Result | Summary
     if isinstance(device, Result):
         network, estimate = device.dut, device
         uncertainty: Real | None = device.uncertainty
+        draws = device.draws.get(DUT)
     else:
         path = Path(device)
         folder = path if path.is_dir() else path.parent
@@ -67,20 +78,37 @@ def _open(device: Device, warn: Warn) -> _Opened:
         if not (path.is_dir() or is_result):
             network = read_network(path, warn)
             check_estimate(summary_beside(path, network), str(path), warn)
-            return _Opened(network, uncertainty_beside(path, network), signs_in_comments(network), [])
+            beside = uncertainty_beside(path, network), draws_beside(path, network)
+            return _Opened(network, *beside, signs_in_comments(network), [])
         summary = read_summary(folder)
         file = folder / summary.dut.touchstone if path.is_dir() or path.name == SUMMARY else path
         network, estimate = load_touchstone(file, warn), summary
-        uncertainty = uncertainty_beside(file, network)
+        uncertainty, draws = uncertainty_beside(file, network), draws_beside(file, network)
     check_estimate(estimate, "The device", warn)
-    return _Opened(network, uncertainty, estimate.free_signs, estimate.ambiguities)
+    return _Opened(network, uncertainty, draws, estimate.free_signs, estimate.ambiguities)
 
 
-def _uncertainties(network: rf.Network, rms: Real | None, loads: Complex, emf: Complex) -> tuple[Real, Real]:
-    if rms is None:
-        return np.full(emf.shape, np.nan), np.full(emf.shape, np.nan)
+def _uncertainties(device: _Opened, loads: Complex, emf: Complex, warn: Warn) -> tuple[Real, Real, UncertaintyKind]:
+    network, rms, draws = device[:3]
+    if rms is None or np.isnan(rms).all():
+        return np.full(emf.shape, np.nan), np.full(emf.shape, np.nan), "unknown"
     z0 = float(network.z0[0, 0].real)  # an estimate has one real reference, and its uncertainty holds for that
-    return uncertainty_bounds(network.s, rms, renormalise(loads, Z0, z0), emf, z0)
+    s, loads = network.s, renormalise(loads, Z0, z0)
+    voltage, current = uncertainty_bounds(s, rms, loads, emf, z0)
+    if draws is None:
+        return voltage, current, "bound"
+    index, loose = entry_index(network.nports, reciprocal=draws.shape[1] < s[0].size), np.zeros(len(s))
+    # Where the fit could draw no error, the bound stands.
+    drawn = np.flatnonzero(
+        (np.take(draws.any(axis=(2, 3)), index, axis=1) | (rms == 0)).all(axis=(1, 2)) & np.isfinite(voltage[:, 0])
+    )
+    size = _VALUES_AT_ONCE // (s[0].size * draws.shape[2]) + 1
+    for at in (drawn[first : first + size] for first in range(0, len(drawn), size)):
+        errors = np.moveaxis(unpack(draws[at][:, index], rms[at] ** 2), -1, 1)
+        voltage[at], current[at], loose[at] = scatter(s[at], errors, loads[at], emf[at], z0)
+    if (loose > _RESONANT).any():
+        warn(warning("voltages-resonant", where=located(loose > _RESONANT, network.f)))
+    return voltage, current, "rms"
 
 
 def _check_fillers(network: rf.Network, name: str, voltage: Complex, current: Complex, warn: Warn) -> None:
@@ -106,7 +134,7 @@ def voltages(
     `free_signs` overrides what the device says of itself.
     """
     warnings: list[Finding] = []
-    network, uncertainty, own_signs, ambiguities = _open(device, warnings.append)
+    network, _, _, own_signs, ambiguities = opened = _open(device, warnings.append)
     free_signs = own_signs if free_signs is None else free_signs
     if free_signs:
         port_indices([port for group in free_signs for port in group], network.nports, "free signs")
@@ -127,8 +155,8 @@ def voltages(
         warnings.append(warning("voltage-phases-free", ports=ports))
     if unsolved := np.isnan(voltage).any(axis=1).sum():
         warnings.append(warning("voltages-missing", points=unsolved))
-    bounds = _uncertainties(network, uncertainty, matrix, emf)
-    return Voltages(network.f, voltage, current, known, sentences(warnings), *bounds)
+    errors = _uncertainties(opened, matrix, emf, warnings.append)
+    return Voltages(network.f, voltage, current, known, sentences(warnings), *errors)
 
 
 def table_columns(found: Voltages) -> dict[str, Real]:
@@ -136,11 +164,11 @@ def table_columns(found: Voltages) -> dict[str, Real]:
     for index, known in enumerate(found.determined):
         size = "_undetermined" if known == "nothing" else ""
         phase = {"phasor": "", "magnitude": "_mod_180", "nothing": "_undetermined"}[known]
-        for name, unit, values, bound in (
+        for name, unit, values, rms in (
             ("V", "v", found.voltage, found.voltage_uncertainty),
             ("I", "a", found.current, found.current_uncertainty),
         ):
             columns[f"{name}{index + 1}_magnitude_{unit}{size}"] = np.abs(values[:, index])
             columns[f"{name}{index + 1}_phase_deg{phase}"] = np.angle(values[:, index], deg=True)
-            columns[f"{name}{index + 1}_uncertainty_{unit}{size}"] = bound[:, index]
+            columns[f"{name}{index + 1}_uncertainty_{unit}{size}"] = rms[:, index]
     return columns

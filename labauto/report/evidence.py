@@ -6,9 +6,11 @@ from labauto_sequences.units import format_quantity
 from labauto_sequences.wording import count
 
 from ..core.arrays import located
+from ..messages import Worded
 from ..messages.formatting import level, number, percent, port_groups, where
 from ..result import Result, checks
-from .markup import Html, folded, join, paragraph, table, tag
+from .markup import Html, folded, join, paragraph, prose, table, tag
+from .overview import improve_first, mean_shares, ruling_sources
 from .plot_data import has_residuals, residual_scale
 from .sections import plots
 
@@ -69,6 +71,10 @@ def residual_section(result: Result) -> Html:
     )
 
 
+def _found(result: Result, code: str) -> list[Worded]:
+    return [finding for finding in result.findings if finding.code == code]
+
+
 def _allowed(result: Result) -> str:
     return "the uncertainty explains" if np.isfinite(result.uncertainty).any() else "0.01 (the uncertainty is unknown)"
 
@@ -92,9 +98,15 @@ def _passivity_text(result: Result, check: checks.Bounded) -> str:
 def _reciprocity_text(result: Result, check: checks.Bounded | None) -> str:
     if result.dut.nports == 1:
         return "A one-port has no transmission to test."
+    if check is None and (found := _found(result, "not-reciprocal")):
+        return f"Declared reciprocal, so the estimate sets Sij = Sji, but the sweeps disagree. {found[0].detail}"
     if check is None:
         text = "Assumed, not tested. The device is declared reciprocal, so the estimate sets Sij = Sji."
-        return f"{text} If that is wrong, it can show only in the residuals." if result.redundancy > 0 else text
+        return (
+            f"{text} If that is wrong, it can show only in the residuals and the verdict."
+            if result.redundancy > 0
+            else text
+        )
     known = check.value[np.isfinite(check.value)]
     if not known.size:
         return "No point has a value to test."
@@ -103,7 +115,8 @@ def _reciprocity_text(result: Result, check: checks.Bounded | None) -> str:
     if check.exceeded.mean() > 0.01:
         return (
             f"Not reciprocal. {text} That is more than {_allowed(result)} at {places}. "
-            "Amplifiers, isolators and circulators do this; in a cable or a filter it points to a measurement error."
+            "Amplifiers, isolators and circulators do this; in a cable or a filter it points to a measurement error. "
+            "The device is not declared reciprocal, so this does not enter the verdict."
         )
     if check.exceeded.any():
         return f"Tested, and reciprocal within errors except at {places}. {text}"
@@ -111,7 +124,9 @@ def _reciprocity_text(result: Result, check: checks.Bounded | None) -> str:
 
 
 def physics_section(result: Result, passivity: checks.Bounded, reciprocity: checks.Bounded | None) -> Html:
-    left = tag("div", tag("h3", "Passivity"), paragraph(_passivity_text(result, passivity)), plots("passivity"))
+    of_parts = [finding.detail for finding in _found(result, "gain") if finding.facts.get("part")]
+    text = " ".join([_passivity_text(result, passivity), *of_parts])
+    left = tag("div", tag("h3", "Passivity"), paragraph(text), plots("passivity"))
     plot = "" if reciprocity is None else plots("reciprocity")
     right = tag("div", tag("h3", "Reciprocity"), paragraph(_reciprocity_text(result, reciprocity)), plot)
     return tag("div", left, right, class_="columns")
@@ -121,11 +136,12 @@ def budget_section(result: Result) -> Html:
     known = {source: rms for source, rms in result.budget.items() if rms is not None and np.isfinite(rms)}
     variance = sum(rms**2 for rms in known.values())
     rows: list[list[str]] = []
-    for source in sorted(result.budget, key=lambda source: -known.get(source, -1)):
+    shares, ruling, advice = mean_shares(result), ruling_sources(result), improve_first(result)
+    for source in sorted(result.budget, key=lambda source: -shares.get(source, 0 if source in known else -1)):
         if source not in known:
             rows.append([source, "unknown", "not included"])
             continue
-        part = known[source] ** 2 / variance if variance else 0.0
+        part = shares.get(source, 0.0)
         bar = tag("span", tag("span", style=f"width:{100 * part:.1f}%"), class_="bar")
         rows.append([source, level(known[source]), join(bar, percent(part))])
     if len(known) > 1:
@@ -136,7 +152,9 @@ def budget_section(result: Result) -> Html:
             "that distance with 95 % probability, provided that the list below is complete. "
             + _NOISE_SOURCES[result.noise_source]
         ),
-        table(["Source of error", "Contribution, rms", "Share of the variance"], rows) if rows else "",
+        join(tag("p", ruling), plots("budget")) if ruling else "",
+        table(["Source of error", "Contribution, rms", "Mean share of the variance"], rows) if rows else "",
+        tag("p", tag("b", "Improve first: "), prose(advice)) if advice else "",
     )
 
 

@@ -11,6 +11,7 @@ from labauto_sequences.pins import parameter_name
 from ..core.arrays import Complex, Indices, Mask, Real, runs
 from ..result import Result, checks
 from .comparison import Comparison
+from .overview import mean_shares
 
 Json = dict[str, Any]
 
@@ -18,6 +19,7 @@ _TRACE_BYTES = 2_900_000  # before base64; leaves room for the rest in 5 MB
 _MOST_POINTS, _FEWEST_POINTS = 5001, 128
 _MAP_CELLS, _MAP_COLUMNS, _MAP_ROWS = 330_000, 1601, 1000
 _CODES_PER_DECADE, _CODE_OF_ONE = 40, 80
+_BUDGET_POINTS, _BUDGET_CURVES = 1201, 8
 _LIVE_POINTS, _LIVE_TRACES = 2001, 16
 
 
@@ -70,9 +72,9 @@ def is_logarithmic(frequency: Real) -> bool:
     return bool(logarithmic < linear)
 
 
-def _picked(frequency: Real, points: Indices) -> Json:
+def _picked(frequency: Real, points: Indices, *, own: bool = False) -> Json:
     """A thinned trace has frequencies of its own. As offsets from the first, they fit in single precision."""
-    return {} if len(points) == len(frequency) else {"offsets": _pack(frequency[points] - frequency[0])}
+    return {} if len(points) == len(frequency) and not own else {"offsets": _pack(frequency[points] - frequency[0])}
 
 
 def _trace(frequency: Real, s: Complex, rms: Real, reference: Complex | None, most: int) -> Json:
@@ -99,6 +101,11 @@ def points_shown(result: Result, comparison: Comparison | None) -> int:
     return int(np.clip(_TRACE_BYTES // (size + 4 * traces), _FEWEST_POINTS, _MOST_POINTS))
 
 
+def left_open(s: Complex) -> Mask:
+    """The values of a part that the steps do not determine at any frequency."""
+    return np.asarray(np.isnan(s).all(axis=0))
+
+
 def _network(frequency: Real, s: Complex, rms: Real | None, reference: Complex | None, most: int) -> Json:
     rms = np.broadcast_to(np.nan, s.shape) if rms is None else rms
     traces = [
@@ -118,9 +125,9 @@ def _edges(frequency: Real) -> Real:
     return np.concatenate([frequency[:1], (frequency[1:] + frequency[:-1]) / 2, frequency[-1:]])
 
 
-def _bands(mask: Mask, frequency: Real) -> list[list[float]]:
+def shaded(mask: Mask, frequency: Real, most: int = _MOST_POINTS) -> list[list[float]]:
     """Flagged stretches. Where there are thousands, near ones merge; none is dropped."""
-    starts = _bucket_starts(len(mask), _MOST_POINTS)
+    starts = _bucket_starts(len(mask), most)
     edges = _edges(frequency)[np.append(starts, len(mask))]
     return [[edges[first], edges[end]] for first, end in runs(np.logical_or.reduceat(mask, starts))]
 
@@ -160,6 +167,32 @@ def _residual_map(result: Result) -> Json:
     }
 
 
+def _budget(result: Result) -> list[Json]:
+    """The largest sources, and any others as one."""
+    sources = sorted(shares := mean_shares(result), key=lambda source: -shares[source])
+    curves = {source: result.budget_by_frequency[source] for source in sources if result.budget_by_frequency}
+    if len(curves) > _BUDGET_CURVES:
+        small = [np.nan_to_num(curves.pop(source)) for source in sources[_BUDGET_CURVES - 1 :]]
+        curves[f"{len(small)} others"] = np.linalg.norm(small, axis=0)
+    thinned = {source: _thinned(_extremes(rms), _BUDGET_POINTS) for source, rms in curves.items()}
+    return [
+        {**_picked(result.dut.f, points, own=True), "name": source, "rms": _pack(curves[source][points])}
+        for source, points in thinned.items()
+    ]
+
+
+def _flags(result: Result) -> Json:
+    """Each point has the shade of its worst flag."""
+    taken, stretches = np.zeros(len(result.dut.f), dtype=bool), {}
+    masks = {"unusable": checks.unusable(result)} | {
+        k: result.flags.get(k, False) for k in ("misfit", "ill_conditioned")
+    }
+    for name, mask in masks.items():
+        stretches[name] = shaded(mask & ~taken, result.dut.f)
+        taken |= mask
+    return stretches
+
+
 def _axis(frequency: Real, most: int) -> Json:
     return {
         "start": frequency[0],
@@ -195,12 +228,13 @@ def report_data(
     for name, part in result.parts.items():
         networks.append(_network(frequency, part.s, result.part_uncertainty.get(name), None, most))
         networks[-1]["freeSigns"] = result.part_free_signs.get(name, [])
+        networks[-1]["open"] = np.flatnonzero(left_open(part.s)).tolist()
     return {
         **_axis(frequency, most),
         "impedance": float(result.dut.z0[0, 0].real),
         "networks": networks,
-        "unusable": _bands(checks.unusable(result), frequency),
-        "doubtful": _bands(checks.doubtful(result), frequency),
+        **_flags(result),
+        "budget": _budget(result),
         "residuals": _residual_map(result) if has_residuals(result) else None,
         "passivity": _check(frequency, passivity, most),
         "reciprocity": None if reciprocity is None else _check(frequency, reciprocity, most),

@@ -3,20 +3,25 @@
 import numpy as np
 
 from labauto_sequences.pins import parameter_name
+from labauto_sequences.units import format_quantity
 from labauto_sequences.wording import count
 
 from ..core.arrays import Complex, Real
 from ..findings import Severity, worst
 from ..messages import Worded, sentences
 from ..messages.estimate import HEADLINES
-from ..messages.formatting import level, number, percent, port_groups, span
+from ..messages.formatting import level, listing, number, percent, port_groups, span
+from ..messages.summary import VERDICTS, verdict_by_stretch
 from ..result import Result
 from ..result.checks import UncertaintySummary
 from .comparison import Comparison
 from .markup import Html, facts, folded, join, paragraph, prose, table, tag
+from .overview import improve_first, point_verdicts
+from .plot_data import is_logarithmic, left_open, shaded
 
 _TONES = {Severity.NOTE: "good", Severity.DOUBTFUL: "bad", Severity.UNUSABLE: "bad"}
 _MOST_ROWS_SHOWN = 16
+_STRIP_CELLS = 600
 
 
 def plots(kind: str, **attributes: str) -> Html:
@@ -52,11 +57,39 @@ def _key_figures(result: Result) -> Html:
     return facts(figures)
 
 
+def _strip(verdicts: list[str], frequency: Real) -> Html:
+    """The verdict over frequency. It needs no script, and the worst is drawn last, so that it is never hidden."""
+    if not (words := verdict_by_stretch(verdicts, frequency)):
+        return Html()
+    logarithmic = is_logarithmic(frequency)
+    ends = np.log(frequency[[0, -1]]) if logarithmic else frequency[[0, -1]]
+    cells, keys, each = [], [], np.array(verdicts)
+    for verdict in filter(set(verdicts).__contains__, VERDICTS):
+        keys.append(tag("span", VERDICTS[verdict], class_=f"key area {verdict}"))
+        for stretch in shaded(each == verdict, frequency, _STRIP_CELLS):
+            left, right = np.interp(np.log(stretch) if logarithmic else stretch, ends, [0, 100])
+            cells.append(tag("span", class_=verdict, style=f"left:{left:.2f}%;width:{right - left:.2f}%"))
+    ticks = (np.geomspace if logarithmic else np.linspace)(frequency[0], frequency[-1], 5)
+    digits = 3 + int(np.log10(frequency[-1] / np.ptp(frequency)))
+    axis = tag("div", *(tag("span", format_quantity(f, "Hz", digits)) for f in ticks), class_="ticks")
+    strip = tag("div", *cells, class_="strip", role="img", aria_label=words)
+    return join(tag("p", words, class_="stretches"), tag("figure", strip, axis, tag("figcaption", *keys)))
+
+
 def verdict_section(result: Result, findings: list[Worded]) -> Html:
     severity = worst(findings)
     headline = tag("p", HEADLINES[severity], class_=f"headline {_TONES.get(severity, 'care')}")
     passed = paragraph("No step contradicts the others, and no frequency is flagged.")
-    return join(headline, _key_figures(result), passed if severity <= Severity.OPTIMISTIC else "", _findings(findings))
+    clean = severity <= Severity.OPTIMISTIC and not any(mask.any() for mask in result.flags.values())
+    advice = improve_first(result)
+    return join(
+        headline,
+        _strip(point_verdicts(findings, result.dut.f), result.dut.f),
+        _key_figures(result),
+        passed if clean else "",
+        _findings(findings),
+        tag("p", tag("a", tag("b", "Improve first:"), href="#budget"), " ", prose(advice)) if advice else "",
+    )
 
 
 def _decibel_range(magnitude: Real) -> str:
@@ -74,13 +107,19 @@ def _long_table(title: str, headings: list[str], rows: list[list[str]]) -> Html:
 
 
 def network_section(index: int, s: Complex, rms: Real | None) -> Html:
-    rows = []
+    rows, is_open = [], left_open(s) & (index > 0)
     for i, j in np.ndindex(s.shape[1:]):
+        if is_open[i, j]:
+            rows.append([parameter_name(i + 1, j + 1), "left open", "", ""])
+            continue
         summary = None if rms is None else UncertaintySummary.of(rms[:, i, j])
         errors = [level(summary.typical), level(summary.worst)] if summary else ["unknown"] * 2
         rows.append([parameter_name(i + 1, j + 1), _decibel_range(np.abs(s[:, i, j])), *errors])
     headings = ["Parameter", "Magnitude", "Typical uncertainty, rms", "Worst uncertainty, rms"]
-    return join(plots("network", data_index=str(index)), _long_table("Table of every parameter", headings, rows))
+    names = listing([parameter_name(i + 1, j + 1) for i, j in np.argwhere(is_open)], 12)
+    note = paragraph(f"The steps leave {names} open. That is no fault: the device does not depend on them.")
+    shown = "" if is_open.all() else plots("network", data_index=str(index))
+    return join(note if is_open.any() else "", shown, _long_table("Table of every parameter", headings, rows))
 
 
 def comparison_notes(comparison: Comparison, result: Result) -> str:

@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from ..arrays import Complex, Real, inverse, solve
+from ..arrays import Complex, Real, inverse, power, solve
 
 Determined = Literal["phasor", "magnitude", "nothing"]
 
@@ -31,7 +31,7 @@ def port_voltages(s: Complex, loads: Complex, emf: Complex, z0: float) -> tuple[
 def uncertainty_bounds(s: Complex, uncertainty: Real, loads: Complex, emf: Complex, z0: float) -> tuple[Real, Real]:
     """The most that the rms errors of the voltages and currents can be, to first order, for these rms errors of S.
 
-    A result does not keep how its errors are correlated, and they are, strongly. So they are added as if in phase.
+    For a result that lacks their correlations, which are strong. So they are added as if in phase.
     """
     identity = np.eye(s.shape[-1])
     incident = solve(identity - loads @ s, (identity - loads) / 2) @ emf[..., None]
@@ -39,6 +39,25 @@ def uncertainty_bounds(s: Complex, uncertainty: Real, loads: Complex, emf: Compl
     stray = uncertainty @ np.abs(incident)
     voltage, current = ((np.abs((identity + sign * loads) @ spread) @ stray)[..., 0] for sign in (1, -1))
     return voltage, current / z0
+
+
+def scatter(s: Complex, errors: Complex, loads: Complex, emf: Complex, z0: float) -> tuple[Real, Real, Real]:
+    """The rms errors of the voltages and currents, and the relative one of all incident waves together.
+
+    `errors` are joint draws of the error of S, shaped (frequency, draw, port, port). The circuit is solved anew for
+    each, because first order fails near a resonance. There the last figure nears 1; with matched loads it is 0.
+    """
+    identity, devices = np.eye(s.shape[-1]), np.concatenate([s[:, None], s[:, None] - errors], axis=1)
+    drive = np.repeat((identity - loads) / 2 @ emf[..., None], devices.shape[1], axis=0)
+    loops = (identity - loads[:, None] @ devices).reshape(-1, *s.shape[1:]).astype(complex, copy=False)
+    incident = solve(loops, drive).reshape(*devices.shape[:3], 1)
+    reflected = devices @ incident
+    with np.errstate(all="ignore"):
+        voltage, current, waves = (
+            power(values[:, 1:] - values[:, :1]).mean(axis=1)[..., 0]
+            for values in (incident + reflected, incident - reflected, incident)
+        )
+        return np.sqrt(voltage), np.sqrt(current) / z0, np.sqrt(waves.sum(1) / power(incident[:, 0]).sum((1, 2)))
 
 
 def determined(free_signs: Sequence[Sequence[int]], loads: Complex, emf: Complex) -> list[Determined]:

@@ -8,8 +8,10 @@ import skrf as rf
 from labauto_sequences import InputError
 
 from ...core.arrays import Real
+from ...core.fitting.draws import Packed
 from ...findings import Finding, Warn, warning
 from ...result import Result
+from .draws import read_draws
 from .folder import SIGNATURE, listed_files, read_summary
 from .summary import Summary
 from .tables import entry_names, read_table
@@ -39,6 +41,15 @@ def summary_beside(path: Path, network: rf.Network) -> Summary | None:
     except InputError:
         return None
     return summary if path.name.lower() in map(str.lower, listed_files(summary)) else None
+
+
+def draws_beside(path: Path, network: rf.Network) -> Packed | None:
+    """The joint draws of a Touchstone file that is still in its result folder, in units of its uncertainty."""
+    summary = summary_beside(path, network)
+    for files in (summary.dut, *summary.parts.values()) if summary else ():
+        if files.touchstone.lower() == path.name.lower():
+            return read_draws(path.parent, files.draws, len(network.f), network.nports)
+    return None
 
 
 def check_estimate(estimate: Result | Summary | None, name: str, warn: Warn) -> None:

@@ -1,4 +1,4 @@
-"""The result folder: Touchstone files, their uncertainties, residuals and `result.json`."""
+"""The result folder: Touchstone files, their uncertainties and draws, the budget, residuals and `result.json`."""
 
 import itertools
 import json
@@ -30,13 +30,15 @@ from ..atomic import move_all, write_atomically
 from ..safety import is_windows_device
 from ..sign_comments import sign_comment
 from ..touchstone import read_touchstone, write_touchstone
-from .summary import FORMAT, NetworkFiles, Stretch, Summary, bands, figure
+from .draws import read_draws, write_draws
+from .summary import FORMAT, NetworkFiles, Stretch, Summary, figure, stretches
 from .tables import entry_names, read_table, write_table
 
 SUMMARY = "result.json"
 RECORD = "session.sqlite"
 REPORT = "report.html"
 RESIDUALS = "residuals.csv"
+BUDGET = "dut.budget.csv"
 
 SIGNATURE = "Estimated by labauto"
 _MAX_SUMMARY_BYTES = 256 * 2**20
@@ -67,7 +69,7 @@ def _part_files(result: Result) -> dict[str, NetworkFiles]:
 def _judged(result: Result) -> dict[str, Any]:
     try:
         findings, raised = map(StoredFinding.of, result.findings), map(result.findings.index, map(word, result.raised))
-        return {"verdict": result.verdict, "findings": list(findings), "raised": list(raised)}
+        return {"verdict": result.verdict, "bands": result.bands, "findings": list(findings), "raised": list(raised)}
     except Exception:  # the numbers must be kept; the report fails too, and says why
         return {}
 
@@ -83,11 +85,12 @@ def _summarise(result: Result) -> Summary:
         uncertainty=UncertaintySummary.of(result.uncertainty) or "unknown",
         budget={source: figure(share) for source, share in result.budget.items()},
         misfit="infinite" if result.misfit == math.inf else figure(result.misfit),
-        flags={name: bands(mask, result.dut.f) for name, mask in result.flags.items()},
+        flags={name: stretches(mask, result.dut.f) for name, mask in result.flags.items()},
         drift=[figure(change) for change in result.drift],
         dut=_network_files("dut", result.dut),
         parts=_part_files(result),
         steps=list(result.residuals),
+        sources=list(result.budget_by_frequency),
     )
 
 
@@ -111,6 +114,11 @@ def _write_files(result: Result, summary: Summary, folder: Path) -> None:
     for name, files in summary.parts.items():
         comment = _comment(result, files, result.part_free_signs.get(name, []))
         _write_network(folder, files, result.parts[name], result.part_uncertainty.get(name), comment)
+    for name, files in {"dut": summary.dut, **summary.parts}.items():
+        if name in result.draws:
+            files.draws = write_draws(folder / files.touchstone, result.draws[name])
+    if result.budget_by_frequency:
+        write_table(folder / BUDGET, result.dut.f, list(result.budget_by_frequency.items()), digits=7)
     if result.residuals:
         expected = np.nan if result.expected_residual is None else result.expected_residual
         columns = [("expected", np.broadcast_to(expected, result.dut.f.shape)), *result.residuals.items()]
@@ -121,7 +129,8 @@ def _write_files(result: Result, summary: Summary, folder: Path) -> None:
 def listed_files(summary: Summary) -> set[str]:
     networks = (summary.dut, *summary.parts.values())
     names = {name for files in networks for name in (files.touchstone, files.uncertainty)}
-    return names | {RESIDUALS} if summary.steps else names
+    names |= {files.draws.file for files in networks if files.draws}
+    return names | {name for name, columns in ((RESIDUALS, summary.steps), (BUDGET, summary.sources)) if columns}
 
 
 def _is_estimate(path: Path) -> bool:
@@ -133,7 +142,8 @@ def _earlier_files(folder: Path) -> set[str]:
     try:
         return listed_files(read_summary(folder))
     except InputError:
-        return {path.name for path in folder.glob("dut.s*p") if path.is_file() and _is_estimate(path)}
+        estimates = {path.name for path in folder.glob("dut.s*p") if path.is_file() and _is_estimate(path)}
+        return estimates and estimates | {"dut.draws.npy", BUDGET}
 
 
 def check_folder(folder: Path, *, inputs: Iterable[Path] = (), record: Path | None = None) -> None:
@@ -145,6 +155,13 @@ def check_folder(folder: Path, *, inputs: Iterable[Path] = (), record: Path | No
     for path in inputs:
         if path.resolve() in replaced:
             raise InputError(f"{folder}: a result here would replace {path}, which is an input. Choose another folder.")
+
+
+def check_not_a_run(folder: Path) -> None:
+    """For a part of the band, which must not take the place of a run's whole result, or that of one of its passes."""
+    run = folder.resolve().parent if re.fullmatch(r"pass-\d+", folder.resolve().name) else folder
+    if (run / RECORD).exists():
+        raise InputError(f"{folder}: --band would replace the run's whole result with a part. Choose another --out.")
 
 
 def _strangers(paths: Iterable[Path]) -> dict[Path, Path]:
@@ -229,6 +246,12 @@ def _read_network(folder: Path, files: NetworkFiles, name: str) -> tuple[rf.Netw
     return network, rms.reshape(network.s.shape)
 
 
+def _read_budget(folder: Path, sources: list[str], frequency: Real) -> dict[str, Real]:
+    if not sources or not (folder / BUDGET).is_file():
+        return {}
+    return dict(zip(sources, read_table(folder / BUDGET, frequency, sources).T, strict=True))
+
+
 def _mask(flagged: list[Stretch], points: int) -> Mask:
     mask = np.zeros(points, dtype=bool)
     for band in flagged:
@@ -249,6 +272,12 @@ def read_result(folder: str | os.PathLike[str]) -> Result:
                 raise InputError(f"{folder}: '{network.name}' has {len(network.f)} points, not {summary.points}.")
         if dut.nports != summary.ports or any(port > dut.nports for group in summary.free_signs for port in group):
             raise InputError(f"{folder / SUMMARY}: its ports are not those of {summary.dut.touchstone}.")
+        budget = _read_budget(folder, summary.sources, dut.f)
+        networks = {"dut": dut} | {name: network for name, (network, _) in parts.items()}
+        draws = {
+            name: read_draws(folder, files.draws, summary.points, networks[name].nports)
+            for name, files in {"dut": summary.dut, **summary.parts}.items()
+        }
     except InputError as error:
         raise InputError(f"{error}\n  The result folder is damaged. {_REBUILD}") from None
     return Result(
@@ -258,6 +287,8 @@ def read_result(folder: str | os.PathLike[str]) -> Result:
         parts={name: network for name, (network, _) in parts.items()},
         part_uncertainty={name: rms for name, (_, rms) in parts.items()},
         budget={source: None if share == "unknown" else share for source, share in summary.budget.items()},
+        budget_by_frequency=budget,
+        draws={name: packed for name, packed in draws.items() if packed is not None},
         flags={name: _mask(flagged, summary.points) for name, flagged in summary.flags.items()},
         residuals={} if residuals is None else dict(zip(summary.steps, residuals[1:], strict=True)),
         expected_residual=None if residuals is None or np.isnan(residuals[0]).all() else residuals[0],

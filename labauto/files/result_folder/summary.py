@@ -8,6 +8,7 @@ from pydantic import BaseModel, Field, PositiveInt
 from ...core.arrays import Mask, Real, runs
 from ...messages import Ambiguity
 from ...messages.stored import StoredFinding
+from ...result.bands import Band
 from ...result.checks import UncertaintySummary
 
 FORMAT = 1
@@ -31,16 +32,23 @@ class Stretch(BaseModel):
     points: int = Field(ge=1)
 
 
-def bands(mask: Mask, frequency: Real) -> list[Stretch]:
+def stretches(mask: Mask, frequency: Real) -> list[Stretch]:
     return [
         Stretch(start_hz=frequency[first], stop_hz=frequency[end - 1], first_point=first, points=end - first)
         for first, end in runs(mask)
     ]
 
 
+class DrawsFile(BaseModel):
+    file: Annotated[str, Field(pattern=r"^[^./\\:\x00]+\.draws\.npy$")]
+    crc32: int
+    """Another result's draws may have the same shape, and would give plausible wrong error bars."""
+
+
 class NetworkFiles(BaseModel):
     touchstone: FileName
     uncertainty: FileName
+    draws: DrawsFile | None = None
 
 
 class Summary(BaseModel):
@@ -51,6 +59,7 @@ class Summary(BaseModel):
     name: str
     method: str
     verdict: str | None = None
+    bands: list[Band] = []
     ports: int
     points: int
     free_signs: PortGroups
@@ -78,3 +87,5 @@ class Summary(BaseModel):
     parts: dict[str, NetworkFiles]
     steps: list[str]
     """The columns of `residuals.csv`."""
+    sources: list[str] = []
+    """The columns of `dut.budget.csv`."""

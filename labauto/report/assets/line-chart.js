@@ -28,7 +28,7 @@ class LineChart extends FramedChart {
 
   /**
    * plot = {title, unit, x, curves: [{y, colour, label, style, x?}], band?: {low, high}, wraps?, describe(i),
-   * include?: values that the y axis must reach}
+   * include?: values that the y axis must reach, depth?: how far at most it reaches below the highest value}
    */
   show(plot) {
     Object.assign(this, { plot, x: plot.x, box: null });
@@ -61,10 +61,11 @@ class LineChart extends FramedChart {
   }
 
   fitY() {
-    const { curves, band, wraps, include = [] } = this.plot;
+    const { curves, band, wraps, include = [], depth = Infinity } = this.plot;
     this.shown = this.extent(curves);
     let [low, high] = [Math.min(this.shown[0], ...include), Math.max(this.shown[1], ...include)];
     if (low > high) return new Scale(-1, 1);
+    low = Math.max(low, high - depth);
     if (band) {
       // A band that falls away to nothing must not flatten the curve.
       const [bandLow, bandHigh] = this.extent([{ y: band.low }, { y: band.high }]);
@@ -100,7 +101,7 @@ class LineChart extends FramedChart {
 
   rangeText() {
     const [low, high] = this.shown;
-    if (low > high) return "no value";
+    if (low > high) return this.plot.absent ?? "no value";
     const ends = new Set([low, high].map((y) => fixed(y, high - low < (this.width < 90 ? 1 : 3) ? 1 : 0)));
     return this.width < 90 ? [...ends].join("…") : [...ends].join(" … ") + this.plot.unit;
   }

@@ -12,6 +12,9 @@ function chooser(parent, label, options, onChange) {
 
 const OVERVIEWS = { magnitude: magnitudePlot, phase: phasePlot, uncertainty: uncertaintyPlot };
 
+/** A value that the steps leave open is not a missing one. */
+const ifOpen = (trace) => (trace.isOpen ? { absent: "left open", describe: () => "left open" } : {});
+
 /** A small plot of every parameter, each on a button. */
 class Overview {
   constructor(parent, view, traces, ports) {
@@ -35,7 +38,7 @@ class Overview {
     this.kind = kind;
     const starred = this.traces.map((trace) => kind === "phase" && trace.hasFreeSign);
     this.traces.forEach((trace, i) =>
-      this.charts[i].show({ ...OVERVIEWS[kind](trace), title: trace.name + "*".repeat(starred[i]) }),
+      this.charts[i].show({ ...OVERVIEWS[kind](trace), title: trace.name + "*".repeat(starred[i]), ...ifOpen(trace) }),
     );
     const unit = kind === "phase" ? "degrees" : "dB";
     this.caption.textContent = `The ${kind} of each parameter over frequency, on its own scale, with its range in ${unit}.`;
@@ -66,7 +69,8 @@ function showOverview(parent, view, traces, ports) {
 function firstToShow(traces, ports) {
   const strength = (index) => traces[index].s.size.reduce((sum, size) => sum + (size || 0), 0) / traces[index].f.length;
   const candidates = Array.from({ length: ports - 1 }, (_, row) => (row + 1) * ports);
-  return candidates.sort((a, b) => strength(b) - strength(a))[0] ?? 0;
+  const known = candidates.filter((index) => !traces[index].isOpen);
+  return known.sort((a, b) => strength(b) - strength(a))[0] ?? traces.findIndex((trace) => !trace.isOpen);
 }
 
 function showFlagKeys(parent, view) {
@@ -78,12 +82,14 @@ function showFlagKeys(parent, view) {
 }
 
 function showSmithCharts(parent, view, traces, ports) {
+  const reflections = traces.filter((trace, index) => index % (ports + 1) === 0 && !trace.isOpen);
+  if (!reflections.length) return;
   element(parent, "h3", { textContent: "Reflections" });
   const text = `Smith charts for ${DATA.impedance} Ω, with resistances marked. The dot is the lowest frequency shown.`;
   element(parent, "p", { className: "caption", textContent: text });
   const grid = element(parent, "div", { className: "smith-charts" });
   grid.style.setProperty("--size", ports > 8 ? "160px" : ports > 3 ? "min(220px, 42vw)" : "280px");
-  for (let port = 0; port < ports; port++) new SmithChart(grid, view, traces[port * (ports + 1)], DATA.impedance);
+  for (const trace of reflections) new SmithChart(grid, view, trace, DATA.impedance);
 }
 
 function showNetwork(parent, view, network) {
@@ -110,7 +116,7 @@ function showNetwork(parent, view, network) {
   function choose(index) {
     select.selectedIndex = index;
     buttons.forEach((button, i) => button.setAttribute("aria-pressed", i === index));
-    charts.forEach((chart, plot) => chart.show(plot(traces[index])));
+    charts.forEach((chart, plot) => chart.show({ ...plot(traces[index]), ...ifOpen(traces[index]) }));
   }
 
   function reveal(index) {

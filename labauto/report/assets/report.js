@@ -4,7 +4,8 @@ const view = new View(DATA.start, DATA.stop, {
   log: DATA.logarithmic,
   flags: [
     { bands: DATA.unusable, colour: "rgba(179, 38, 30, 0.25)", label: "no valid result" },
-    { bands: DATA.doubtful, colour: "rgba(240, 178, 40, 0.3)", label: "weakly determined" },
+    { bands: DATA.misfit, colour: "rgba(128, 82, 190, 0.16)", label: "residuals beyond the stated errors" },
+    { bands: DATA.ill_conditioned, colour: "rgba(240, 178, 40, 0.3)", label: "weakly determined" },
   ],
 });
 
@@ -30,7 +31,26 @@ function showDrift(parent) {
   });
 }
 
+const SOURCE_COLOURS = ["#155fa8", "#d9600b", "#1d7a46", "#b0308f", "#8a6d00", "#0f9bb0", "#1b2430", "#98a3b1"];
+
+function showBudget(parent) {
+  const curves = DATA.budget.map((source, k) => ({
+    x: frequenciesOf(source),
+    y: unpack(source.rms).map(decibels),
+    colour: SOURCE_COLOURS[k],
+    label: source.name,
+  }));
+  const { x } = curves[0];
+  const describe = (i) => {
+    const levels = curves.map((curve) => [curve.label, curve.y[nearest(curve.x, x[i])]]);
+    const known = levels.filter(([, level]) => Number.isFinite(level)).sort((a, b) => b[1] - a[1]);
+    return known.map(([label, level]) => `${label} ${fixed(level, 1)} dB`).join("; ") || "unknown";
+  };
+  new LineChart(parent, view).show({ title: "Each source's rms error, dB", x, curves, describe, depth: 60 });
+}
+
 const PLOTS = {
+  budget: showBudget,
   network: (parent) => showNetwork(parent, view, DATA.networks[parent.dataset.index]),
   residuals: (parent) => new ResidualMap(parent, view, DATA.residuals),
   passivity: (parent) =>

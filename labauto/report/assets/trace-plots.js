@@ -1,10 +1,11 @@
 // One S-parameter as plots for a LineChart: its magnitude, its phase and its uncertainty.
 
-function unpackTrace({ ports, traces, freeSigns = [] }, index) {
+function unpackTrace({ ports, traces, freeSigns = [], open = [] }, index) {
   const [packed, row, column] = [traces[index], Math.floor(index / ports) + 1, (index % ports) + 1];
   return {
     name: Math.max(row, column) < 10 ? `S${row}${column}` : `S${row}_${column}`,
     hasFreeSign: freeSigns.some((group) => group.includes(row) !== group.includes(column)),
+    isOpen: open.includes(index),
     f: frequenciesOf(packed),
     s: unpackComplex(packed.s),
     radius: unpack(packed.radius),

@@ -11,8 +11,9 @@ from pathlib import Path
 from labauto_sequences import InputError
 
 from ...core.model.errors import DRIFT
-from ...estimation import check_method, estimate_inputs
-from ...files.result_folder.folder import check_folder
+from ...estimation import check_method
+from ...estimation.band import BandLimits, GivenBand, estimate_in_band
+from ...files.result_folder.folder import check_folder, check_not_a_run
 from ...findings import warning
 from ...inputs import StrPath, likely_causes
 from ...messages import message
@@ -32,18 +33,23 @@ def replay(
     without: Collection[str] = (),
     parts: PartData | StrPath | None = None,
     pass_number: int | None = None,
+    band: GivenBand | None = None,
 ) -> Result:
     """Estimate again from a run's record alone, which is never altered. `out` gets the result's files.
 
     `method` defaults to the run's. `without` names steps or standards to leave out, or drift checks as "drift 1".
     `parts` corrects part data: a mapping of names to parts or networks, or a YAML file with a `parts` key. Of a
-    series, the last complete pass is the default.
+    series, the last complete pass is the default. `band` limits it to some frequencies, as in `estimate`.
     """
     if method is not None:
         check_method(method)
     without = [without] if isinstance(without, str) else list(without)
     corrections = Corrections.load(parts) if parts else None
     changes = [f"without {', '.join(without)}"] if without else []
+    if limits := BandLimits.parse(band):
+        changes.append(f"only {limits}")
+        if out is not None:
+            check_not_a_run(Path(out))
 
     with Session(session) as record:
         if out is not None:
@@ -57,7 +63,7 @@ def replay(
         method, simulated = method or record.header.method, record.header.simulated
 
     try:
-        result = estimate_inputs(assembly.inputs, method)
+        result = estimate_in_band(assembly.inputs, method, limits)
     except InputError as error:
         causes = likely_causes(corrections.warnings if corrections else ())
         causes += [message(warning("unfinished"))] * unfinished
