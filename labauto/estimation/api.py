@@ -31,6 +31,7 @@ from ..files.sign_comments import check_signs, sign_comment, signs_among, signs_
 from ..files.touchstone import load_touchstone
 from ..findings import Finding, Severity, warning
 from ..inputs import Inputs, StrPath, likely_causes, load_inputs
+from ..messages.summary import DEEMBED_CURE
 from ..report import save_result
 from ..result import Result, with_findings
 from . import LISTED_STEPS, check_method
@@ -188,5 +189,8 @@ def deembed(
     if beside is not None and draws is not None:
         result = _with_correlations(result, jig, beside, draws, facing)
     result = _with_fixture_signs(result, signs_among(inner, groups), names[1])
+    # The usual cure names the keys of a sequence file, and there is none.
+    incomplete = (finding for finding in result.findings if finding.code == "uncertainty-incomplete")
+    result = with_findings(result, (replace(finding, cure=DEEMBED_CURE) for finding in incomplete))
     assumed = [{"file": names[1], "text": text} for text in (summary.assumptions if summary else ())]
     return _saved(with_findings(result, (Finding("assumed", Severity.NOTE, facts) for facts in assumed)), out)

@@ -33,6 +33,7 @@ ADVICE = {
     "non-linearity": "The steps determine some values only weakly: add one with another load or path.",
     "closed form's distance from the best fit": "Estimate with `--method auto`.",
 }
+DEEMBED_CURE = "Give `--grade`. `--noise` and `--fixture-uncertainty` state those two errors more closely."
 _PART = "Measure that part more accurately, and give its data and their uncertainty."
 _MOST_STRETCHES = 4
 
@@ -83,5 +84,6 @@ def improve_first(shares: Mapping[str, float], *, complete: bool) -> str:
     """From each source's share of the variance."""
     source = max(shares, key=lambda source: shares[source])
     advice = _PART if source.startswith("part ") else ADVICE.get(source, "")
-    size = f"{percent(shares[source])} of the {'' if complete else 'known '}variance"
-    return f"{source} ({size}). {advice}".strip()
+    if not complete:  # what is left out is likely to be larger
+        return f"the error bars, by stating what they leave out; a `grade` does that. So far the largest is {source}."
+    return f"{source} ({percent(shares[source])} of the variance). {advice}".strip()

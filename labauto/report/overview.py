@@ -42,7 +42,8 @@ def ruling_sources(result: Result) -> str:
     smooth = np.array([running_mean(share, max(1, len(share) // _SMOOTHED_OVER)) for share in shares.values()])
     names = [f"{source} rules" for source in shares]
     rulers = np.where(smooth.max(axis=0) > 0, smooth.argmax(axis=0), len(names))
-    return summary.by_stretch(np.array([*names, "none is known"])[rulers].tolist(), result.dut.f)
+    words = summary.by_stretch(np.array([*names, "none is known"])[rulers].tolist(), result.dut.f)
+    return words + " Sources that are left out may be larger." * bool(unknown_sources(result))
 
 
 def improve_first(result: Result) -> str:

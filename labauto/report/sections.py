@@ -73,7 +73,11 @@ def _strip(verdicts: list[str], frequency: Real) -> Html:
     digits = 3 + int(np.log10(frequency[-1] / np.ptp(frequency)))
     axis = tag("div", *(tag("span", format_quantity(f, "Hz", digits)) for f in ticks), class_="ticks")
     strip = tag("div", *cells, class_="strip", role="img", aria_label=words)
-    return join(tag("p", words, class_="stretches"), tag("figure", strip, axis, tag("figcaption", *keys)))
+    lead, stop, rest = words.partition(". ")
+    return join(
+        tag("p", tag("strong", lead, stop), rest, class_="stretches"),
+        tag("figure", strip, axis, tag("figcaption", *keys)),
+    )
 
 
 def verdict_section(result: Result, findings: list[Worded]) -> Html:
@@ -110,14 +114,14 @@ def network_section(index: int, s: Complex, rms: Real | None) -> Html:
     rows, is_open = [], left_open(s) & (index > 0)
     for i, j in np.ndindex(s.shape[1:]):
         if is_open[i, j]:
-            rows.append([parameter_name(i + 1, j + 1), "left open", "", ""])
+            rows.append([parameter_name(i + 1, j + 1), "undetermined", "", ""])
             continue
         summary = None if rms is None else UncertaintySummary.of(rms[:, i, j])
         errors = [level(summary.typical), level(summary.worst)] if summary else ["unknown"] * 2
         rows.append([parameter_name(i + 1, j + 1), _decibel_range(np.abs(s[:, i, j])), *errors])
     headings = ["Parameter", "Magnitude", "Typical uncertainty, rms", "Worst uncertainty, rms"]
     names = listing([parameter_name(i + 1, j + 1) for i, j in np.argwhere(is_open)], 12)
-    note = paragraph(f"The steps leave {names} open. That is no fault: the device does not depend on them.")
+    note = paragraph(f"The steps do not determine {names}. That is no fault: the device is found without them.")
     shown = "" if is_open.all() else plots("network", data_index=str(index))
     return join(note if is_open.any() else "", shown, _long_table("Table of every parameter", headings, rows))
 

@@ -75,7 +75,9 @@ def rehearse(inputs, loaded, truth, routing=None, seed=0):
                     s[:, step.vna_ports.index(row), step.vna_ports.index(column)] = full[:, row - 1, column - 1]
                 networks[key] = as_network(frequency, s)
             listed.append(written.model_copy(update={"file": tuple(keys)}))
-        return replace(as_built, sequence=as_built.sequence.model_copy(update={"steps": tuple(listed)}), networks=networks)
+        return replace(
+            as_built, sequence=as_built.sequence.model_copy(update={"steps": tuple(listed)}), networks=networks
+        )
 
     standards = routing.standards and measure(routing.standards, routing.calibration)
     return standards, measure(routing.as_built, routing.steps)

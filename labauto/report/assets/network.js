@@ -13,7 +13,7 @@ function chooser(parent, label, options, onChange) {
 const OVERVIEWS = { magnitude: magnitudePlot, phase: phasePlot, uncertainty: uncertaintyPlot };
 
 /** A value that the steps leave open is not a missing one. */
-const ifOpen = (trace) => (trace.isOpen ? { absent: "left open", describe: () => "left open" } : {});
+const ifOpen = (trace) => (trace.isOpen ? { absent: "undetermined", describe: () => "undetermined" } : {});
 
 /** A small plot of every parameter, each on a button. */
 class Overview {

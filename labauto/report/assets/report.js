@@ -47,6 +47,7 @@ function showBudget(parent) {
     return known.map(([label, level]) => `${label} ${fixed(level, 1)} dB`).join("; ") || "unknown";
   };
   new LineChart(parent, view).show({ title: "Each source's rms error, dB", x, curves, describe, depth: 60 });
+  showFlagKeys(element(parent, "div", { className: "controls" }), view);
 }
 
 const PLOTS = {

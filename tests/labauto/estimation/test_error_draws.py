@@ -12,6 +12,7 @@ from labauto.files.grids import as_network
 from labauto.files.touchstone import write_touchstone
 from labauto.findings import warning
 from labauto.messages import message
+from labauto.messages.summary import DEEMBED_CURE
 from labauto.report import save_result
 
 F = np.linspace(1e8, 2e8, 300)
@@ -88,6 +89,8 @@ def test_the_device_behind_an_estimated_fixture_errs_by_as_much_as_it_states(mad
 def test_deembed_takes_a_grade_and_tables():
     measured, fixture = sweep(0.3, np.random.default_rng(1), 1e-4), as_network(F, TRUTH)
     assert None not in labauto.deembed(measured, fixture, noise=1e-4, grade="lab").budget.values()
+    (advice,) = (f for f in labauto.deembed(measured, fixture).findings if f.code == "uncertainty-incomplete")
+    assert advice.cure == DEEMBED_CURE
     tables = {"noise": {"100 MHz": 1e-4, "200 MHz": 1e-3}, "fixture_uncertainty": {1e8: 1e-3, 2e8: 1e-2}}
     for share in labauto.deembed(measured, fixture, **tables).budget_by_frequency.values():
         assert share[-1] == pytest.approx(10 * share[0], rel=0.1)

@@ -59,7 +59,7 @@ def test_open_values_of_a_part_are_no_fault():
     part = np.where(np.eye(2), 0.25, np.nan) + np.zeros((41, 1, 1), complex)
     result = made_up(parts={"loop": as_network(F, part)}, part_uncertainty={"loop": np.abs(part) / 100})
     assert result.verdict == "trusted"
-    assert page.render(result).count("<td>left open</td>") == 2
+    assert page.render(result).count("<td>undetermined</td>") == 2
 
 
 def test_the_reciprocity_text_follows_the_finding():
