@@ -98,7 +98,10 @@ def _passivity_text(result: Result, check: checks.Bounded) -> str:
 def _reciprocity_text(result: Result, check: checks.Bounded | None) -> str:
     if result.dut.nports == 1:
         return "A one-port has no transmission to test."
-    if check is None and (found := _found(result, "not-reciprocal")):
+    found = _found(result, "not-reciprocal") + [
+        f for f in _found(result, "sweep-above-one") if f.facts.get("asymmetry")
+    ]
+    if check is None and found:
         return f"Declared reciprocal, so the estimate sets Sij = Sji, but the sweeps disagree. {found[0].detail}"
     if check is None:
         text = "Assumed, not tested. The device is declared reciprocal, so the estimate sets Sij = Sji."

@@ -50,7 +50,7 @@ def test_thinning_says_so_and_hides_nothing():
     data = data_of(page)
     kept = np.rint(unpack(data["networks"][0]["traces"][0]["offsets"]) / (f[1] - f[0]))
     assert {0, 12_345, 23_456, 34_567, 45_678, 56_789, 88_888, points - 1} <= set(kept)
-    [(low, high)] = data["doubtful"]
+    [(low, high)] = data["ill_conditioned"]
     assert low < f[77_777] < high < low + 1e6
     codes, edges = unpack(data["residuals"]["codes"], "u1").reshape(2, -1), unpack(data["residuals"]["edges"], "<f8")
     assert edges[codes[1].argmax()] < f[67_890] < edges[codes[1].argmax() + 1]
