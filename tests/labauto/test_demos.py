@@ -7,7 +7,7 @@ import labauto
 from labauto.bench.loading import load_bench
 from labauto.bench.routing.route import route
 from labauto.core.closed_forms import applicable
-from labauto.demos import DEFAULT, INPUTS, Example, errors_against_truth
+from labauto.demos import DEFAULT, INPUTS, Example, copy_example, errors_against_truth
 from labauto.estimation.experiments import build_experiment
 from labauto.inputs import load_inputs
 from labauto_sequences import ready
@@ -23,8 +23,25 @@ def in_an_empty_folder(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("name", ready.names())
-def test_each_demo_is_as_right_as_it_says_and_fits_the_method_it_names(name, tmp_path):
+def test_each_demo_is_usable_and_the_truth_bears_it_out(name, tmp_path):
     result, example = labauto.demo(name, out=tmp_path), Example(name, tmp_path / INPUTS)
+    assert example.original().grade
+    assert result.verdict == ("limited" if name in CAUTIONS else "trusted")
+    assert not result.suspect_steps and not result.free_signs
+    # One bench is a handful of errors that change little over the band, so the ratio scatters widely.
+    for error, stated in errors_against_truth(result, example).values():
+        assert error < 0.05 and 1 / 3 < error / stated < 1.73
+
+
+@pytest.mark.parametrize("name", ready.names())
+def test_on_an_exact_bench_each_is_as_right_as_it_says_and_fits_the_method_it_names(name, tmp_path):
+    example = copy_example(name, tmp_path / INPUTS)
+    graded = example.sequence.read_text(encoding="utf-8")
+    example.sequence.write_text(re.sub(r"grade: \w+|, uncertainty: 0.001", "", graded), encoding="utf-8")
+    parts = example.truths()
+    result = labauto.run(
+        example.sequence, out=tmp_path, bench=example.bench, simulate=parts.pop("dut"), simulate_parts=parts
+    )
     for error, stated in errors_against_truth(result, example).values():
         assert error < 2e-3 and 0.75 < error / stated < 1.33
     assert [text for text in result.warnings if name not in CAUTIONS or CAUTIONS[name] not in text] == []

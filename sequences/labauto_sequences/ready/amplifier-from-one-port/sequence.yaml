@@ -6,6 +6,7 @@ description: An amplifier from a one-port VNA, with no reflective load on it.
 dut: {ports: 2, active: true, stronger: S21}
 sweep: {start: 2 GHz, stop: 4 GHz, points: 101, if_bandwidth: 10 Hz, power: -20 dBm}
 max_power: -20 dBm  # keeps the amplifier linear
+grade: metrology  # the pads magnify every error, so `lab` would leave about 0.15
 noise: 1.0e-5  # of the simulated VNA; give your own, or remove it and set `repeats: 3`
 parts:
   # The files are models. Replace each with a measurement of your own part.

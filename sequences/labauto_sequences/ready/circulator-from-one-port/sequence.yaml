@@ -4,6 +4,7 @@ name: circulator-from-one-port
 description: A circulator from a one-port VNA, through a splitter.
 dut: {ports: 3, stronger: S21}  # it passes from port 1 to port 2
 sweep: {start: 2 GHz, stop: 4 GHz, points: 101, if_bandwidth: 100 Hz, power: -5 dBm}
+grade: lab  # how good the parts, connections and calibration are: metrology, lab or economy
 noise: 1.0e-5  # of the simulated VNA; give your own, or remove it and set `repeats: 3`
 parts:
   # The files are models. Replace each with a measurement of your own part.

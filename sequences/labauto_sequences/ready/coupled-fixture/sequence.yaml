@@ -4,6 +4,7 @@ name: coupled-fixture
 description: A three-phase motor behind a coupled bus bar.
 dut: {ports: 3, reciprocal: true}
 sweep: {start: 100 kHz, stop: 120 MHz, points: 201, spacing: log, if_bandwidth: 1 kHz, power: 0 dBm}
+grade: lab  # how good the parts, connections and calibration are: metrology, lab or economy
 noise: 1.0e-4  # of the simulated VNA; give your own, or remove it and set `repeats: 3`
 parts:
   # The file is a model. Replace it with a measurement or a field simulation of your own fixture.

@@ -8,6 +8,7 @@ dut:
   signs:  # the jumpers tie the far ends together, and this gives them all their polarity
     S51: {delay: 3.5 ns}
 sweep: {start: 1 MHz, stop: 200 MHz, points: 200, if_bandwidth: 1 kHz, power: 0 dBm}
+grade: lab  # how good the parts, connections and calibration are: metrology, lab or economy
 noise: 1.0e-4  # of the simulated VNA; give your own, or remove it and set `repeats: 3`
 parts:
   r100: {resistor: 100 ohm}

@@ -4,13 +4,15 @@ name: one-wire-16-10
 description: A one-wire line on 16 and 10 ohm, by two current probes.
 dut: {ports: 2, reciprocal: true}
 sweep: {start: 1 MHz, stop: 100 MHz, points: 101, spacing: log, if_bandwidth: 10 Hz, power: 0 dBm}
+grade: lab  # how good the parts, connections and calibration are: metrology, lab or economy
 noise: 2.0e-6  # of the simulated VNA; give your own, or remove it and set `repeats: 3`
 parts:
   r16: {resistor: 16 ohm}
   r10: {resistor: 10 ohm}
   # The files are models. Measure each probe in its jig as a three-port: wire ends 1 and 2, coaxial side 3.
-  injector: {probe: parts/injector.s3p}
-  receiver: {probe: parts/receiver.s3p}
+  # A grade's figure would be large beside their weak coupling, so they state their own.
+  injector: {probe: parts/injector.s3p, uncertainty: 0.001}
+  receiver: {probe: parts/receiver.s3p, uncertainty: 0.001}
 steps:
 # Pin 1 of a probe faces the line. Where both are on one wire, the injector is nearer to it.
 - name: from-1-to-1

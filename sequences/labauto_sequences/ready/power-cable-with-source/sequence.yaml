@@ -8,6 +8,7 @@ dut:
   signs:  # which way round the clamps are
     S31: {delay: 8.5 ns}
 sweep: {start: 20 MHz, stop: 200 MHz, points: 181, if_bandwidth: 10 Hz, power: 0 dBm}
+grade: lab  # how good the parts, connections and calibration are: metrology, lab or economy
 noise: 2.0e-6  # of the simulated VNA; give your own, or remove it and set `repeats: 3`
 parts:
   r500: {resistor: 500 ohm}

@@ -5,6 +5,7 @@ name: splitter-by-comparison
 description: A power splitter from a one-port VNA, an open, a short and a cable.
 dut: {ports: 3, reciprocal: true}
 sweep: {start: 2 GHz, stop: 10 GHz, points: 201, if_bandwidth: 100 Hz, power: -5 dBm}
+grade: lab  # how good the parts, connections and calibration are: metrology, lab or economy
 noise: 1.0e-5  # of the simulated VNA; give your own, or remove it and set `repeats: 3`
 parts:
   cable: {line: 0.7 ns, uncertainty: 0.05}

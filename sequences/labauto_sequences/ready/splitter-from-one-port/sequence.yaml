@@ -4,6 +4,7 @@ name: splitter-from-one-port
 description: A power splitter from a one-port VNA, through a second splitter.
 dut: {ports: 3, reciprocal: true}
 sweep: {start: 1 GHz, stop: 5 GHz, points: 201, if_bandwidth: 100 Hz, power: -5 dBm}
+grade: lab  # how good the parts, connections and calibration are: metrology, lab or economy
 noise: 1.0e-5  # of the simulated VNA; give your own, or remove it and set `repeats: 3`
 parts:
   # The files are models. Replace each with a measurement of your own part.
