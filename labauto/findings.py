@@ -51,10 +51,13 @@ def warning(code: str, /, **facts: Any) -> Finding:
     return Finding(code, Severity.LIMITED, facts)
 
 
-def in_places(code: str, there: Severity, where: Mapping[str, Any], **facts: Any) -> Finding:
-    """A finding that holds only `where`. It is as severe for the whole result only if that is most of the band."""
+def in_places(code: str, there: Severity, where: Mapping[str, Any], *, covered: bool = False, **facts: Any) -> Finding:
+    """A finding that holds only `where`. It is as severe for the whole result only if that is most of the band.
+
+    A fault in a tenth of the band casts doubt on the rest. What the uncertainty has `covered` is no fault.
+    """
     share = where["points"] / where["of"]
-    whole = there if share > 0.5 else Severity.DOUBTFUL if share > 0.1 else Severity.LIMITED
+    whole = there if share > 0.5 else Severity.DOUBTFUL if share > 0.1 and not covered else Severity.LIMITED
     return Finding(code, min(whole, there), {**facts, "where": where, "there": there})
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -40,12 +39,6 @@ def _at(result: Result, mask: Mask, code: str, severity: Severity, **facts: Any)
     return [in_places(code, severity, located(mask, result.dut.f), **facts)] if mask.any() else []
 
 
-def _wide(result: Result, mask: Mask, code: str, severity: Severity, **facts: Any) -> list[Finding]:
-    """An error bar that is wide in one stretch casts no doubt on the others."""
-    found = _at(result, mask, code, severity, **facts)
-    return found if mask.mean() > 0.5 else [replace(finding, severity=LIMITED) for finding in found]
-
-
 def _flagged(result: Result) -> Iterator[Finding]:
     unusable, blank = checks.unusable(result), ~np.isfinite(result.dut.s).all(axis=(1, 2))
     yield from _at(result, blank, "no-value", UNUSABLE)
@@ -53,7 +46,7 @@ def _flagged(result: Result) -> Iterator[Finding]:
     weak = ~unusable & result.flags.get("ill_conditioned", False)
     # A wide error bar is no doubt, until it spans a good part of the Smith chart.
     useless = weak & ~(result.uncertainty.max(axis=(1, 2)) <= _USELESS_ERROR * _scale(result))
-    yield from _wide(result, useless, "ill-conditioned", DOUBTFUL)
+    yield from _at(result, useless, "ill-conditioned", DOUBTFUL, covered=True)
     yield from _at(result, weak & ~useless, "ill-conditioned", LIMITED)
 
 
@@ -90,7 +83,7 @@ def _uncertainty(result: Result, summary: UncertaintySummary | None) -> Iterator
     useless = (typical > _USELESS_ERROR) & (not result.active) & ~checks.unusable(result)
     for mask, there in ((useless, UNUSABLE), ((typical > _LARGE_ERROR) & ~useless & ~checks.unusable(result), LIMITED)):
         if mask.any():
-            yield from _wide(result, mask, "uncertainty-large", there, typical=np.median(typical[mask]))
+            yield from _at(result, mask, "uncertainty-large", there, covered=True, typical=np.median(typical[mask]))
     noise_only = included_sources(result) == [NOISE]
     if unknown := unknown_sources(result):
         keys = [_KEYS.get(source, f"the `uncertainty` of {source}") for source in unknown]

@@ -44,7 +44,8 @@ def find_ambiguities(fit: Fit) -> Iterator[Finding]:
     if len(fit.contested):
         middle = slice(len(fit.contested) // 2, len(fit.contested) // 2 + 1)
         point, where = fit.contested[middle], located(fit.contested, experiment.frequency)
-        yield rival_ambiguity(fit.followed, experiment.at(point), fit.x[point], fit.rival[middle], where=where)
+        found = rival_ambiguity(fit.followed, experiment.at(point), fit.x[point], fit.rival[middle])
+        yield in_places(found.code, found.severity, where, covered=True, **found.facts)
     elif fit.choice.had_equals and (dut.stronger or not dut.active):
         yield warning("tie-broken", passivity=not dut.active, stronger=bool(dut.stronger))
 

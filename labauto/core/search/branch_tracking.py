@@ -52,7 +52,7 @@ def choose(pool: Pool) -> Choice:
         return Choice(x, cost, points, x[points], power(x[points]), had_equals)
     costs = pool.cost[:, points]
     excess = (costs - costs.min(axis=0)) / pool.unit(costs.min(axis=0))
-    excess = np.maximum(excess - pool.lean, excess / len(cost))
+    excess = np.where(excess > pool.lean, excess, excess / len(cost))
     objections = np.nan_to_num(pool.objection[:, points])
     path, extra = cheapest_path((excess + objections).T, _jumps(pool, points))
     column = np.arange(len(points))
