@@ -249,7 +249,10 @@ def _read_network(folder: Path, files: NetworkFiles, name: str) -> tuple[rf.Netw
 def _read_budget(folder: Path, sources: list[str], frequency: Real) -> dict[str, Real]:
     if not sources or not (folder / BUDGET).is_file():
         return {}
-    return dict(zip(sources, read_table(folder / BUDGET, frequency, sources).T, strict=True))
+    try:
+        return dict(zip(sources, read_table(folder / BUDGET, frequency, sources).T, strict=True))
+    except InputError as error:
+        raise InputError(f"{error} Move it away to open the result without its budget by frequency.") from None
 
 
 def _mask(flagged: list[Stretch], points: int) -> Mask:
