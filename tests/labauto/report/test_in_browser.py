@@ -256,3 +256,16 @@ def test_the_live_page_shows_when_its_run_has_died(visit, tmp_path, monkeypatch)
     assert "2 min 5 s" in text
     assert "gone silent" in text
     assert "Running" not in text
+
+
+def test_the_budget_and_a_partly_determined_part_are_plotted(visit, tab):
+    part = np.where(np.eye(2), [0.25, np.nan], np.nan) + np.zeros((41, 1, 1), complex)
+    result = made_up(
+        parts={"loop": as_network(made_up().dut.f, part)},
+        part_uncertainty={"loop": np.abs(part) / 100},
+        budget_by_frequency={f"part {HOSTILE}{k}": np.geomspace(1e-4, 1e-3 * k, 41) for k in range(1, 11)},
+    )
+    visit(result)
+    assert tab.locator("#budget figcaption .key").count() == 8
+    for section in ("#budget", "#part-1 .detail"):
+        assert sum(tab.locator(f"{section} canvas").first.evaluate(COLUMNS, TRACE)) > 100
