@@ -1,15 +1,17 @@
 """Sequence and bench files together with the Touchstone data that they name, so that nothing more is read."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 
+import numpy as np
 import skrf as rf
 
 from labauto_sequences import Bench, InputError, Part, Sequence
 from labauto_sequences.document import Document
+from labauto_sequences.figures import GRADES, figure_at
 from labauto_sequences.pins import Link
 from labauto_sequences.sequence import Section
 from labauto_sequences.yaml_tree import Place
@@ -26,7 +28,7 @@ from .files.result_folder.estimates import (
 )
 from .files.sign_comments import check_signs
 from .files.touchstone import load_touchstone, write_touchstone
-from .findings import Finding, Warn
+from .findings import Finding, Warn, warning
 from .messages import message
 
 StrPath = str | PathLike[str]
@@ -71,6 +73,19 @@ def _check_known(document: Document, place: Place, path: str, network: rf.Networ
         warn(taken_as_exact(path, rms, str(place[1])))
 
 
+def under_grade(
+    findings: Iterable[Finding], sequence: Sequence, networks: Mapping[str, rf.Network]
+) -> Iterator[Finding]:
+    """A grade gives its figure to a part that is an estimate too, so none is exact. The figure may be too small."""
+    for finding in findings:
+        if finding.code != "input-taken-as-exact" or not sequence.grade:
+            yield finding
+            continue
+        figure = float(np.sqrt(np.mean(figure_at(GRADES[sequence.grade].part, networks[finding.facts["file"]].f) ** 2)))
+        if finding.facts["rms"] is None or finding.facts["rms"] > figure:
+            yield warning("input-beyond-grade", **finding.facts, grade=sequence.grade, figure=figure)
+
+
 def read_networks(
     document: Document, named: Iterable[tuple[Place, str]]
 ) -> tuple[dict[str, rf.Network], tuple[Finding, ...]]:
@@ -100,7 +115,8 @@ def load_inputs(source: Sequence | StrPath, *, sweeps: bool) -> Inputs:
             named += [(("calibration", i, "file"), path) for path in step.file]
             named += [(("calibration", i, "switch_terms"), path) for path in step.switch_terms or ()]
         named += [(("drift", "files"), path) for path in (sequence.drift.files if sequence.drift else ())]
-    return Inputs(sequence, *read_networks(sequence, named))
+    networks, warnings = read_networks(sequence, named)
+    return Inputs(sequence, networks, tuple(under_grade(warnings, sequence, networks)))
 
 
 def save_inputs(inputs: Inputs, folder: Path) -> Path:

@@ -18,6 +18,10 @@ relays-taken-as-perfect: Relays count as perfect
     is in the result, but not in its uncertainty.
 rf-stays-on: RF stays on
     A {model} cannot switch its RF off, so the active device is driven while connections change.
+input-beyond-grade: An input is an earlier estimate
+    {file} is an estimate, and counts with the {figure:number} rms that grade {grade} gives a part. Its own
+    uncertainty is {rms?{rms:number} rms, so that of this result is|unknown, so that of this result may be} too small.
+    > State the `uncertainty` of part {part}.
 stand-in-simulated: Part '{part}' is a stand-in
     No truth was given for the unknown part '{part}', so a modelled stand-in is simulated.
 device-interpolated: The simulated device is interpolated

@@ -44,14 +44,16 @@ no-sweep: No sweep
     > Add one.
 band-assumed: The band is assumed
     Some parts change with frequency, and no sweep is given, so {grid:grid} are assumed.
+calibration-not-foreseen: The earlier calibration cannot be used yet
+    The forecast leaves out the calibration's standards, and a run would now be refused: {cause}
 parts-to-measure: Part files are missing
     The sequence cannot be tried yet.
     > Measure these parts first: {files:all}. Then try it with `labauto check`.
 too-few-sweeps: A wrong step might not be found
-    {unexposed?There are too few sweeps to be sure of exposing a wrong connection in {unexposed:steps}: it could pass
-    unnoticed into the result.|One wrongly connected step would be exposed, but there are too few sweeps to be sure of
-    naming it among {unnamed:steps}.}
-    > Allow more sweeps.
+    {unexposed?With these sweeps and errors one cannot be sure of exposing a wrong connection in {unexposed:steps}: it
+    could pass unnoticed into the result.|One wrongly connected step would be exposed, but with these sweeps and errors
+    one cannot be sure of naming it among {unnamed:steps}.}
+    > Allow more sweeps, or use parts that are better known.
 """)
 TEXTS |= {
     "oscillation-by-feedback": Text(

@@ -6,7 +6,7 @@ from labauto_sequences import InputError
 from labauto_sequences.units import parse_quantity
 
 from ..bench.calibration.raw_sequence import check_calibration, with_standards
-from ..bench.calibration.reference_planes import Planes, borrowed_planes, perfect_relays
+from ..bench.calibration.reference_planes import perfect_relays
 from ..bench.power import check_request, rf_warnings
 from ..bench.routing.route import Routing, route
 from ..core.arrays import Real
@@ -19,10 +19,9 @@ from ..messages import sentences
 from ..messages.closed_forms import lack
 from ..planner.dry_run.feasibility import dry_run
 from ..session.changes import all_changes, swap
-from ..session.replay.assembly import calibration
-from ..session.store.entries import VNA, WHOLE_RUN, Setup
-from ..session.store.job import Job, read_job
-from ..session.store.reader import Session
+from ..session.replay.borrowing import borrow
+from ..session.store.entries import VNA, Setup
+from ..session.store.job import Job
 
 
 def check_whole(name: str, value: object, least: int) -> None:
@@ -71,16 +70,7 @@ def borrow_calibration(job: Job) -> tuple[Job, Setup | None]:
     bench = job.bench.bench
     if bench.calibration is None or bench.calibration.source is None:
         return job, None
-    place = bench.where("calibration", "from")
-    try:
-        with Session(bench.origin.folder / bench.calibration.source) as earlier:
-            standards, lender = calibration(earlier), read_job(earlier)
-            setup = earlier.setup(next((sweep.setup for sweep in earlier.sweeps(WHOLE_RUN)), 1))
-    except InputError as error:
-        raise InputError(f"{error}\n  (named in {place})") from None
-    if standards is None:
-        raise InputError(f"{place}: that run has no host calibration. Name one that has, or give `standards`.")
-    planes = borrowed_planes(lender.bench, lender.planes() or Planes({}), job.bench, job.steps, place)
+    standards, planes, setup = borrow(job.bench, bench.calibration.source, job.steps)
     return replace(job, standards=standards, borrowed=planes), setup
 
 

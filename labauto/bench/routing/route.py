@@ -9,7 +9,7 @@ from labauto_sequences.pins import Terminal, parameter_name, parse_parameter, pa
 from labauto_sequences.wiring import vna_ports
 
 from ...findings import Finding, warning
-from ...inputs import BenchInputs, Inputs
+from ...inputs import BenchInputs, Inputs, under_grade
 from ..calibration.reference_planes import calibrated_planes, check_calibrated_relays, perfect_relays
 from ..calibration.standards import AskedStep, calibration_steps
 from ..instruments import traits
@@ -86,7 +86,8 @@ def route(inputs: Inputs, bench: BenchInputs) -> Routing:
     catalogue = router.graph.catalogue
     warnings = (*catalogue.warnings, *(_one_path_warnings(entries, wanted) if vna.one_path else ()))
     as_built = _as_built(inputs, catalogue, wanted, builds[first:], list(inputs.sequence.parts), {})
-    as_built = replace(as_built, warnings=(*inputs.warnings, *bench.warnings, *warnings))
+    of_files = (*inputs.warnings, *under_grade(bench.warnings, inputs.sequence, bench.networks))
+    as_built = replace(as_built, warnings=(*of_files, *warnings))
     kit = None
     if standards and entries.calibration:
         settings = {"name": "calibration", "description": "", "repeats": entries.calibration.repeats, "drift": None}

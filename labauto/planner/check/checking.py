@@ -8,17 +8,17 @@ from labauto_sequences import Bench, Sequence
 
 from ...bench.loading import load_bench
 from ...bench.power import rf_warnings
-from ...bench.routing.route import route
 from ...core.arrays import Complex, Real
 from ...core.diagnosis.identifiability import signs_of
 from ...core.model.experiment import distinct_steps
 from ...core.threads import one_blas_thread
-from ...estimation.experiments import build_experiment, sweep_counts
+from ...estimation.experiments import build_experiment
 from ...files.grids import describe_grid, grid_facts
 from ...findings import Finding, warning
 from ...inputs import BenchInputs, Inputs, StrPath, load_inputs
 from ...messages import ambiguities, word
-from ..design.forecast import Forecast, forecast, forecast_points, merged, with_noise
+from ..design.forecast import Forecast, forecast, forecast_points, merged
+from ..design.foresight import Foresight
 from ..design.prior_devices import check_guess, guess_at, read_guess
 from ..dry_run.feasibility import DryRun, judge, thinned
 from ..dry_run.grid import ASSUMED, sequence_grid
@@ -104,10 +104,10 @@ def examine(
     inputs: Inputs, bench: BenchInputs | None, guess: rf.Network | None, *, rivals: bool, advise: bool
 ) -> Check:
     sequence, dut = inputs.sequence, inputs.sequence.dut
-    routing = route(inputs, bench) if bench else None
-    as_built = routing.as_built if routing else inputs
+    foresight = Foresight(inputs, bench)
+    routing, as_built = foresight.routing, foresight.inputs
     grid = sequence_grid(inputs, bench, guess)
-    warnings = [*as_built.warnings, *rf_warnings(sequence, bench.bench if bench else None)]
+    warnings = [*as_built.warnings, *foresight.warnings, *rf_warnings(sequence, bench.bench if bench else None)]
     if guess is not None:
         check_guess(guess, grid.frequency, warnings.append)
 
@@ -132,18 +132,19 @@ def examine(
     distinct = len(distinct_steps(experiment).steps)
     if not tried.determined or distinct > _MOST_FORECAST:
         return result
-    points = forecast_points(grid.frequency, distinct, dut.ports, guess is not None)
-    experiment, s = with_noise(build_experiment(as_built, points), sweep_counts(sequence)), guessed(points)
+    counted = len(experiment.steps) if experiment.repeatability.any() else distinct
+    points = forecast_points(grid.frequency, counted, dut.ports, guess is not None)
+    experiment, s = foresight.experiment(points), guessed(points)
     long = len(sequence.steps) > _MOST_ADVISED
     name = "" if guess is None else guess.name
-    result = replace(result, forecast=forecast(merged(experiment) if long else experiment, s, name, sequence.noise))
+    result = replace(result, forecast=forecast(as_built.sequence, merged(experiment) if long else experiment, s, name))
     if long:
         return result
     if s is not None:
         free_signs, signs = signs_of(experiment, s)
         others = (ambiguity for ambiguity in result.ambiguities if ambiguity.kind != "sign")
         result = replace(result, free_signs=free_signs, ambiguities=(*ambiguities(signs), *others))
-    best = next_step(inputs, bench, experiment, s) if advise else None
+    best = next_step(foresight, experiment, s) if advise else None
     return replace(result, cross_check=cross_check(experiment, s), next_step=best)
 
 

@@ -1,18 +1,25 @@
 """The uncertainty that a sequence will give, and where in the band it is weak."""
 
 from collections import defaultdict
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from labauto_sequences import Sequence
+from labauto_sequences.figures import describe_figure
 from labauto_sequences.pins import parameter_name
+from labauto_sequences.wording import listed
 
+from ...bench.simulation.serving import DEFAULT_NOISE
 from ...core.arrays import Complex, Real, located, spread
-from ...core.fitting.problem import PROVISIONAL_NOISE
+from ...core.fitting.problem import ChunkedProblem
 from ...core.fitting.rank import random_unknowns
-from ...core.fitting.uncertainty import predict
-from ...core.model.experiment import DUT, VNA, Experiment, distinct_steps
+from ...core.fitting.uncertainty import assess
+from ...core.model.errors import part_source
+from ...core.model.experiment import DUT, VNA, Experiment
+from ...core.model.forward import simulate
+from ...core.model.parameters import start_from
+from ...estimation.experiments import stated_noise, unstated_sources, written_steps
 from ...messages.formatting import listing, span
 from .prior_devices import FAMILIES, plausible
 
@@ -34,6 +41,7 @@ class Forecast:
     uncertainty: Real  # (frequency, port, port)
     weak_bands: list[tuple[float, float]]
     assumptions: str
+    budget: dict[str, float]  # each source's rms part, the largest first
 
     @property
     def rms(self) -> float:
@@ -63,57 +71,87 @@ def reached_ports(experiment: Experiment) -> list[int]:
     return sorted({a.port for link in links for a, b in (link, link[::-1]) if (a.part, b.part) == (DUT, VNA)})
 
 
-def _errors(experiment: Experiment, s: Complex) -> Real:
-    others = {name: values[:1] for name, values in random_unknowns(experiment).items()}
-    return predict(experiment, others | {DUT: s})[DUT]
+def posed(experiment: Experiment, s: Complex) -> tuple[ChunkedProblem, Complex]:
+    """The problem that this device would set the fit, and its solution. Unknown parts are random."""
+    devices = {name: values[:1] for name, values in random_unknowns(experiment).items()} | {DUT: s}
+    x = start_from(experiment, devices)
+    return ChunkedProblem(simulate(experiment, devices) if experiment.calibration.any() else experiment, x), x
+
+
+def _assessed(experiment: Experiment, s: Complex) -> tuple[Real, dict[str, Real]]:
+    band, x = posed(experiment, s)
+    found = assess(band, x)
+    return np.sqrt(band.layout.unpack(found.variance, DUT)), found.shares
+
+
+def _is_flat(experiment: Experiment) -> bool:
+    """Whether one frequency stands for all."""
+    figures = [experiment.repeatability, experiment.calibration, *(step.noise for step in experiment.steps)]
+    data = [values for part in experiment.known.values() for values in (part.s, part.uncertainty)]
+    return all(values is None or len(values) == 1 for values in (*figures, *data))
+
+
+def _foreseen(experiment: Experiment, guess: Complex | None) -> tuple[Real, dict[str, Real]]:
+    """The device's rms errors, and each source's mean variance over frequency."""
+    if guess is not None:
+        return _assessed(experiment, guess)
+    points, dut = len(experiment.frequency), experiment.dut
+    distinct = 1 if _is_flat(experiment) else points
+    devices = plausible(_TYPICAL, dut.ports, dut.reciprocal, reached_ports(experiment), seed=1)
+    repeated = experiment.at(np.tile(np.arange(distinct), _TYPICAL))
+    errors, shares = _assessed(repeated, np.repeat(devices, distinct, axis=0))
+
+    def typical(values: Real) -> Real:
+        median = np.median(values.reshape(_TYPICAL, distinct, *values.shape[1:]), axis=0)
+        return np.broadcast_to(median, (points, *values.shape[1:]))
+
+    return typical(errors), {source: typical(variance) for source, variance in shares.items()}
 
 
 def uncertainty(experiment: Experiment, guess: Complex | None) -> Real:
-    if guess is not None:
-        return _errors(experiment, guess)
-    points, dut = len(experiment.frequency), experiment.dut
-    distinct = points if any(len(part.s) > 1 for part in experiment.known.values()) else 1
-    devices = plausible(_TYPICAL, dut.ports, dut.reciprocal, reached_ports(experiment), seed=1)
-    errors = _errors(experiment.at(np.tile(np.arange(distinct), _TYPICAL)), np.repeat(devices, distinct, axis=0))
-    typical = np.median(errors.reshape(_TYPICAL, distinct, dut.ports, dut.ports), axis=0)
-    return np.broadcast_to(typical, (points, dut.ports, dut.ports))
+    return _foreseen(experiment, guess)[0]
 
 
-def _sources(experiment: Experiment) -> str:
-    stated = {
-        "the parts' stated uncertainty": any(part.uncertainty is not None for part in experiment.known.values()),
-        "connection repeatability": experiment.repeatability,
-        "calibration": experiment.calibration,
-    }
-    if included := [name for name, given in stated.items() if given]:
-        return f"It includes {' and '.join(included)}."
-    return "Errors of parts, connections and calibration are not stated, and on a real bench they add more."
+def _sources(sequence: Sequence, experiment: Experiment, budget: dict[str, float]) -> str:
+    parts = [name for name in experiment.known if part_source(name) in budget]
+    included = [source for source in budget if source not in map(part_source, parts)]
+    included += [f"the errors of {listed(parts, 'part')}"] if parts else []
+    text, total = f"It includes {listing(included)}.", sum(share**2 for share in budget.values())
+    if len(budget) > 1 and total > 0:
+        ruling, share = next(iter(budget.items()))
+        text += f" The largest source is {ruling}, with {share**2 / total:.0%} of the variance."
+    if unstated := unstated_sources(sequence, experiment.known):
+        text += f" Not stated, and on a real bench they add more: {'; '.join(unstated)}."
+    return text
 
 
-def forecast(experiment: Experiment, guess: Complex | None, guess_name: str, noise: float | None) -> Forecast:
-    errors = uncertainty(experiment, guess)
+def _noise(sequence: Sequence) -> str:
+    stated = (stated_noise(sequence, step) for _, step in written_steps(sequence))
+    figures = dict.fromkeys(describe_figure(n) if n else f"{DEFAULT_NOISE:g} where none is stated" for n in stated)
+    return " or ".join(figures) if len(figures) < 4 else "each step's own figure"
+
+
+def forecast(sequence: Sequence, experiment: Experiment, guess: Complex | None, guess_name: str) -> Forecast:
+    """`experiment` is that of `sequence`."""
+    errors, shares = _foreseen(experiment, guess)
     level = np.sqrt((errors**2).mean(axis=(1, 2)))
     weak = located(~(level <= _WEAK * np.nanmedian(level)), experiment.frequency)["stretches"]
+    budget = dict(sorted(((source, rms(np.sqrt(v))) for source, v in shares.items()), key=lambda item: -item[1]))
     device = "a typical passive device (--like gives your own)" if guess is None else f"a device like {guess_name}"
-    noisy = f"{noise:.2g}" if noise else f"{PROVISIONAL_NOISE:g} where none is stated"
-    assumptions = f"That is for {device} and a trace noise of {noisy}. {_sources(experiment)}"
-    return Forecast(experiment.frequency, errors, [*map(tuple, weak)], assumptions)
-
-
-def with_noise(experiment: Experiment, repeats: Sequence[int]) -> Experiment:
-    """Steps that state no noise get the assumed one, less what their repeats average out."""
-    steps = [
-        step if step.noise is not None else replace(step, noise=np.array([PROVISIONAL_NOISE / count**0.5]))
-        for step, count in zip(experiment.steps, repeats, strict=True)
-    ]
-    return replace(experiment, steps=tuple(steps))
+    if unknown := list(experiment.unknowns)[1:]:
+        device += f", arbitrary values of the unknown {listed(unknown, 'part')} (weak coupling there gives far more),"
+    assumptions = f"That is for {device} and a trace noise of {_noise(sequence)}. "
+    assumptions += _sources(sequence, experiment, budget)
+    return Forecast(experiment.frequency, errors, [*map(tuple, weak)], assumptions, budget)
 
 
 def merged(experiment: Experiment) -> Experiment:
-    """Equal steps as one with less noise. All must state their noise."""
-    weights: dict[object, float] = defaultdict(float)
+    """Equal steps as one with less noise, unless each has connections that err. All must state their noise."""
+    if experiment.repeatability.any():
+        return experiment
+    equal = defaultdict(list)
     for step in experiment.steps:
-        assert step.noise is not None
-        weights[step.key] += float(step.noise[0]) ** -2
-    pairs = zip(distinct_steps(experiment).steps, weights.values(), strict=True)
-    return replace(experiment, steps=tuple(replace(step, noise=np.array([weight**-0.5])) for step, weight in pairs))
+        equal[step.key, step.standard].append(step)
+    weights = (sum(step.noise**-2.0 for step in steps if step.noise is not None) for steps in equal.values())
+    pairs = zip(equal.values(), weights, strict=True)
+    return replace(experiment, steps=tuple(replace(steps[0], noise=np.power(weight, -0.5)) for steps, weight in pairs))

@@ -1,7 +1,7 @@
 """From the user's means and goal to the candidate steps, and from those to the steps of a plan, in order."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -16,12 +16,13 @@ from labauto_sequences.wording import listed
 from ...bench.instruments import vna_port_count
 from ...bench.wiring.graph import WiringGraph
 from ...core.diagnosis.identifiability import Structure, analyse
-from ...core.fitting.problem import PROVISIONAL_NOISE
+from ...core.model.errors import NOISE
 from ...core.model.experiment import Measurement, Unknown
 from ...inputs import BenchInputs, Inputs
 from ..design.candidates import Access, Candidate, Jumpers, Piece, Space, cables, kit_pieces
 from ..design.exchange import CandidatePool, Design
-from ..design.forecast import forecast_points, rms, uncertainty
+from ..design.forecast import Forecast, forecast, forecast_points
+from ..design.foresight import Foresight, with_steps
 from ..design.ordering import in_best_order
 from ..design.prior_devices import guess_at, prior_devices
 from ..design.step_builder import StepBuilder
@@ -194,22 +195,14 @@ def _why_not(builder: StepBuilder, means: Means, structure: Structure | None) ->
     return "\n".join(lines)
 
 
-def _for_target(designer: Designer, target: float) -> Design:
-    builder = designer.builder
-    noise = builder.sequence.noise or PROVISIONAL_NOISE
-
-    def error(plan: Design) -> float:
-        experiment = designer.experiment(plan)
-        steps = tuple(replace(step, noise=np.array([noise])) for step in experiment.steps)
-        known = {name: builder.known(name) for name in experiment.known}  # with their stated uncertainty
-        return rms(uncertainty(replace(experiment, steps=steps, known=known), builder.guess))
-
-    found = designer.reaching(target, error)
-    if (reached := error(found)) > target:
+def _for_target(designer: Designer, target: float, foresee: Callable[[Design], Forecast]) -> Design:
+    found = designer.reaching(target, lambda plan: foresee(plan).rms)
+    if (reached := foresee(found)).rms > target:
+        ruling = next(iter(reached.budget))
+        cure = "Lower the noise (--noise) by a narrower IF bandwidth or by averaging" if ruling == NOISE else ""
         raise InputError(
-            f"--target: {target:.2g} is out of reach. With a trace noise of {noise:.2g}, {len(found)} sweeps give "
-            f"{reached:.2g}, and {MOST_SWEEPS} would not be enough. Lower the noise (--noise) by a narrower IF "
-            "bandwidth or by averaging, use parts that are better known, or relax the target."
+            f"--target: {target:.2g} is out of reach: {len(found)} sweeps give {reached.rms:.2g}, and {MOST_SWEEPS} "
+            f"would not be enough. {reached.assumptions} {cure or 'Lower the largest source'}, or relax the target."
         )
     return found
 
@@ -237,15 +230,27 @@ def choose_steps(inputs: Inputs, means: Means, guess: rf.Network | None, goal: G
     designer = Designer(
         builder, candidates, trials, whole, [k + 1 for k in range(dut.ports) if k + 1 not in access.reach]
     )
+    movable_cables = access.vna_ports if access.movable and not means.bench else 0
+    forward, second = {"measure": ["S11", "S21"]} if builder.one_path else {}, Terminal.of("vna", 2)
+
+    def written(plan: Design, *, ordered: bool) -> list[dict[str, Any]]:
+        steps = [*map(candidates.space.joined, plan)]
+        steps = in_best_order(steps, builder, movable_cables) if ordered else steps
+        return [step.to_data() | (forward if second in step.claims else {}) for step in steps]
+
+    def foresee(plan: Design) -> Forecast:
+        # The order decides which connections are remade.
+        steps = written(plan, ordered=bool(inputs.sequence.figure("repeatability")))
+        foresight = Foresight(with_steps(inputs, steps), means.bench)
+        return forecast(
+            foresight.inputs.sequence, foresight.experiment(frequency), s, "" if guess is None else guess.name
+        )
+
     if not goal.sweeps:
-        found = _for_target(designer, goal.target) if goal.target else designer.redundant()
+        found = _for_target(designer, goal.target, foresee) if goal.target else designer.redundant()
     elif not (found := designer.with_count(goal.sweeps) or []):
         raise InputError(
             f"--sweeps: {goal.sweeps} sweep(s) are too few to determine the device with one solution. The least for "
             f"which a plan was found is {designer.least(goal.sweeps)}. Allow that many, or leave out --sweeps."
         )
-
-    movable_cables = access.vna_ports if access.movable and not means.bench else 0
-    steps = in_best_order([*map(candidates.space.joined, found)], builder, movable_cables)
-    forward, second = {"measure": ["S11", "S21"]} if builder.one_path else {}, Terminal.of("vna", 2)
-    return [step.to_data() | (forward if second in step.claims else {}) for step in steps]
+    return written(found, ordered=True)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import skrf as rf
 from pydantic import ConfigDict, Field, model_validator
@@ -11,6 +11,7 @@ from pydantic import ConfigDict, Field, model_validator
 from labauto_sequences import InputError, Part
 from labauto_sequences.document import Document, Identifier
 from labauto_sequences.errors import PlacedError
+from labauto_sequences.figures import Error, Grade, Noise
 from labauto_sequences.parts import BUILT_IN
 from labauto_sequences.units import Resistance, parse_quantity
 
@@ -19,6 +20,7 @@ from ...files.touchstone import load_touchstone
 from ...findings import Finding
 from ...inputs import BenchInputs, StrPath, part_paths, read_networks
 
+FIGURES = ("grade", "noise", "repeatability", "calibration_uncertainty")
 _LOAD_CURE = 'List open, short, match, resistances or .s1p files, with commas between: "open,short,100 ohm".'
 
 
@@ -28,6 +30,10 @@ class KitFile(Document):
     model_config = ConfigDict(extra="ignore")
     parts: dict[Identifier, Part]
     reference_impedance: Annotated[Resistance, Field(gt=0)] = 50.0
+    grade: Grade | None = None
+    noise: Noise | None = None
+    repeatability: Error | None = None
+    calibration_uncertainty: Error | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -49,6 +55,7 @@ class Kit:
     networks: dict[str, rf.Network] = field(default_factory=dict)
     warnings: list[Finding] = field(default_factory=list)
     reference_impedance: float = 50.0
+    figures: dict[str, Any] = field(default_factory=dict)  # the keys of a sequence that state its errors
 
     def add(self, name: str, part: Part | None, folder: Path = Path(), network: rf.Network | None = None) -> None:
         if name not in self.names:
@@ -109,6 +116,7 @@ def load_kit(loads: str | Iterable[str | float], kit: StrPath | Mapping[str, Par
         found.add_all(document.parts, document.origin.folder, networks)
         found.warnings += warnings
         found.reference_impedance = document.reference_impedance
+        found.figures = {key: getattr(document, key) for key in FIGURES}
     # With semicolons between the loads, a comma can mark decimals.
     for load in loads.split(";" if ";" in loads else ",") if isinstance(loads, str) else loads:
         if text := str(load).strip():

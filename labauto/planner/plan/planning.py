@@ -23,7 +23,7 @@ from ...core.threads import one_blas_thread
 from ...files.atomic import write_atomically
 from ...files.grids import same_grid
 from ...findings import warning
-from ...inputs import BenchInputs, Inputs, StrPath
+from ...inputs import BenchInputs, Inputs, StrPath, under_grade
 from ...messages import Worded, sentences, word
 from ...recipes import numbered, parts_used
 from ...recipes import recipe as paper_sequence
@@ -33,7 +33,7 @@ from ..design.candidates import Jumpers
 from ..design.prior_devices import check_guess, read_guess
 from ..dry_run.grid import covered_grid
 from .choosing import Goal, choose_steps, means_of
-from .kit import Kit, load_kit
+from .kit import FIGURES, Kit, load_kit
 
 _POINTS = 401
 
@@ -86,7 +86,7 @@ def _from_recipe(name: str, empty: Sequence, kit: Kit, vna_ports: int | None) ->
         reference_impedance=empty.reference_impedance,
     )
     named = {} if empty.name == "plan" else {"name": empty.name}
-    return paper.model_copy(update=named | {"sweep": empty.sweep, "noise": empty.noise})
+    return paper.model_copy(update=named | {key: getattr(empty, key) for key in ("sweep", *FIGURES)})
 
 
 def _finish(
@@ -95,7 +95,7 @@ def _finish(
     folder, label = (out.parent, str(out)) if out else (Path(), "plan")
     files = [part.path for part in sequence.parts.values() if part.path and part.path not in kit.networks]  # a recipe's
     networks = kit.networks | {file: kit.read(folder / file) for file in files if (folder / file).is_file()}
-    check, warnings = None, list(kit.warnings)
+    check, warnings = None, list(under_grade(kit.warnings, sequence, kit.networks))
     comments = [f"{len(sequence.steps)} sweep(s), written by `labauto plan`."]
     if missing := [file for file in files if file not in networks]:
         warnings.append(warning("parts-to-measure", files=missing))
@@ -182,7 +182,8 @@ def _without_steps(name: str, dut: Mapping[str, Any], noise: float | str | None,
     ports = dut["ports"] if isinstance(dut["ports"], int) and 1 <= dut["ports"] <= MAX_PORTS else 1
     direct = {"name": "direct", "connect": {f"dut.{k + 1}": f"vna.{k + 1}" for k in range(ports)}}
     name = name if name.strip() and name.isprintable() else "plan"
-    keys = {"name": name, "dut": dict(dut), "reference_impedance": kit.reference_impedance, "noise": noise}
+    keys = {"name": name, "dut": dict(dut), "reference_impedance": kit.reference_impedance} | kit.figures
+    keys |= {} if noise is None else {"noise": noise}
     return _checked(keys | {"parts": kit.parts, "steps": [direct]})
 
 

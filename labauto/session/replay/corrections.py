@@ -18,7 +18,7 @@ from labauto_sequences.yaml_tree import parse_yaml
 
 from ...bench.wiring.catalogue import same_part
 from ...findings import Finding
-from ...inputs import Inputs, StrPath, part_paths, read_networks
+from ...inputs import Inputs, StrPath, part_paths, read_networks, under_grade
 
 PartData = Mapping[str, Part | rf.Network | Mapping[str, Any]]
 
@@ -90,4 +90,5 @@ class Corrections:
                     entry[part.kind] = f"corrected/{part.path}"
                     networks[entry[part.kind]] = self.networks[part.path]
         origin = Origin(f"{inputs.sequence.origin.name} with the corrected parts")
-        return Inputs(Sequence.from_data(data, origin), networks, (*inputs.warnings, *self.warnings))
+        warnings = (*inputs.warnings, *under_grade(self.warnings, inputs.sequence, self.networks))
+        return Inputs(Sequence.from_data(data, origin), networks, warnings)

@@ -1,5 +1,6 @@
 import pytest
 
+import labauto
 from labauto.bench.loading import load_bench
 from labauto.bench.routing.route import route
 from labauto.files.touchstone import write_touchstone
@@ -94,3 +95,19 @@ def test_refusals_give_the_line_the_key_and_the_nearest_name(load, old, new, mes
     inputs = steps(2, {"dut.1": "vna.1", "dut.2": "open"}, parts={"aux": {"series": 10}})
     with pytest.raises(InputError, match=message):
         route(inputs, load(BENCH.replace(old, new, 1)))
+
+
+@pytest.mark.parametrize(("noise", "alone", "beyond"), [(1e-4, False, False), (1e-4, True, True), (0.02, False, True)])
+def test_under_a_grade_an_estimate_is_warned_of_only_if_it_may_be_worse(noise, alone, beyond, tmp_path):
+    labauto.run(steps(1, {"dut.1": "vna.1"}, noise=noise).sequence, simulate=device(1), out=tmp_path)
+    if alone:
+        (tmp_path / "dut.uncertainty.csv").unlink()
+    parts = {"load": {"file": str(tmp_path / "dut.s1p")}}
+    rack = labauto.Bench(vna={"model": "cmt-rvna", "address": "none"}, parts=parts)
+
+    def said(bench=None, **keys):
+        check = labauto.check(steps(1, {"dut.1": "vna.1"}, **keys).sequence, bench=bench)
+        return [finding.code for finding in check.findings]
+
+    assert said(parts=parts) == said(rack) == ["input-taken-as-exact"]
+    assert said(parts=parts, grade="lab") == said(rack, grade="lab") == ["input-beyond-grade"] * beyond

@@ -51,8 +51,8 @@ def test_the_report_shows_switches_hands_duration_and_advice(tmp_path):
     assert done.status == 0
     assert "s2 dut.1: vna.1, dut.2: short switches: A = 2" in text and "by hand: Connect match to A.3" in text
     assert "about 2.3 min for 6 sweep(s), of which 15 s by hand" in text
-    assert "polarity of port 2 is free" in text and "to be sure of exposing" in text
-    assert "a typical passive device" in text and "0.0001 where none is stated" in text
+    assert "polarity of port 2 is free" in text and "be sure of exposing" in text
+    assert "a typical passive device" in text and "1e-05 where none is stated" in text
     assert "would help most" in text
 
 
@@ -79,7 +79,7 @@ def test_the_step_that_helps_most_is_the_one_that_is_short():
 def test_noise_and_repeats_scale_the_forecast():
     plain, quiet = (
         labauto.check(one_port("open", "short", "match", **keys).sequence).forecast.rms
-        for keys in ({}, {"noise": 1e-5, "repeats": 4})
+        for keys in ({}, {"noise": 1e-6, "repeats": 4})
     )
     assert plain / quiet == pytest.approx(20)
 

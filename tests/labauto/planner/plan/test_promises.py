@@ -63,7 +63,7 @@ def test_a_non_reciprocal_eight_port_from_four():
     plan = labauto.plan(ports=8, vna_ports=4, loads=KIT, jumpers=True)
     assert len(plan.sequence.steps) <= 12
     assert not plan.check.ambiguities and not plan.check.cross_check.unnamed
-    assert plan.check.forecast.rms < 1e-3  # ten times the noise
+    assert plan.check.forecast.rms < 1e-4  # ten times the noise
 
 
 def test_the_default_plan_names_a_wrong_step():

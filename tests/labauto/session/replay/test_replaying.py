@@ -110,7 +110,7 @@ def test_a_spare_standard_can_be_corrected_or_left_out(tmp_path):
             stack, runs.sequence(drift={"step": "open"}), runs.bench(manual=True, **kit(90)), calibrated=False
         )
         believed = labauto.Bench(**lab.bench().to_data() | kit(80))
-        assert lab.run(tmp_path, bench=believed, operator=lab.operator).suspect_steps == ["calibration r 1"]
+        assert lab.run(tmp_path, bench=believed, operator=lab.operator).verdict == "unusable"
     for change in ({"without": ["calibration r 1"]}, {"parts": {"r": {"resistor": 90}}}):
         result = labauto.replay(tmp_path, **change)
         runs.assert_true_to(result)
