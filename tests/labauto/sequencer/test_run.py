@@ -134,7 +134,7 @@ def test_a_failed_estimate_keeps_the_sweeps_and_says_how_to_replay(lab, out, mon
         raise np.linalg.LinAlgError("no convergence")
 
     with monkeypatch.context() as patch:
-        patch.setattr("labauto.session.replay.replaying.estimate_inputs", fail)
+        patch.setattr("labauto.session.replay.replaying.estimate_in_band", fail)
         with pytest.raises(InputError, match=r"(?s)no convergence.*labauto replay"):
             lab.run(out)
     assert lab.safe

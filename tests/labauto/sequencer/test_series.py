@@ -83,13 +83,13 @@ def test_a_simulation_says_what_it_is_on_its_live_page_and_when_played_back(tmp_
 
 
 def test_a_failed_estimate_does_not_end_a_series_and_resume_makes_it_good(lab, out, monkeypatch):
-    estimate = replaying.estimate_inputs
+    estimate = replaying.estimate_in_band
 
     def fail_once(*_):
-        monkeypatch.setattr(replaying, "estimate_inputs", estimate)
+        monkeypatch.setattr(replaying, "estimate_in_band", estimate)
         raise MemoryError
 
-    monkeypatch.setattr(replaying, "estimate_inputs", fail_once)
+    monkeypatch.setattr(replaying, "estimate_in_band", fail_once)
     assert warned(lab.run(out, passes=2), "passes-unestimated", passes=[1])
     assert not (out / "pass-0001").exists()
     labauto.resume(out)

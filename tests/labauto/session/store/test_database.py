@@ -72,7 +72,7 @@ def test_random_damage_gives_a_refusal_or_the_very_same_numbers(record, finished
     given = []
     result = finished_run[1]
     monkeypatch.setattr(
-        "labauto.session.replay.replaying.estimate_inputs", lambda inputs, _: given.append(inputs) or result
+        "labauto.session.replay.replaying.estimate_in_band", lambda inputs, *_: given.append(inputs) or result
     )
     labauto.replay(record)
     file, rng, refused = record / "session.sqlite", random.Random(5), 0
