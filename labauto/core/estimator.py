@@ -11,6 +11,7 @@ from labauto_sequences.pins import parameter_name
 from ..findings import Finding, Refusal, Severity, warning, worst
 from . import effort
 from .arrays import Complex, Mask, Real, power, spread
+from .calibration import corrected
 from .closed_forms.solution import NotApplicable
 from .closed_forms.starts import Start, closed_form, first_closed_form
 from .diagnosis.budget import Budget, total
@@ -21,7 +22,6 @@ from .diagnosis.sweep_checks import impossible_values, unchanged_sweeps
 from .diagnosis.trials import left_out
 from .fitting.draws import Packed, follow_signs
 from .fitting.rank import find_rank, with_open_values
-from .model.calibration import corrected
 from .model.experiment import DUT, Experiment
 from .model.forward import Model, simulate
 from .model.parameters import Parameters

@@ -15,9 +15,10 @@ from labauto_sequences.wording import first_few, plural
 from labauto_sequences.yaml_tree import Place
 
 from ..core.arrays import Mask, Real
-from ..core.model.calibration import LOOSE, plan_terms
+from ..core.calibration import plan_terms
 from ..core.model.errors import CALIBRATION, REPEATABILITY
 from ..core.model.experiment import DUT, Experiment, Known, Measurement, SignHint, Unknown, all_valid
+from ..core.model.vna_terms import LOOSE
 from ..core.rf import lumped
 from ..findings import Refusal, Warn
 from ..inputs import Inputs

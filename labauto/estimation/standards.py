@@ -9,7 +9,7 @@ from labauto_sequences import InputError
 from labauto_sequences.wiring import vna_ports
 
 from ..core.arrays import Complex
-from ..core.model.calibration import calibrate, without_match
+from ..core.calibration import calibrate, without_match
 from ..core.model.experiment import Experiment, Measurement
 from ..findings import Finding, Severity, Warn
 from ..inputs import Inputs

@@ -233,8 +233,9 @@ TEXTS = {
     "sign-lost": Text(
         "A sign may change along the band",
         "The sign of {ports?{ports:ports}|{pins:list}} cannot be followed with confidence across {where:where}, where "
-        "its transmission sinks into the noise or turns too far between points. It may differ on the two sides.",
-        "Use more points or less noise, give a long path's delay under `dut.signs`, or add a step that settles it.",
+        "its transmission sinks into the noise, or turns too far between points or in a gap of the sweep. It may "
+        "differ on the two sides.",
+        "Use more points there, or less noise, give a long path's delay under `dut.signs`, or add a step for it.",
     ),
     "sign-weak": Text(
         "A sign is barely seen",

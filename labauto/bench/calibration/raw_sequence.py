@@ -17,7 +17,7 @@ from labauto_sequences.sequence import CalibrationStep
 from labauto_sequences.wiring import vna_ports
 
 from ...core.arrays import Complex, Real
-from ...core.model.calibration import calibrate
+from ...core.calibration import calibrate
 from ...estimation.experiments import build_experiment, refused
 from ...files.grids import as_network, describe_grid, same_grid
 from ...findings import Refusal

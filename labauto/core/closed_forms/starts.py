@@ -8,7 +8,7 @@ import numpy as np
 from ...findings import Finding
 from .. import effort
 from ..arrays import Complex
-from ..model.calibration import corrected
+from ..calibration import corrected
 from ..model.experiment import DUT, Experiment
 from ..model.netlist import reduce_netlist
 from ..model.parameters import Parameters

@@ -11,8 +11,8 @@ from labauto_sequences.wiring import vna_ports
 from ...findings import Finding, Severity, in_places
 from .. import effort
 from ..arrays import PASSIVE, Complex, Real, largest_gain, located, power, spread, transpose
+from ..calibration import corrected
 from ..fitting.noise import white_power
-from ..model.calibration import corrected
 from ..model.experiment import DUT, VNA, Experiment, Measurement
 from ..signs.groups import components
 from ..statistics import RARE, ROUNDING_NOISE, mean_square_limit

@@ -9,11 +9,11 @@ import numpy as np
 from ...findings import Refusal
 from .. import effort
 from ..arrays import Complex, spread, transpose
+from ..calibration import recalibrated
 from ..fitting.levenberg_marquardt import fit_band
 from ..fitting.problem import ChunkedProblem
 from ..fitting.rank import find_rank
 from ..fitting.uncertainty import assess
-from ..model.calibration import recalibrated
 from ..model.experiment import DUT, Experiment, Unknown
 from ..model.parameters import start_from
 from ..search.multistart import Search

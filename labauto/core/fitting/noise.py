@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Complex, Indices, Mask, Real, power, spread
 from ..model.experiment import Experiment
 from ..model.parameters import Parameters, start_from
+from ..segments import segments
 from ..statistics import (
     GLITCH,
     RARE,
@@ -131,7 +132,8 @@ def noise_from_roughness(experiment: Experiment, matrices: dict[str, Complex]) -
     residuals[~np.isfinite(cost)] = np.nan
     if not np.isfinite(cost).any():
         return None
-    mean_square = white_power(residuals) * band.rows / band.redundancy
+    rough = np.concatenate([white_power(residuals[part]) for part in segments(experiment.frequency)])
+    mean_square = rough * band.rows / band.redundancy
     return np.maximum(np.sqrt(pooled_variance(mean_square, band.redundancy)), _LEAST_NOISE)
 
 

@@ -9,11 +9,11 @@ import numpy as np
 from labauto_sequences.wiring import vna_ports
 
 from ..arrays import Complex, Indices, Real, adjoint, inverse, power
-from ..model.calibration import LOOSE
 from ..model.errors import remade, remade_ports
 from ..model.experiment import Experiment, Known
 from ..model.forward import Model
 from ..model.parameters import Parameters
+from ..model.vna_terms import LOOSE
 from ..threads import in_parallel
 
 PROVISIONAL_NOISE = 1e-4

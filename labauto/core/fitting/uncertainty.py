@@ -220,7 +220,7 @@ def _at_points(
     bent = np.flatnonzero(own.max(axis=1) * np.sqrt(problem.precision().max(axis=1)) > _STRAIGHT)
     bend = np.full(len(x), np.nan)
     if len(bent) and (experiment.noise_known or experiment.largest_error().any()):
-        second = _curvature(problem.at(bent), x[bent], Linearised(*(part[bent] for part in local)))[:, unknown]
+        second = _curvature(problem.at(bent), x[bent], Linearised._make(part[bent] for part in local))[:, unknown]
         second /= np.maximum(1, np.abs(second) / farthest(experiment, x[bent, unknown])[:, :, None])
         added = power(second).mean(axis=2)
         bend[bent] = (added / (added + np.sum(list(sources.values()), axis=0)[bent]) * ~layout.open[unknown]).max(

@@ -20,6 +20,9 @@ from .experiment import Experiment, Measurement
 DIRECTIVITY, MATCH, TRACKING = range(3)
 Term = tuple[int, int, int]  # its kind, and the receiving and the driving VNA port
 
+LOOSE = 0.4
+"""The error that the fit allows the first solution of the standards. It only keeps an unknown thru's sign."""
+
 # In units of `calibration_uncertainty`. The signal of a reflection passes one port twice.
 _RESIDUAL = {
     (DIRECTIVITY, True): 1.0,

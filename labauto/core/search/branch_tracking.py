@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Complex, Indices, Mask, Real, power
+from ..segments import gaps
 from ..signs.chain import cheapest_path
 from ..statistics import DECISIVE
 from .local_minima import Pool
@@ -36,6 +37,7 @@ def _jumps(pool: Pool, points: Indices) -> Real:
     # Where the sweep is too coarse to follow any solution, continuity says nothing.
     size = np.linalg.norm(pool.x[0, points[1:]], axis=1)
     followed = distance.min(axis=(1, 2)) < 0.5 * size
+    followed &= np.diff(np.searchsorted(gaps(pool.band.experiment.frequency), points, side="right")) == 0
     return _JUMP * np.clip((ratio - 1.5) / 2.5, 0, 1) * followed[:, None, None]
 
 
@@ -62,6 +64,6 @@ def choose(pool: Pool) -> Choice:
     x[points], cost[points] = pool.x[path, points], costs[path, column]
     points, open_slots = points[contested], extra[contested].T < DECISIVE
     others = np.array([pool.groups.align(solutions[points], x[points]) for solutions in pool.x])
-    gaps = np.where(open_slots[:, :, None], power(others - x[points]), 0)
-    rival = others[gaps.sum(axis=2).argmax(axis=0), np.arange(len(points))]
-    return Choice(x, cost, points, rival, gaps.max(axis=0), had_equals)
+    apart = np.where(open_slots[:, :, None], power(others - x[points]), 0)
+    rival = others[apart.sum(axis=2).argmax(axis=0), np.arange(len(points))]
+    return Choice(x, cost, points, rival, apart.max(axis=0), had_equals)

@@ -6,13 +6,13 @@ import numpy as np
 
 from .. import effort
 from ..arrays import Complex, Indices, Mask, power
+from ..calibration import corrected
 from ..closed_forms.starts import Start
 from ..fitting.draws import follow_signs
 from ..fitting.levenberg_marquardt import fit_band
 from ..fitting.noise import Misfit, find_misfit, noise_from_residuals, noise_from_roughness, with_noise
 from ..fitting.problem import ChunkedProblem
 from ..fitting.uncertainty import Assessment, assess, farthest
-from ..model.calibration import corrected
 from ..model.experiment import DUT, Experiment
 from ..model.parameters import Parameters, start_from
 from ..signs.groups import SignGroups

@@ -3,6 +3,7 @@ import pytest
 import skrf as rf
 
 from labauto import InputError
+from labauto.core.calibration import _thru_sign
 from labauto.files.grids import as_network
 from support.files import (
     LOADS,
@@ -121,6 +122,16 @@ class TestAnUnknownThru:
         result, _ = self.run(tmp_path, 1.2e-8, switch=0.1, delay="11 ns")
         np.testing.assert_allclose(result.dut.s, DEVICE, atol=3e-5)
         assert "thru-sign" not in codes(result)
+
+
+@pytest.mark.parametrize("delay", np.linspace(1e-10, 3e-9, 7))
+def test_an_unknown_thrus_sign_is_carried_across_a_gap(delay):
+    frequency = np.r_[np.linspace(8.6e8, 9.3e8, 8), np.linspace(2.4e9, 2.5e9, 11)]
+    truth = 0.9 * np.exp(-2j * np.pi * frequency * delay)
+    flips = np.random.default_rng(0).choice([-1, 1], len(frequency))
+    signs, sure = _thru_sign(truth * flips, frequency, 0.0)
+    assert sure
+    np.testing.assert_array_equal(signs, flips)
 
 
 def test_the_errors_of_standards_reach_the_result_by_frequency_and_with_their_correlations(tmp_path, terms):

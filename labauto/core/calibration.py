@@ -9,13 +9,13 @@ import numpy as np
 
 from labauto_sequences.wiring import vna_ports
 
-from ...findings import Finding, Refusal, Severity, in_places, warning
-from ..arrays import Complex, Mask, Real, located, pseudo_inverse, solve, transpose
-from .experiment import Experiment, Known, Measurement, Raw
-from .netlist import reduce_netlist
-
-LOOSE = 0.4
-"""The error that the fit allows this first solution. It binds nothing, but keeps an unknown thru's sign."""
+from ..findings import Finding, Refusal, Severity, in_places, warning
+from .arrays import Complex, Mask, Real, located, pseudo_inverse, solve, transpose
+from .model.experiment import Experiment, Known, Measurement, Raw
+from .model.netlist import reduce_netlist
+from .segments import segments
+from .signs.bridging import half_turns
+from .statistics import CLEAR_ODDS
 
 _ISOLATED = 1e-2  # a transmission below which the standards on two ports are apart
 _LEAKAGE = 0.3  # the strongest path to the device that a switch may leave open beside a standard
@@ -106,9 +106,14 @@ def _thru_sign(transmission: Complex, frequency: Real, delay: float) -> tuple[Re
     rest, f, signs = (transmission * np.exp(2j * np.pi * frequency * delay))[good], frequency[good], np.ones(len(good))
     if not len(rest):
         return signs, False
-    phase = np.unwrap(np.angle(rest**2)) / 2
+    phase, parts = np.unwrap(np.angle(rest**2)) / 2, segments(frequency, np.flatnonzero(good))
+    sure = all(np.abs(np.diff(phase[part])).max(initial=0) < np.pi / 3 for part in parts)
+    for part in parts[1:]:
+        count, odds = half_turns(phase[: part.stop], np.zeros(part.stop), f[: part.stop], part.start, delay or np.nan)
+        phase[part.start :] += np.pi * count
+        sure &= odds > CLEAR_ODDS
     slope, at_dc = np.polyfit(f / f[-1], phase, 1) if len(f) > 2 else (0.0, phase[0])
-    sure = np.abs(np.diff(phase)).max(initial=0) < np.pi / 3 and slope < np.pi / 4 + np.pi * bool(delay)
+    sure &= bool(delay or slope < np.pi / 4)  # no thru advances: it is a long one, sampled too coarsely
     # With a delay the phase itself is near 0°. Without one, only its straight line to 0 Hz can tell.
     start = np.cos(phase[0] if delay and abs(slope * f[0] / f[-1]) < np.pi / 4 else at_dc)
     signs[good] = np.where((np.exp(1j * phase) * rest.conj()).real * start < 0, -1, 1)
