@@ -72,7 +72,7 @@ TEXTS = {
         "`repeatability` or part `uncertainty` is too small.",
     ),
     "misfit": Text(
-        "The sweeps disagree with each other",
+        "The sweeps disagree with each other{where? at {where:share}}",
         "{where?At {where:where} they|They} lie {times?{times:number} times further from the best fit than the stated "
         "errors allow|{rms:level} from the best fit, which is more than noise usually explains}."
         "{widened? The uncertainty is widened to match, but that cannot make up for a wrong sequence.}",
@@ -145,12 +145,12 @@ TEXTS = {
         "Do not use the values there. To recover them, look for a spur or a glitch, and measure again.",
     ),
     "ill-conditioned": Text(
-        "Weakly determined at {where:share}",
+        "{severe?Hardly|Weakly} determined at {where:share}",
         "The estimate is ill-conditioned at {where:where}: the steps differ so little that the errors grow large.",
         "Add a step whose loads differ more there (`labauto check` names the best), or use better-known parts.",
     ),
     "gain": Text(
-        "{part?Part '{part}'|A passive device} shows gain",
+        "{part?Part '{part}'|A passive device} shows up to {decibels:number} dB of gain",
         "{part?The part '{part}'|The device} has gain, up to {decibels:number} dB and beyond what the uncertainty "
         "explains, at {where:where}.",
         "{part?Unless it is active,|If it does amplify, set `active: true`; if not,} a step, a part's data or the "
@@ -169,7 +169,7 @@ TEXTS = {
         quiet=True,
     ),
     "uncertainty-large": Text(
-        "{part?Part '{part}' is poorly determined|The uncertainty is large}",
+        "{part?Part '{part}' is poorly determined|The uncertainty is {severe?as large as the values|large} at {where:share}}",
         "{part?Its uncertainty|At {where:where} the uncertainty} is typically {typical:level}, which hides any value "
         "of that size.",
         "{part?Add steps that use this part, or `smooth` it over frequency|Reduce the largest line of the uncertainty "

@@ -46,7 +46,7 @@ def _flagged(result: Result) -> Iterator[Finding]:
     weak = ~unusable & result.flags.get("ill_conditioned", False)
     # A wide error bar is no doubt, until it spans a good part of the Smith chart.
     useless = weak & ~(result.uncertainty.max(axis=(1, 2)) <= _USELESS_ERROR * _scale(result))
-    yield from _at(result, useless, "ill-conditioned", DOUBTFUL, covered=True)
+    yield from _at(result, useless, "ill-conditioned", DOUBTFUL, covered=True, severe=True)
     yield from _at(result, weak & ~useless, "ill-conditioned", LIMITED)
 
 
@@ -83,7 +83,15 @@ def _uncertainty(result: Result, summary: UncertaintySummary | None) -> Iterator
     useless = (typical > _USELESS_ERROR) & (not result.active) & ~checks.unusable(result)
     for mask, there in ((useless, UNUSABLE), ((typical > _LARGE_ERROR) & ~useless & ~checks.unusable(result), LIMITED)):
         if mask.any():
-            yield from _at(result, mask, "uncertainty-large", there, covered=True, typical=np.median(typical[mask]))
+            yield from _at(
+                result,
+                mask,
+                "uncertainty-large",
+                there,
+                covered=True,
+                severe=there == UNUSABLE,
+                typical=np.median(typical[mask]),
+            )
     noise_only = included_sources(result) == [NOISE]
     if unknown := unknown_sources(result):
         keys = [_KEYS.get(source, f"the `uncertainty` of {source}") for source in unknown]
