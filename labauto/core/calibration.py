@@ -21,6 +21,7 @@ _ISOLATED = 1e-2  # a transmission below which the standards on two ports are ap
 _LEAKAGE = 0.3  # the strongest path to the device that a switch may leave open beside a standard
 _ALIKE = 0.05  # the least singular value of [1, Γ, Γ²]; open, short and match give 0.66
 _IMPOSSIBLE_MATCH = 0.9
+_LEAST_TRACKING = 1e-6  # over the directivity
 _BAD_THRU = 0.2  # a reflection beyond which an unknown thru's phase need not start at 0°
 
 
@@ -188,7 +189,9 @@ def calibrate(experiment: Experiment) -> Calibration:
             tracking[:, [i, j], [j, i]] *= signs[:, None]
             findings += [warning("thru-sign", part=view.unknown, ports=[source, port])] * (not sure)
     for port, source in [*((port, port) for port in reflects), *thrus]:
-        if not np.nanmedian(np.abs(match[:, port - 1, source - 1])) < _IMPOSSIBLE_MATCH:
+        # One sweep given for two standards is explained by a port that tracks nothing.
+        signal = np.nanmedian(np.abs(tracking[:, port - 1, source - 1] / directivity[:, port - 1, source - 1]))
+        if not np.nanmedian(np.abs(match[:, port - 1, source - 1])) < _IMPOSSIBLE_MATCH or signal < _LEAST_TRACKING:
             raise Refusal("standards-implausible", port=port, thru=port != source)
     findings += _weak_points(experiment, reflects, match)
     return Calibration(directivity, tracking, replace(raw, match=np.nan_to_num(match)), solved, findings)

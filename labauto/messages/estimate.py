@@ -169,7 +169,7 @@ TEXTS = {
         quiet=True,
     ),
     "uncertainty-large": Text(
-        "{part?Part '{part}' is poorly determined|The uncertainty is {severe?as large as the values|large} at {where:share}}",
+        "{part?Part '{part}' is poorly determined|The uncertainty is {severe?very }large at {where:share}}",
         "{part?Its uncertainty|At {where:where} the uncertainty} is typically {typical:level}, which hides any value "
         "of that size.",
         "{part?Add steps that use this part, or `smooth` it over frequency|Reduce the largest line of the uncertainty "

@@ -86,7 +86,7 @@ def noise_from_residuals(band: ChunkedProblem, x: Complex, cost: Real) -> Real |
     The residual that no error of the parts can explain is used where there is any, and else all of it.
     """
     solved, matrices = np.flatnonzero(np.isfinite(cost)), band.layout.matrices(x)
-    stated = {step.name for step in band.experiment.steps if step.noise is not None}
+    stated = {step.name for step in band.experiment.steps if step.noise is not None and not step.standard}
     experiment = band.experiment.without(stated)
     values = sum(step.valid.sum() / step.copies for step in experiment.steps)
     dof = round(values - Parameters(experiment).free_size + (find_rank(experiment).lacking if stated else 0))

@@ -181,9 +181,10 @@ class TestRefusals:
             estimated(tmp_path, calibration=standards, parts={"r51": {"resistor": 51}}, **a_load(terms))
 
     @pytest.mark.parametrize("twice", [{"short": 1.0}, {"match": 1.0}, {"open": 0.0}])
-    def test_one_standard_measured_in_the_place_of_another(self, tmp_path, terms, twice):
+    @pytest.mark.parametrize("scatter", [0, 1e-4])
+    def test_one_standard_measured_in_the_place_of_another(self, tmp_path, terms, twice, scatter):
         with pytest.raises(InputError, match=r"^calibration: .* mixed up or too alike"):
-            estimated(tmp_path, 1e-4, calibration=one_port(terms, real=LOADS | twice), **a_load(terms))
+            estimated(tmp_path, scatter, calibration=one_port(terms, real=LOADS | twice), **a_load(terms))
 
     def test_no_thru(self, tmp_path, terms):
         steps = [{"connect": DIRECT, "file": raw(terms, DEVICE)}]
