@@ -2,9 +2,18 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    TypeAdapter,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 
 from .document import Document, FilePath, Identifier, Label, Model
 from .errors import InputError, PlacedError, suggest
@@ -40,6 +49,25 @@ class Dut(Model):
     signs: dict[ParameterName, SignHint] = {}
     smooth: Smoothing | None = None
     """Smooth the estimate over frequency, with this λ or one chosen from the data."""
+    uniform_line: bool = False
+    """A uniform multiconductor line: the near ends first, and the far ends in the same order."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _lines_are_reciprocal(cls, keys: object) -> object:
+        with suppress(ValidationError):  # the key's own check words that
+            if isinstance(keys, dict) and TypeAdapter(bool).validate_python(keys.get("uniform_line", False)):
+                return {"reciprocal": True} | keys
+        return keys
+
+    @model_validator(mode="after")
+    def _line(self) -> Self:
+        if self.uniform_line and self.ports % 2:
+            raise PlacedError(f"a line has two ports for each wire, so not {self.ports}. Count both ends", "ports")
+        if self.uniform_line and (self.active or not self.reciprocal):
+            key = "active" if self.active else "reciprocal"
+            raise PlacedError("a uniform line is passive and reciprocal. Remove this key, or uniform_line", key)
+        return self
 
     @model_validator(mode="after")
     def _transmissions(self) -> Self:
