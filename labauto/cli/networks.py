@@ -26,7 +26,9 @@ def _impedance(text: str) -> complex:
 
 @app.command()
 def convert(
-    source: Annotated[Path, typer.Argument(metavar="IN", help="A Touchstone file, or a table that convert wrote.")],
+    source: Annotated[
+        Path, typer.Argument(metavar="IN", help="A result folder, a Touchstone file, or a table of convert.")
+    ],
     out: Annotated[Path, typer.Argument(metavar="OUT", help="NAME.sNp, NAME.ts or NAME.csv.")],
     to: Annotated[str | None, option("KIND", "s, z, y, h, g, abcd or t. Default: s, or z for NAME.zNp etc.")] = None,
     ports: Annotated[str | None, option("1,3", "Keep these ports, in this order.")] = None,
@@ -38,9 +40,13 @@ def convert(
     z0: Annotated[
         list[str] | None, typer.Option("--z0", metavar="OHMS", help="Renormalise: once, or once for each port.")
     ] = None,
+    pairs: Annotated[str | None, option("1,3:2,4", "The pairs of wires, each with its positive port first.")] = None,
+    length: Annotated[str | None, option("1m", "The length of the line, for rlgc.")] = None,
+    reference: Annotated[Path | None, option("FILE", "The load that topological S-parameters refer to.")] = None,
 ) -> None:
     """Convert among S, Z, Y, h, ABCD and T; choose ports, resample, embed a load or renormalise."""
     from ..networks.converting import convert_file
+    from ..networks.derived import Options
 
     convert_file(
         source,
@@ -51,6 +57,7 @@ def convert(
         load=load,
         outer=None if outer is None else port_list(outer, "--outer"),
         z0=[_impedance(text) for text in z0 or ()],
+        options=Options(pairs=pairs, length=length, reference=reference),
         warn=warn_of,
     )
     say(f"Wrote {out}")

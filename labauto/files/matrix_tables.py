@@ -1,7 +1,7 @@
 """Network parameters as CSV, for what Touchstone cannot hold: chain matrices, and h or g beyond two ports."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -21,9 +21,19 @@ from .touchstone.writing import number_lines
 _ROWS_AT_ONCE = 512
 
 
-def table_text(frequency: Real, columns: dict[str, Real]) -> Iterator[bytes]:
+def value_columns(values: Mapping[str, np.ndarray], rms: Mapping[str, Real] | None = None) -> dict[str, Real]:
+    """`NAME`, or `NAME_re` and `NAME_im`; then `NAME_u` if there is an uncertainty."""
+    columns = {}
+    for name, value in values.items():
+        columns |= {f"{name}_re": value.real, f"{name}_im": value.imag} if np.iscomplexobj(value) else {name: value}
+        if rms and name in rms:
+            columns[f"{name}_u"] = rms[name]
+    return columns
+
+
+def table_text(frequency: Real, columns: dict[str, Real], axis: str = "frequency_hz") -> Iterator[bytes]:
     """CSV with every digit. The headings must need no quoting."""
-    yield ",".join(["frequency_hz", *columns]).encode() + b"\n"
+    yield ",".join([axis, *columns]).encode() + b"\n"
     for start in range(0, len(frequency), _ROWS_AT_ONCE):
         block = np.column_stack([values[start : start + _ROWS_AT_ONCE] for values in (frequency, *columns.values())])
         yield number_lines(block, [-1], ",")

@@ -83,6 +83,10 @@ pseudo-inverse: The chain matrix is not square
     With more outer ports than inner the chain matrix is a pseudo-inverse, and cannot be converted back.
 signs-unstated: Free signs are no longer stated
     {file} has free signs, and {out} does not say so: some of its phases may be 180° off.
+uncertainty-not-carried: The values have no uncertainty
+    {file} {known?lacks the draws of its error, which hold its correlations|is an estimate of unknown uncertainty}, so
+    these values have no uncertainty.
+    > {known?Estimate it again, with `labauto replay` or `labauto estimate`|Its report says what to state}.
 voltage-phases-free: Only magnitudes are determined
     Only magnitudes are determined at {ports:ports}: the phase may be 180° off.
     > Settle the signs with `dut.signs` or a further step.

@@ -1,22 +1,30 @@
 """What `labauto convert` does to a file."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import skrf as rf
 
 from labauto_sequences import InputError
+from labauto_sequences.errors import suggest
 
 from ..core.arrays import Real
+from ..core.rf.conversions import KINDS
 from ..files.fillers import check_fillers
-from ..files.grids import as_network, at_reference, resample, with_ports
+from ..files.grids import as_network, at_reference, resample
 from ..files.matrix_tables import write_matrices
-from ..files.sign_comments import signs_in_comments
+from ..files.sign_comments import signs_among
 from ..files.touchstone import write_touchstone
 from ..files.touchstone.reading import ports_in_name
 from ..findings import Warn, warning
-from .matrices import at_impedances, convert, embed_network, outer_first, parameter_kind, port_indices, read_network
+from .derived import Options, Quantity, changed
+from .devices import Opened, open_device, with_device_ports
+from .matrices import at_impedances, convert, embed_network, outer_first, port_indices, read_network
+
+# What is derived from S, by its name after --to.
+QUANTITIES: dict[str, Quantity] = {}
 
 
 def keep_inputs(out: Path, *inputs: Path | None) -> None:
@@ -57,6 +65,62 @@ def _shared_grid(grids: list[Path], warn: Warn) -> Real:
     return frequency
 
 
+def _prepared(
+    device: Opened,
+    ports: list[int] | None,
+    grids: list[Path],
+    load: Path | None,
+    outer: list[int] | None,
+    z0: list[complex],
+    mixed: bool,
+    warn: Warn,
+) -> Opened:
+    """Choose ports, resample, embed and renormalise, in that order, as far as each is asked for."""
+    if ports is not None:
+        device = with_device_ports(device, port_indices(ports, device.network.nports, "--ports"))
+    chosen = device.network
+    if grids or not load:  # embedding looks for itself, but interpolation can hide the noise that it goes by
+        moved = bool(z0) and set(z0) | set(chosen.z0.ravel()) != {z0[0]}
+        check_fillers(chosen, device.name, warn, mixed=moved or mixed or load is not None)
+    if not (grids or load or z0):
+        return device
+    frequency = _shared_grid(grids, warn) if grids else None
+    inner = read_network(load, warn) if load else None
+
+    def prepare(network: rf.Network, warn: Warn) -> rf.Network:
+        if frequency is not None:
+            if network.z0.imag.any() or (network.z0 != network.z0[0]).any():
+                network = at_reference(network, 50.0)
+            network = as_network(frequency, resample(network, frequency, device.name, warn=warn), network.z0[0])
+        if inner is not None:
+            network = embed_network(network, inner, outer, warn)
+        return at_impedances(network, z0) if z0 else network
+
+    network = prepare(chosen, warn)
+    device = changed(device, network, lambda s: prepare(as_network(chosen.f, s, chosen.z0), lambda _: None).s)
+    return (
+        replace(device, free_signs=signs_among(outer or range(1, network.nports + 1), device.free_signs))
+        if load
+        else device
+    )
+
+
+def _kind(to: str | None, out: Path) -> str:
+    named = re.fullmatch(r"\.([zyhg])\d+p", out.suffix.lower())
+    kind = (to or (named[1] if named else "s")).lower()
+    if kind not in (kinds := [*KINDS, *QUANTITIES]):
+        raise InputError(f"'{to}' is no kind of network parameters. {suggest(kind, kinds)}")
+    return kind
+
+
+def _check_flags(kind: str, options: Options) -> None:
+    for flag, value in vars(options).items():
+        takers = [name for name, quantity in QUANTITIES.items() if flag in quantity.flags]
+        if value is not None and kind not in takers:
+            cure = f"Leave it out, or add --to {' or '.join(takers)}." if takers else "Leave it out."
+            raise InputError(f"--{flag.replace('_', '-')} has no effect on {kind.upper()}. {cure}")
+
+
 def convert_file(
     source: Path,
     out: Path,
@@ -67,36 +131,27 @@ def convert_file(
     load: Path | None,
     outer: list[int] | None,
     z0: list[complex],
+    options: Options,
     warn: Warn,
 ) -> None:
-    """Choose ports, resample, embed and renormalise, in that order, as far as each is asked for."""
-    named = re.fullmatch(r"\.([zyhg])\d+p", out.suffix.lower())
-    kind, group = parameter_kind(to or (named[1] if named else "s")), outer
-    keep_inputs(out, source, *grids, load)
-    network = original = read_network(source, warn)
-    if ports is not None:
-        network = with_ports(network, port_indices(ports, network.nports, "--ports"))
-    if grids or not load:  # embedding looks for itself, but interpolation can hide the noise that it goes by
-        moved = bool(z0) and set(z0) | set(network.z0.ravel()) != {z0[0]}
-        check_fillers(network, str(source), warn, mixed=moved or kind != "s" or load is not None)
-    if grids:
-        frequency = _shared_grid(grids, warn)
-        if network.z0.imag.any() or (network.z0 != network.z0[0]).any():
-            network = at_reference(network, 50.0)
-        network = as_network(frequency, resample(network, frequency, str(source), warn=warn), network.z0[0])
-    if load:
-        network, group = embed_network(network, read_network(load, warn), group, warn), None
-    if z0:
-        network = at_impedances(network, z0)
+    kind, group = _kind(to, out), None if load else outer
+    _check_flags(kind, options)
+    keep_inputs(out, source, *grids, load, options.reference)
+    original = open_device(source, warn)
+    device = _prepared(original, ports, grids, load, outer, z0, kind != "s", warn)
     if group:
-        if kind in ("s", "z", "y"):
+        if kind in ("s", "z", "y", *QUANTITIES):
             raise InputError(
                 f"--outer has no effect on {kind.upper()}. Leave it out, or reorder the ports with --ports."
             )
-        network = with_ports(network, outer_first(group, network.nports))
+        device = with_device_ports(device, outer_first(group, device.network.nports))
         group = list(range(1, len(group) + 1))
+    if kind in QUANTITIES:
+        QUANTITIES[kind].write(device, out, options, warn)
+        return
     # Comments may speak of ports by number.
-    network.comments = "" if ports or load or outer else original.comments
+    network = device.network
+    network.comments = "" if ports or load or outer else original.network.comments
     _write_parameters(network, out, kind, group, warn)
-    if signs_in_comments(original) and (out.suffix.lower() == ".csv" or not network.comments):
+    if original.free_signs and (out.suffix.lower() == ".csv" or not network.comments):
         warn(warning("signs-unstated", file=str(source), out=str(out)))

@@ -1,36 +1,25 @@
 """Port voltages and currents of a measured device, and how much of them its estimate determines."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from os import PathLike
-from pathlib import Path
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import skrf as rf
 from numpy.typing import ArrayLike
 
 from ..core.arrays import Complex, Real, located
-from ..core.fitting.draws import Packed, unpack
-from ..core.model.experiment import DUT
-from ..core.model.parameters import entry_index
+from ..core.fitting.draws import unpack
 from ..core.rf.conversions import renormalise
 from ..core.rf.voltages import Determined, determined, port_voltages, scatter, uncertainty_bounds
 from ..files.fillers import check_fillers, filler_values
 from ..files.grids import at_reference
-from ..files.result_folder.estimates import check_estimate, draws_beside, summary_beside, uncertainty_beside
-from ..files.result_folder.folder import SUMMARY, read_summary
-from ..files.result_folder.summary import Summary
-from ..files.sign_comments import signs_in_comments
-from ..files.touchstone import load_touchstone
 from ..findings import Finding, Warn, warning
-from ..messages import Ambiguity, sentences
-from ..result import Result
-from .matrices import port_indices, read_network
+from ..messages import sentences
+from .devices import Device, Opened, open_device
+from .matrices import port_indices
 from .terminations import Z0, Loads, load_matrix, source_voltages
 
-Device: TypeAlias = Result | rf.Network | str | PathLike[str]
 UncertaintyKind: TypeAlias = Literal["rms", "bound", "unknown"]
 
 _VALUES_AT_ONCE = 500_000
@@ -55,53 +44,18 @@ class Voltages:
     """`rms`; or an upper `bound` of that, for a result that lacks the correlations of its errors; or `unknown`."""
 
 
-class _Opened(NamedTuple):
-    network: rf.Network
-    uncertainty: Real | None
-    draws: Packed | None
-    free_signs: list[list[int]]
-    ambiguities: list[Ambiguity]
-
-
-def _open(device: Device, warn: Warn) -> _Opened:
-    if isinstance(device, rf.Network):
-        return _Opened(device, None, None, signs_in_comments(device), [])
-    estimate: Result | Summary
-    if isinstance(device, Result):
-        network, estimate = device.dut, device
-        uncertainty: Real | None = device.uncertainty
-        draws = device.draws.get(DUT)
-    else:
-        path = Path(device)
-        folder = path if path.is_dir() else path.parent
-        is_result = re.fullmatch(r"dut\.s\d+p|result\.json", path.name, re.IGNORECASE) and (folder / SUMMARY).is_file()
-        if not (path.is_dir() or is_result):
-            network = read_network(path, warn)
-            check_estimate(summary_beside(path, network), str(path), warn)
-            beside = uncertainty_beside(path, network), draws_beside(path, network)
-            return _Opened(network, *beside, signs_in_comments(network), [])
-        summary = read_summary(folder)
-        file = folder / summary.dut.touchstone if path.is_dir() or path.name == SUMMARY else path
-        network, estimate = load_touchstone(file, warn), summary
-        uncertainty, draws = uncertainty_beside(file, network), draws_beside(file, network)
-    check_estimate(estimate, "The device", warn)
-    return _Opened(network, uncertainty, draws, estimate.free_signs, estimate.ambiguities)
-
-
-def _uncertainties(device: _Opened, loads: Complex, emf: Complex, warn: Warn) -> tuple[Real, Real, UncertaintyKind]:
-    network, rms, draws = device[:3]
-    if rms is None or np.isnan(rms).all():
+def _uncertainties(device: Opened, loads: Complex, emf: Complex, warn: Warn) -> tuple[Real, Real, UncertaintyKind]:
+    network, rms, draws = device.network, device.uncertainty, device.draws
+    if rms is None:
         return np.full(emf.shape, np.nan), np.full(emf.shape, np.nan), "unknown"
     z0 = float(network.z0[0, 0].real)  # an estimate has one real reference, and its uncertainty holds for that
     s, loads = network.s, renormalise(loads, Z0, z0)
     voltage, current = uncertainty_bounds(s, rms, loads, emf, z0)
     if draws is None:
         return voltage, current, "bound"
-    index, loose = entry_index(network.nports, reciprocal=draws.shape[1] < s[0].size), np.zeros(len(s))
+    index, loose = device.entries, np.zeros(len(s))
     # Where the fit could draw no error, the bound stands.
-    drawn = np.flatnonzero(
-        (np.take(draws.any(axis=(2, 3)), index, axis=1) | (rms == 0)).all(axis=(1, 2)) & np.isfinite(voltage[:, 0])
-    )
+    drawn = np.flatnonzero(device.drawn() & np.isfinite(voltage[:, 0]))
     size = _VALUES_AT_ONCE // (s[0].size * draws.shape[2]) + 1
     for at in (drawn[first : first + size] for first in range(0, len(drawn), size)):
         errors = np.moveaxis(unpack(draws[at][:, index], rms[at] ** 2), -1, 1)
@@ -134,8 +88,9 @@ def voltages(
     `free_signs` overrides what the device says of itself.
     """
     warnings: list[Finding] = []
-    network, _, _, own_signs, ambiguities = opened = _open(device, warnings.append)
-    free_signs = own_signs if free_signs is None else free_signs
+    opened = open_device(device, warnings.append)
+    network = opened.network
+    free_signs = opened.free_signs if free_signs is None else free_signs
     if free_signs:
         port_indices([port for group in free_signs for port in group], network.nports, "free signs")
     if not isinstance(loads, Mapping):
@@ -143,10 +98,9 @@ def voltages(
     matrix = load_matrix(network, loads, warnings.append)
     emf = source_voltages(sources, matrix)
     voltage, current = port_voltages(at_reference(network, Z0).s, matrix, emf, Z0)
-    name = str(device) if isinstance(device, str | PathLike) else "the device"
-    _check_fillers(network, name, voltage, current, warnings.append)
+    _check_fillers(network, opened.name, voltage, current, warnings.append)
     known = determined(free_signs, matrix, emf)
-    if others := [ambiguity for ambiguity in ambiguities if ambiguity.kind != "sign"]:
+    if others := [ambiguity for ambiguity in opened.ambiguities if ambiguity.kind != "sign"]:
         known = ["nothing"] * network.nports
         warnings += [warning("voltages-undetermined", cause=other.message, cure=other.cure) for other in others]
     elif "nothing" in known:

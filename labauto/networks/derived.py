@@ -1,0 +1,86 @@
+"""What all quantities derived from S share: their flags, their uncertainty, and their table."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+import skrf as rf
+
+from labauto_sequences import InputError
+
+from ..core.arrays import Complex, Real, power
+from ..core.fitting.draws import pack
+from ..files.atomic import write_atomically
+from ..files.matrix_tables import table_text, value_columns
+from ..findings import Warn, warning
+from .devices import Opened
+
+Values: TypeAlias = Mapping[str, np.ndarray]
+"""Arrays by name, real or complex. Their first axis is frequency or time."""
+
+
+@dataclass(frozen=True)
+class Options:
+    """The flags of `convert` that belong to one quantity or another, as they were typed."""
+
+    pairs: str | None = None
+    length: str | None = None
+    reference: Path | None = None
+
+
+class Quantity(NamedTuple):
+    write: Callable[[Opened, Path, Options, Warn], None]
+    flags: tuple[str, ...] = ()
+    """The `Options` that it takes. Any other is refused."""
+
+
+def rms_errors(
+    device: Opened, function: Callable[[Complex], Values], warn: Warn, *, by_frequency: bool = True
+) -> dict[str, Real] | None:
+    """The rms error of each of `function(s)`, correlations included; None for a device without draws of its error.
+
+    The function gets the whole sweep, once for each draw, so it may be nonlinear and work across frequency.
+    """
+    drawn = device.drawn()
+    if not drawn.any():
+        if device.verdict is not None:
+            warn(warning("uncertainty-not-carried", file=device.name, known=device.uncertainty is not None))
+        return None
+    with np.errstate(all="ignore"):
+        values, count = function(device.network.s), 0
+        total = {name: np.zeros(np.shape(value)) for name, value in values.items()}
+        for s in device.possible():
+            count += 1
+            for name, value in function(s).items():
+                total[name] += power(value - values[name])
+    for variance in total.values():
+        variance[~drawn if by_frequency else slice(0 if drawn.all() else None)] = np.nan
+    return {name: np.sqrt(variance / count) for name, variance in total.items()}
+
+
+def changed(device: Opened, network: rf.Network, change: Callable[[Complex], Complex]) -> Opened:
+    """The device as `network`, which `change` makes of its S, with its errors carried along."""
+    errors = rms_errors(device, lambda s: {"s": change(s)}, lambda _: None, by_frequency=False)
+    if errors is None:
+        return replace(device, network=network, uncertainty=None, draws=None)
+    variance = errors["s"].reshape(len(network.f), -1) ** 2
+    draws = [pack((network.s - change(s)).reshape(*variance.shape, 1), variance) for s in device.possible()]
+    return replace(device, network=network, uncertainty=errors["s"], draws=np.concatenate(draws, axis=2))
+
+
+def entries(symbol: str, matrices: np.ndarray) -> dict[str, np.ndarray]:
+    """The columns `L1_1`, `L1_2`, … of matrices shaped (frequency, row, column)."""
+    return {f"{symbol}{i + 1}_{j + 1}": matrices[:, i, j] for i, j in np.ndindex(matrices.shape[1:])}
+
+
+def check_csv(out: Path, what: str) -> None:
+    if out.suffix.lower() != ".csv":
+        raise InputError(f"{out}: only a table can hold {what}. End the name in .csv.")
+
+
+def write_derived(out: Path, device: Opened, function: Callable[[Complex], Values], warn: Warn) -> None:
+    """A CSV of `function(s)` over frequency: `NAME`, or `NAME_re` and `NAME_im`, and from a result `NAME_u`."""
+    columns = value_columns(function(device.network.s), rms_errors(device, function, warn))
+    write_atomically(out, table_text(device.network.f, columns))
