@@ -35,7 +35,8 @@ def _undetermined(facts: Facts) -> str:
 TEXTS: dict[str, Template] = {
     "undetermined": _undetermined,
     "standards-too-few": "step '{step}' drives VNA port {port}, which has {standards:#reflect standard}"
-    "{standards? ({standards:quoted})} and needs three. Add the raw sweeps of an open, a short and a match on it.",
+    "{standards? ({standards:quoted})} and needs three. Add the raw sweeps of an open, a short and a match on it. "
+    "If the VNA drives only port 1, give each two-port step `measure: [S11, S21]`.",
     "standards-alike": "the standards on VNA port {port} ({standards:quoted}) are too alike to calibrate it. Use three "
     "that lie far apart on the Smith chart, such as an open, a short and a match, and check their `parts`.",
     "standards-implausible": "it gives VNA port {port} a match that no instrument has, so the {thru?thru to that port "

@@ -100,7 +100,8 @@ def unchanged_sweeps(experiment: Experiment, troubled: bool, accused: set[str]) 
             alike = [steps[k] for k in np.flatnonzero(labels == label)]
             names, moved = [step.name for step in alike], len(set(map(_on_vna, alike))) > 1
             too_good = moved and experiment.repeatability.any() and all(step.copies == 1 for step in alike)
-            if len(alike) > len(steps) / 2 and (troubled or too_good):
+            most = len(alike) > len(steps) / 2
+            if (most and troubled) or (too_good and len(alike) == len(steps)):
                 yield Finding("sweeps-unchanged", Severity.UNUSABLE, {"steps": names, "moved": moved})
-            elif accused.intersection(names):
+            elif accused.intersection(names) or (most and too_good):
                 yield Finding("sweeps-unchanged", Severity.LIMITED, {"steps": names, "moved": moved})
