@@ -44,16 +44,22 @@ _DEVICES: Mapping[str, Model] = {
     "circulator-from-one-port": devices.circulator,
     "coupled-fixture": devices.motor,
     "harness-with-board": devices.harness,
+    "live-impedance": devices.converter_input,
     "one-wire-16-10": _ONE_WIRE,
     "one-wire-16-120": _ONE_WIRE,
     "one-wire-50-50": _ONE_WIRE,
     "power-cable-with-source": devices.power_cable,
+    "probe-in-jig": devices.probe_in_jig,
     "splitter-by-comparison": devices.splitter,
     "splitter-from-one-port": devices.splitter,
     "two-wire-matched": _TWO_WIRES,
     "two-wire-mixed": _TWO_WIRES,
 }
-_UNKNOWN_PARTS: Mapping[str, Model] = {"board": devices.bus_board, "source": devices.power_source}
+_UNKNOWN_PARTS: Mapping[str, Model] = {
+    "board": devices.bus_board,
+    "loop": devices.live_loop,
+    "source": devices.power_source,
+}
 _PART_FILES: Mapping[str, Model] = {
     "bus-bar": devices.bus_bar,
     "circulator1": _padded(devices.circulator, (0, 6, 0), (0, 80, 0)),
@@ -140,11 +146,16 @@ def demo(name: str = DEFAULT, *, out: StrPath, progress: Callable[[Progress], ob
 
 
 def errors_against_truth(result: Result, example: Example) -> dict[str, tuple[float, float]]:
-    """For the device and each unknown part: the rms error, under the best free signs, and the rms uncertainty."""
+    """For the device and each unknown part: the rms error, under the best free signs, and the rms uncertainty.
+
+    A part that the steps leave partly open has no such figures.
+    """
     stated = {"dut": result.uncertainty, **result.part_uncertainty}
     found = {}
     for name, path in example.truths().items():
         network = result.dut if name == "dut" else result.parts[name]
+        if np.isnan(network.s).any():
+            continue
         s, truth = network.s, resample(read_touchstone(path), network.f, str(path))
         truth, _ = match_signs(s, truth, signs_in_comments(network))
         found[name] = float(np.sqrt(power(s - truth).mean())), float(np.sqrt(np.mean(stated[name] ** 2)))

@@ -11,7 +11,7 @@ from labauto_sequences.figures import figure_at
 
 from ..core.arrays import Complex, Real, transpose
 from ..core.model.experiment import Known
-from ..core.rf import lumped
+from ..core.rf import lumped, probes
 from ..files.grids import at_reference, resample, with_ports
 from ..findings import Warn
 
@@ -25,14 +25,17 @@ def chosen_ports(network: rf.Network, ports: tuple[int, ...] | None, z0: float |
     return at_reference(network, z0) if z0 else network
 
 
-def _from_file(part: Part, network: rf.Network, frequency: Real, z0: float, where: str, warn: Warn | None) -> Complex:
-    network = chosen_ports(network, part.ports, z0, where)
-    if part.probe and network.nports != 3:
+def _probe(network: rf.Network, path: str, where: str) -> rf.Network:
+    """As a three-port. It is renormalised only afterwards, since the jig's match was the file's own impedance."""
+    if network.nports not in (2, 3):
         raise InputError(
-            f"{where}: {part.probe} has {network.nports} port(s), but a probe has three. "
-            "Measure it in its jig: wire ends 1 and 2, coaxial side 3."
+            f"{where}: {path} has {network.nports} port(s), but a probe's file has two or three. Measure it in its "
+            "jig, with port 1 on its coaxial side, port 2 on wire end 2, and a match on wire end 1."
         )
-    return resample(network, frequency, f"{where}: {part.path}", warn=warn)
+    if network.nports == 3:
+        return network
+    s, z0 = probes.from_jig(network.s), network.z0[:, probes.JIG_PORTS]
+    return rf.Network(frequency=network.frequency, s=s, z0=z0, s_def=network.s_def)
 
 
 def _modelled(part: Part, frequency: Real, z0: float, resistance_factor: float = 1.0) -> Complex:
@@ -59,13 +62,15 @@ def _compact(values: np.ndarray) -> np.ndarray:
 def known_part(
     part: Part, networks: Mapping[str, rf.Network], frequency: Real, z0: float, where: str, *, warn: Warn | None = None
 ) -> Known:
-    s = (
-        _from_file(part, networks[part.path], frequency, z0, where, warn)
-        if part.path
-        else _modelled(part, frequency, z0)
-    )
+    if part.path:
+        given = chosen_ports(networks[part.path], part.ports, None, where)
+        network = at_reference(_probe(given, part.probe, where) if part.probe else given, z0)
+        s, ports = resample(network, frequency, f"{where}: {part.path}", warn=warn), given.nports
+    else:
+        s = _modelled(part, frequency, z0)
+        ports = s.shape[-1]
     known = Known(_compact(s), probe=part.probe is not None)
-    uncertainty = figure_at(part.uncertainty, frequency)[:, None, None] + np.zeros(s.shape)
+    uncertainty = figure_at(part.uncertainty, frequency)[:, None, None] + np.zeros((len(s), ports, ports))
     if part.tolerance:
         # Any value within the tolerance is equally likely.
         deviation = _modelled(part, frequency, z0, 1 + part.tolerance / 3**0.5) - s
@@ -76,7 +81,10 @@ def known_part(
 
 
 def with_uncertainty(part: Known, uncertainty: Real) -> Known:
+    """`uncertainty` is that of the part's values, or for a probe that of its jig's two-port."""
     if not uncertainty.any():
         return part
+    if part.probe and uncertainty.shape[-1] == 2:
+        uncertainty = probes.uncertainty_from_jig(uncertainty)
     reciprocal = not (np.abs(part.s - transpose(part.s)) > 3 * uncertainty).any()
     return replace(part, uncertainty=_compact(uncertainty), reciprocal=reciprocal)

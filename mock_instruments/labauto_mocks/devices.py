@@ -99,6 +99,28 @@ def current_probe(frequency: ArrayLike, turns: float = 8.0, inductance: float = 
     return _from_nodes(frequency, y, 3, "current probe")
 
 
+def probe_in_jig(frequency: ArrayLike) -> rf.Network:
+    """`current_probe` with a match on wire end 1: port 1 is its coaxial side, and port 2 is wire end 2."""
+    return _network(frequency, current_probe(frequency).s[:, [2, 1]][:, :, [2, 1]], "probe in its jig")
+
+
+def live_loop(frequency: ArrayLike) -> rf.Network:
+    """A supply lead from an artificial network. Ports 1 and 2 feed two probes on it, and port 3 is its free end."""
+    jw = _jw(frequency)
+    supply = _admittance(frequency, [(1, 0, 0.05 + jw * 5e-6), (1, 0, 50 + 1 / (jw * 100e-9))])
+    lead = rf.network.connect(_from_nodes(frequency, supply, 1, "supply"), 0, harness(frequency, 1, 0.2), 0)
+    injected = rf.network.connect(current_probe(frequency, turns=2, inductance=2e-6), 0, lead, 0)
+    whole = rf.network.connect(injected, 0, current_probe(frequency, turns=4, inductance=2e-6), 0)
+    return _network(frequency, whole.s[:, [2, 1, 0]][:, :, [2, 1, 0]], "live loop")
+
+
+def converter_input(frequency: ArrayLike) -> rf.Network:
+    """A switching converter at work, as its supply sees it: a choke with its strays, then a capacitor."""
+    jw = _jw(frequency)
+    choke = 1 / (1 / (jw * 2.2e-6) + 1 / 400 + jw * 30e-12)
+    return _from_nodes(frequency, _admittance(frequency, [(1, 0, choke + 2 + 1 / (jw * 10e-9))]), 1, "converter")
+
+
 def bci_bench(frequency: ArrayLike) -> rf.Network:
     """Bulk current injection: port 1 feeds a clamp on a wire, whose ends are ports 2 and 3."""
     clamp = current_probe(frequency, turns=1.5, inductance=0.8e-6)

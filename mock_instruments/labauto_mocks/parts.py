@@ -19,7 +19,10 @@ def render(part: Part, network: rf.Network | None, frequency: Real, z0: float) -
         if part.ports:
             waves, network = network.s_def, network.subnetwork([port - 1 for port in part.ports])
             network.s_def = waves  # which `subnetwork` forgets
-        return sample(network, frequency, z0)
+        s = sample(network, frequency, z0)
+        if part.probe and network.nports == 2:
+            return _out_of_jig(s, np.interp(frequency, network.f, network.z0[:, 1]), z0)
+        return s
     if part.line is not None:
         return _line(frequency, z0, part.line, part)
     s = _lumped(part, frequency, z0)
@@ -65,6 +68,14 @@ def join(a: Complex, port_a: int, b: Complex, port_b: int) -> Complex:
     both = np.zeros((len(a), size + b.shape[-1], size + b.shape[-1]), dtype=complex, order="F")
     both[:, :size, :size], both[:, size:, size:] = a, b
     return rf.network.innerconnect_s(both, port_a, size + port_b)
+
+
+def _out_of_jig(jig: Complex, match: Complex, z0: float) -> Complex:
+    """A probe's three-port. Its winding is the jig less the match at wire end 1, and lies in series with the wire."""
+    winding = join(jig, 1, _chain(z0, 1, -match, 0, 1), 0)
+    current = np.array([-1, 1, -1])  # into a series junction of wire end 1, wire end 2 and the winding
+    junction = np.eye(3) - 2 / 3 * np.outer(current, current)
+    return join(np.broadcast_to(junction, (len(jig), 3, 3)).astype(complex), 2, winding, 1)
 
 
 def _polynomial(frequency: Real, coefficients: Sequence[float]) -> Real:

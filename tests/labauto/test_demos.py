@@ -15,6 +15,7 @@ from support.command import labauto as command
 
 # What these two methods always have to say.
 CAUTIONS = {"amplifier-from-one-port": "may oscillate", "circulator-from-one-port": "Several devices fit"}
+BARE = {"live-impedance"}  # it has no sweep to spare, and no closed form
 
 
 @pytest.fixture(autouse=True)
@@ -26,7 +27,7 @@ def in_an_empty_folder(tmp_path, monkeypatch):
 def test_each_demo_is_usable_and_the_truth_bears_it_out(name, tmp_path):
     result, example = labauto.demo(name, out=tmp_path), Example(name, tmp_path / INPUTS)
     assert example.original().grade
-    assert result.verdict == ("limited" if name in CAUTIONS else "trusted")
+    assert result.verdict == ("limited" if name in CAUTIONS else "unchecked" if name in BARE else "trusted")
     assert not result.suspect_steps and not result.free_signs
     # One bench is a handful of errors that change little over the band, so the ratio scatters widely.
     for error, stated in errors_against_truth(result, example).values():
@@ -48,8 +49,8 @@ def test_on_an_exact_bench_each_is_as_right_as_it_says_and_fits_the_method_it_na
     assert not result.suspect_steps and not result.free_signs
 
     built = route(load_inputs(example.sequence, sweeps=False), load_bench(example.bench)).as_built
-    method = re.search(r"--method ([\w-]+)", example.sequence.read_text(encoding="utf-8"))[1]
-    assert applicable(method, build_experiment(built, result.dut.f)) is None
+    method = re.search(r"--method ([\w-]+)", example.sequence.read_text(encoding="utf-8"))
+    assert name in BARE or applicable(method[1], build_experiment(built, result.dut.f)) is None
     assert example.original().name == name
     assert set(re.findall(r"TCPIP::(.*?)::", example.bench.read_text(encoding="utf-8"))) == {"127.0.0.1"}
 
