@@ -52,7 +52,7 @@ class Flaws:
         if part.unknown:
             return s
         graded = part.uncertainty is None
-        place = place if graded else ""  # a stated uncertainty is one error, which every use shares
+        place = place if graded or part.bare else ""  # a stated uncertainty is one error, which every use shares
         rms = figure_at(self.part if graded else part.uncertainty, frequency)[:, None, None]
         if part.tolerance:
             if graded:  # a grade's figure includes the tolerance

@@ -124,7 +124,7 @@ class Hardware:
     def data(self, name: str, frequency: Real, terminal: str = "") -> Complex:
         """`terminal` is where a one-port is."""
         place = ""
-        if self.flaws and name in self.flaws.several:
+        if self.flaws and (name in self.flaws.several or self.parts[name].bare):
             place = (self.flaws.by_pin and self._behind(terminal)) or terminal
         return self._true(name, self.parts[name], self.networks.get(name), frequency, place)
 

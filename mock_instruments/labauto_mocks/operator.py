@@ -18,6 +18,7 @@ class SimulatedOperator:
             rf"Connect {pin} to {pin}": lambda b, a: world.connect(a, b),
             rf"Disconnect {pin} from {pin}": lambda _, a: world.disconnect(a),
             rf"Leave {pin} unconnected": world.disconnect,
+            rf"Leave {pin} unconnected \({pin}\)": world.connect,  # to the part that stands for its fringing field
             rf"(?:Take|Keep) {pin} off the wire.*": lambda probe: world.clamp(probe, None),
             rf"Clamp {pin} on the wire of {pin}, with its side 1 towards the device": world.clamp,
             rf"Clamp {pin} on the wire of .*, with its side 1 towards {pin}": lambda p, q: world.clamp(p, f"{q}.2"),

@@ -9,7 +9,7 @@ from .document import FilePath, Model
 from .errors import PlacedError
 from .figures import Error
 from .limits import MAX_PORTS
-from .units import Capacitance, Delay, Inductance, Number, OffsetLoss, Resistance, Tolerance, parse_quantity
+from .units import Capacitance, Count, Delay, Inductance, Number, OffsetLoss, Resistance, Tolerance, parse_quantity
 
 Kind = Literal["resistor", "series", "open", "short", "line", "file", "probe", "unknown"]
 
@@ -18,7 +18,7 @@ _OFFSET = ("delay", "loss", "offset_impedance")
 _OPTIONS: dict[Kind, tuple[str, ...]] = {
     "resistor": ("capacitance", "inductance", *_OFFSET, "uncertainty", "tolerance"),
     "series": ("capacitance", "inductance", *_OFFSET, "uncertainty", "tolerance"),
-    "open": (*_OFFSET, "uncertainty"),
+    "open": (*_OFFSET, "uncertainty", "bare"),
     "short": ("capacitance", *_OFFSET, "uncertainty"),
     "line": ("loss", "offset_impedance", "uncertainty"),
     "file": ("ports", "uncertainty"),
@@ -33,6 +33,10 @@ PART_UNITS = {
     "loss": "ohm/s",
 }
 """Of the keys that hold one quantity."""
+
+# An SMA-sized connector fringes by some 50 fF, known to about as much: 2 ω C Z0 is 0.03 for each GHz.
+_FRINGING = 50e-15
+_BARE_UNCERTAINTY = {0.0: 0.01, 20e9: 0.6}
 
 
 def as_list(value: Any) -> Any:
@@ -109,6 +113,17 @@ class Part(Model):
     """Whether the unknown part is reciprocal. Default: not assumed."""
     smooth: Smoothing | None = None
     """Smooth the unknown part over frequency, with this λ or one chosen from the data."""
+    count: Annotated[Count, Field(ge=1)] | None = None
+    """How many of it there are, and so the most that one step may use. Default: as many as needed."""
+    bare: bool = False
+    """This open is a connector with nothing on it. Each such connector has an error of its own."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bare_is_never_exact(cls, data: Any) -> Any:
+        if isinstance(data, dict) and data.get("bare") and data.get("uncertainty") is None:
+            return data | {"uncertainty": _BARE_UNCERTAINTY}
+        return data
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
@@ -116,7 +131,7 @@ class Part(Model):
         if len(kinds) != 1:
             raise ValueError(f"a part is of one kind, and this has {len(kinds)}. Give one of: {', '.join(_OPTIONS)}")
         for key in self.model_dump(exclude_defaults=True):
-            if key not in (kinds[0], *_OPTIONS[kinds[0]]):
+            if key not in (kinds[0], "count", *_OPTIONS[kinds[0]]):
                 raise PlacedError(f"a `{kinds[0]}` part has no `{key}`. It takes: {', '.join(_OPTIONS[kinds[0]])}", key)
         if self.loss and not (self.delay or self.line):
             raise PlacedError("loss is per second of delay, and there is no delay. Add `delay`", "loss")
@@ -139,7 +154,14 @@ class Part(Model):
 
 
 BUILT_IN = ("open", "short", "match")
+BARE = "bare"
+BARE_CONNECTOR = Part(open=(_FRINGING,), bare=True)
 
 
 def built_in_parts(reference_impedance: float) -> dict[str, Part]:
     return {"open": Part(open=(0.0,)), "short": Part(short=(0.0,)), "match": Part(resistor=reference_impedance)}
+
+
+def default_parts(reference_impedance: float) -> dict[str, Part]:
+    """All that a file may name without defining it: the ideal standards, and a connector left bare."""
+    return built_in_parts(reference_impedance) | {BARE: BARE_CONNECTOR}

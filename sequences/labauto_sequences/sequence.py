@@ -19,11 +19,11 @@ from .document import Document, FilePath, Identifier, Label, Model
 from .errors import InputError, PlacedError, suggest
 from .figures import GRADES, Error, Figure, Grade, Noise
 from .limits import MAX_PORTS, MAX_STEPS
-from .parts import Part, PortList, Smoothing, as_list, built_in_parts
+from .parts import Part, PortList, Smoothing, as_list, default_parts
 from .pins import Link, parameter_name, parse_parameter
 from .sweep import Sweep
 from .units import Count, Delay, Duration, Power, Resistance
-from .wiring import PortCounts, step_links, vna_ports
+from .wiring import PortCounts, shortages, step_links, vna_ports
 
 Section = Literal["steps", "calibration"]
 ParameterName = Annotated[str, AfterValidator(lambda text: parameter_name(*parse_parameter(text)))]
@@ -227,7 +227,7 @@ class Sequence(Document):
 
     def all_parts(self) -> dict[str, Part]:
         """The sequence's parts, and the built-in ones that it does not redefine."""
-        return built_in_parts(self.reference_impedance) | self.parts
+        return default_parts(self.reference_impedance) | self.parts
 
     def links(self, file_ports: Mapping[str, int] | None = None, section: Section = "steps") -> list[tuple[Link, ...]]:
         """Each step's links, checked again against the port counts of `file` parts where those are given."""
@@ -235,6 +235,20 @@ class Sequence(Document):
             return self._all_links(file_ports or {}, section)
         except PlacedError as error:
             raise InputError(f"{self.where(*error.place)}: {str(error).rstrip('.')}.") from None
+
+    def check_counts(self, parts: Mapping[str, Part] | None = None) -> None:
+        """Refuses a step that takes more of a part than there are. `parts` stand in for the sequence's own.
+
+        Only what is yet to be measured is held to this: sweeps that exist were evidently possible.
+        """
+        parts = self.all_parts() if parts is None else parts
+        for index, links in enumerate(self.links()):
+            for name, used in shortages(links, parts).items():
+                raise InputError(
+                    f"{self.where('steps', index, 'connect')}: step '{self.steps[index].name}' uses '{name}' {used} "
+                    f"times, and its `count` is {parts[name].count}. Put another load in its place, such as "
+                    "`bare` for a port that is left unconnected, or raise the count."
+                )
 
     def _all_links(self, file_ports: Mapping[str, int], section: Section = "steps") -> list[tuple[Link, ...]]:
         ports: dict[str, int | None] = {name: part.port_count for name, part in self.all_parts().items()}

@@ -1,9 +1,10 @@
 """A step's `connect` and `clamp` as a checked list of links."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from .errors import PlacedError, suggest
+from .parts import Part
 from .pins import Link, Pin
 
 PortCounts = Mapping[str, int | None]
@@ -57,9 +58,15 @@ def step_links(connect: Mapping[str, str], clamp: Mapping[str, str], ports: Port
         idle = [f"{name}.{port}" for port in range(1, (ports[name] or top) + 1) if Pin(name, port) not in uses]
         if idle:
             raise PlacedError(
-                f"nothing is connected to {', '.join(idle)}. Connect it, to `open` if it is left bare", "connect"
+                f"nothing is connected to {', '.join(idle)}. Connect it, to `bare` if it is left so", "connect"
             )
     return tuple(links)
+
+
+def shortages(links: Iterable[Link], parts: Mapping[str, Part]) -> dict[str, int]:
+    """The parts of which these links use more than their `count`, and how many they use."""
+    uses = Counter(pin.part for link in links for pin in link if pin.port == 1 and pin.part in parts)
+    return {name: used for name, used in uses.items() if used > (parts[name].count or used)}
 
 
 def vna_ports(links: tuple[Link, ...]) -> list[int]:

@@ -121,6 +121,7 @@ def build_world(
     sequence, entries = inputs.sequence, bench.bench
     own = entries.cables | entries.parts
     parts = sequence.all_parts() | own | sequence.parts | {"dut": Part(unknown=sequence.dut.ports)}
+    parts = {name: part for name, part in parts.items() if name not in entries.relays()}  # a relay may be named `bare`
     networks = {name: _as_estimated(parts[name], truth, sequence)[1] for name, truth in simulation.truth.items()}
     for name, part in parts.items():
         if part.path:

@@ -7,7 +7,7 @@ from itertools import count
 import skrf as rf
 
 from labauto_sequences import InputError, Part
-from labauto_sequences.parts import built_in_parts
+from labauto_sequences.parts import default_parts
 
 from ...core.arrays import Real
 from ...core.model.experiment import Known
@@ -36,8 +36,8 @@ def file_key(name: str, ports: int, taken: Collection[str]) -> str:
 
 
 def same_part(a: Part, a_data: rf.Network | None, b: Part, b_data: rf.Network | None) -> bool:
-    """Whatever their files are called."""
-    same = a.model_dump(exclude={"file", "probe"}) == b.model_dump(exclude={"file", "probe"})
+    """Whatever their files are called, and however many there are."""
+    same = a.model_dump(exclude={"file", "probe", "count"}) == b.model_dump(exclude={"file", "probe", "count"})
     if a_data is None or b_data is None:
         return same and a_data is b_data
     return same and a_data.s.shape == b_data.s.shape and a_data == b_data
@@ -46,7 +46,7 @@ def same_part(a: Part, a_data: rf.Network | None, b: Part, b_data: rf.Network | 
 class Catalogue:
     def __init__(self, inputs: Inputs, bench: BenchInputs | None = None) -> None:
         self._sequence = sequence = inputs.sequence
-        self._ideal = built_in_parts(sequence.reference_impedance)
+        self._ideal = default_parts(sequence.reference_impedance)
         self.parts: dict[str, Part] = dict(self._ideal)
         self.networks: dict[str, rf.Network] = {}  # by part
         self.where: dict[str, str] = {}  # for the parts that the bench defines

@@ -33,6 +33,7 @@ def _specimens(experiment: Experiment) -> dict[str, list[Pin]]:
     for step in experiment.steps if kinds else ():
         uses = [(link[end].part, link[1 - end]) for link in step.links for end in (0, 1) if link[end].part in kinds]
         several |= {name for name, count in Counter(name for name, _ in uses).items() if count > 1}
+        several |= {name for name, _ in uses if experiment.known[name].per_pin}
         for name, pin in uses:
             places[name][pin] = None
     return {name: sorted(places[name]) for name in several}
