@@ -67,6 +67,7 @@ def route(inputs: Inputs, bench: BenchInputs) -> Routing:
             "shows. Add `calibration: {standards: [open, short, match]}` to the bench file."
         )
     router = Router(BoundGraph(inputs, bench))
+    inputs.sequence.check_counts(router.graph.catalogue.parts)
     wanted = asked_steps(inputs, one_path=vna.one_path)
     if not entries.calibration and (partial := cannot_renormalise(inputs, wanted)):
         raise InputError(

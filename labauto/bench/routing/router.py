@@ -1,5 +1,6 @@
 """Making one netlist on the bench: which throws, which connections by hand, and what that really builds."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -78,12 +79,29 @@ class Router:
         for relay, allowed in build.needs.items():
             throw = throws[relay] if throws.get(relay) in allowed else quietest(self.graph, relay, allowed)
             positions.setdefault(self.graph.units[relay], {})[relay] = throw
-        staying = tuple(wire for wire in before.wires if build.touched.isdisjoint(wire))
+        # A load that is needed elsewhere cannot stay, and a bare connector has nothing on it that could.
+        parts, wires = self.graph.catalogue.parts, build.by_hand
+        for wire in reversed(before.wires):
+            if (
+                build.touched.isdisjoint(wire)
+                and wire[1].part not in before.nothing
+                and not self._short((wire, *wires))
+            ):
+                wires = (wire, *wires)
+        nothing = tuple(dict.fromkeys(b.part for _, b in wires if b.is_load and parts[b.part].bare))
         ports = build.vna_ports
         # Correcting any value takes all those that the VNA can give.
         if measure is None or self.graph.bench.calibration:
             measure = [(row, column) for row in ports for column in (ports[:1] if self.one_path else ports)]
-        return RoutedStep(name, positions, Manual(staying + build.by_hand, build.clamps), tuple(measure), ports)
+        return RoutedStep(name, positions, Manual(wires, build.clamps, nothing=nothing), tuple(measure), ports)
+
+    def _short(self, by_hand: Sequence[Wire]) -> str | None:
+        """A load of which these connections need more than the bench's wiring leaves to the operator."""
+        wired, parts = Counter(self.graph.wires.values()), self.graph.catalogue.parts
+        for load, used in Counter(b for _, b in by_hand if b.is_load).items():
+            if (count := parts[load.part].count) and used + wired[load] > count:
+                return load.part
+        return None
 
     def _build(self, links: Sequence[Link]) -> Build:
         graph = self.graph
@@ -104,6 +122,11 @@ class Router:
         if chosen is None:
             raise Unroutable(self._explain(wires, options))
         by_hand = tuple(sorted((path.hand for path in chosen if path.hand), key=lambda wire: str(wire[0])))
+        if load := self._short(by_hand):
+            raise Unroutable(
+                f"it needs '{load}' by hand, and with those that are wired in, that is more than its `count` of "
+                f"{parts[load].count}. Use another load, or raise the count"
+            )
         tracer = SignalTracer(graph, needs_of(chosen) or {}, by_hand, ports)
         tracer.follow([terminal for wire in wires for terminal in wire if not terminal.is_load], clamps)
         netlist = sorted((in_order(*wire) for wire in tracer.wires), key=lambda wire: terminal_order(wire[0]))

@@ -26,6 +26,7 @@ class Manual(NamedTuple):
     clamps: tuple[Clamp, ...] = ()
     bare: tuple[Terminal, ...] = ()  # those that other steps connect, and this one needs free
     unclamped: tuple[str, ...] = ()  # probes that other steps clamp
+    nothing: tuple[str, ...] = ()  # those loads of `wires` that stand for a connector left bare
 
     def __bool__(self) -> bool:
         return any(self)
@@ -50,6 +51,7 @@ class RoutedStep:
             tuple(Clamp(probe, Terminal.parse(port), beyond) for probe, port, beyond in hand["clamps"]),
             tuple(map(Terminal.parse, hand["bare"])),
             tuple(hand["unclamped"]),
+            tuple(hand.get("nothing", ())),
         )
         parameters = tuple((row, column) for row, column in data["parameters"])
         return cls(data["name"], data["positions"], manual, parameters, tuple(data["vna_ports"]))
@@ -79,8 +81,11 @@ def instructions(before: RoutedStep | None, after: RoutedStep) -> list[str]:
         lines = [
             f"Take {clamp.probe} off the wire of {clamp.port}" for clamp in old.clamps if clamp.probe not in staying
         ]
-        lines += [f"Disconnect {b} from {a}" for a, b in old.wires if (a, b) not in new.wires]
-    lines += [f"Connect {b} to {a}" for a, b in new.wires if (a, b) not in old.wires]
+        lines += [
+            f"Disconnect {b} from {a}" for a, b in old.wires if (a, b) not in new.wires and b.part not in old.nothing
+        ]
+    for a, b in (wire for wire in new.wires if wire not in old.wires):
+        lines.append(f"Leave {a} unconnected ({b})" if b.part in new.nothing else f"Connect {b} to {a}")
     for probe, port, beyond in (clamp for clamp in new.clamps if clamp not in old.clamps):
         lines.append(f"Clamp {probe} on the wire of {port}, with its side 1 towards {beyond or 'the device'}")
     return lines
