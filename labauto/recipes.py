@@ -8,8 +8,9 @@ from typing import Any
 from labauto_sequences import Dut, InputError, Part, Sequence
 from labauto_sequences.document import Origin
 from labauto_sequences.errors import suggest
-from labauto_sequences.parts import built_in_parts
-from labauto_sequences.pins import parse_wires, parts_in
+from labauto_sequences.parts import default_parts
+from labauto_sequences.pins import Pin, parse_wires, parts_in
+from labauto_sequences.wiring import shortages
 
 Names = tuple[str, ...]
 StepData = dict[str, Any]
@@ -267,6 +268,32 @@ RECIPES: Mapping[str, Callable[[_Ingredients], Iterator[StepData]]] = {
 }
 
 
+def _within_counts(kit: _Ingredients, steps: list[StepData]) -> list[StepData]:
+    """An open that runs short gives way to bare connectors in every step, since a method needs its loads alike."""
+    needed: dict[str, int] = {}
+    for step in steps:
+        links = [(Pin(a.part, a.port), Pin(b.part, b.port)) for a, b in parse_wires(step["connect"].items())]
+        needed |= {name: max(used, needed.get(name, 0)) for name, used in shortages(links, kit.parts).items()}
+    bare = next((name for name, part in kit.parts.items() if part.bare and name not in parts_used(steps)), None)
+    gives_way = next((name for name in needed if bare and kit.parts[name].open), None)
+    if lacking := [f"{used}x {name}" for name, used in needed.items() if name != gives_way]:
+        raise kit.refuse(f"it needs {', '.join(lacking)}, and the kit has fewer. Add them, or plan without a recipe")
+    return [s | {"connect": {a: bare if b == gives_way else b for a, b in s["connect"].items()}} for s in steps]
+
+
+def _each_way(step: StepData) -> Iterator[StepData]:
+    """For a VNA that measures only S11 and S21: the step, and then with the cables changed over, as far as needed."""
+    other = {"vna.1": "vna.2", "vna.2": "vna.1"}
+    if "vna.2" not in (*step["connect"], *step["connect"].values()):
+        yield step
+        return
+    turned = {other.get(a, a): other.get(b, b) for a, b in step["connect"].items()}
+    wanted = step.get("measure") or ("S11", "S21", "S22", "S12")
+    for connect, values in ((step["connect"], ("S11", "S21")), (turned, ("S22", "S12"))):
+        if measure := [name for name, value in zip(("S11", "S21"), values, strict=True) if value in wanted]:
+            yield step | {"connect": connect, "measure": measure}
+
+
 def numbered(steps: list[StepData]) -> list[StepData]:
     """Named s01, s02 and so on."""
     width = max(2, len(str(len(steps))))
@@ -282,6 +309,7 @@ def recipe(
     dut: Dut,
     *,
     vna_ports: int | None = None,
+    one_path: bool = False,
     parts: Mapping[str, Part] | None = None,
     loads: Iterable[str] = (),
     cables: Iterable[str] = (),
@@ -296,11 +324,13 @@ def recipe(
     """
     if name not in RECIPES:
         raise InputError(f"there is no recipe named '{name}'. {suggest(name, RECIPES)}")
-    built_in, own = built_in_parts(reference_impedance), dict(parts or {})
+    built_in, own = default_parts(reference_impedance), dict(parts or {})
+    vna_ports = min(vna_ports or 2, 2) if one_path else vna_ports
     kit = _Ingredients(
         name, dut, vna_ports, built_in | _STAND_INS | own, *map(tuple, (loads, cables, circuits, probes))
     )
-    steps = list({repr(step): step for step in RECIPES[name](kit)}.values())
+    steps = _within_counts(kit, list({repr(step): step for step in RECIPES[name](kit)}.values()))
+    steps = [turned for step in steps for turned in _each_way(step)] if one_path else steps
     used = parts_used(steps)
     listed = {key: part for key, part in kit.parts.items() if key in used and (key in own or key not in built_in)}
     wanted = [part.path for key, part in listed.items() if part.path and key not in own]

@@ -95,7 +95,7 @@ def _new_steps(
     """Put together from the sequence's own connections, with the best against noise first. `experiment` is nominal."""
     builder = StepBuilder(inputs, bench, experiment.frequency, guess)
     builder.adopt(experiment)
-    space = Space(experiment.dut.ports, _own_pieces(inputs, builder))
+    space = Space(experiment.dut.ports, _own_pieces(inputs, builder), builder.catalogue.parts)
     # A new step is measured as the others on the same VNA ports are.
     like = {tuple(vna_ports(step.links)): k for k, step in enumerate(experiment.steps)}
 

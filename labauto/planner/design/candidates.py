@@ -1,13 +1,14 @@
 """Candidate steps, and their pieces: a load on a port, a VNA cable, a jumper, a circuit or a probe in one place."""
 
 import random
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations, product
 from typing import Any, Literal, NamedTuple
 
-from labauto_sequences import Step
+from labauto_sequences import Part, Step
 from labauto_sequences.pins import Terminal, Wire, parse_wires, wires_text
 
 from ...bench.routing.paths import in_order, terminal_order
@@ -39,6 +40,10 @@ class Piece:
         if owners <= {"dut", "vna", ""}:
             return "cable" if "vna" in owners else "load" if "" in owners else "jumper"
         return "circuit"
+
+    @cached_property
+    def loads(self) -> tuple[str, ...]:
+        return tuple(end.part for _, end in self.connect if end.is_load)
 
     def to_data(self) -> dict[str, Any]:
         return {"connect": wires_text(self.connect), "clamp": wires_text(self.clamp)}
@@ -127,8 +132,17 @@ Candidate = tuple[int, ...]
 
 
 class Space:
-    def __init__(self, ports: int, pieces: Iterable[Piece]) -> None:
-        self.pieces = list(dict.fromkeys(pieces))
+    """No step in it uses more of one of the `parts` than its count, or leaves a port bare while an open lies idle."""
+
+    def __init__(self, ports: int, pieces: Iterable[Piece], parts: Mapping[str, Part]) -> None:
+        self._counts = {name: part.count for name, part in parts.items() if part.count}
+        self.pieces = [piece for piece in dict.fromkeys(pieces) if self._in_stock(piece.loads)]
+        opens = {k: p.connect[0] for k, p in enumerate(self.pieces) if p.kind == "load" and parts[p.loads[0]].open}
+        self._opens_for = {
+            k: [j for j, (other, load) in opens.items() if other == pin and not parts[load.part].bare]
+            for k, (pin, bare) in opens.items()
+            if parts[bare.part].bare
+        }
         names = [Terminal.of("dut", port + 1) for port in range(ports)]
         names += sorted({name for piece in self.pieces for name in piece.claims} - set(names))
         bits = {name: 1 << place for place, name in enumerate(names)}
@@ -137,6 +151,12 @@ class Space:
         self._on_port = [[k for k, claims in enumerate(self._claims) if claims >> port & 1] for port in range(ports)]
         self._cables = [k for k, piece in enumerate(self.pieces) if piece.kind == "cable"]
         self._probes = [k for k, piece in enumerate(self.pieces) if piece.kind == "probe"]
+
+    def _in_stock(self, loads: Iterable[str]) -> bool:
+        return all(used <= self._counts.get(name, used) for name, used in Counter(loads).items())
+
+    def _fits(self, piece: int, chosen: Iterable[int]) -> bool:
+        return not self._counts or self._in_stock(name for k in (piece, *chosen) for name in self.pieces[k].loads)
 
     def joined(self, candidate: Candidate) -> Piece:
         """All its pieces as one."""
@@ -157,12 +177,14 @@ class Space:
             if not taken >> port & 1:
                 kinds: dict[str, list[int]] = {}
                 for k in self._on_port[port]:
-                    if not self._claims[k] & taken:
+                    if not self._claims[k] & taken and self._fits(k, chosen):
                         kinds.setdefault(self.pieces[k].kind, []).append(k)
                 if not kinds:
                     return None
                 chosen.append(rng.choice(rng.choice(list(kinds.values()))))
                 taken |= self._claims[chosen[-1]]
+        for place, k in enumerate(chosen):
+            chosen[place] = next((j for j in self._opens_for.get(k, ()) if self._fits(j, chosen)), k)
         return tuple(sorted(chosen)) if taken & self._vna else None
 
     def wasteful(self, candidate: Candidate) -> bool:
@@ -171,8 +193,12 @@ class Space:
         return any(not self._claims[k] & taken for k in self._cables)
 
     def changed(self, candidate: Candidate, piece: int, rng: random.Random) -> Candidate | None:
-        """The step with this piece in place of whatever is in its way."""
-        return self.complete([piece, *(k for k in candidate if not self._claims[k] & self._claims[piece])], rng)
+        """The step with this piece in place of whatever is in its way, or holds a load that it needs."""
+        chosen = [piece]
+        for k in candidate:
+            if not self._claims[k] & self._claims[piece] and self._fits(k, chosen):
+                chosen.append(k)
+        return self.complete(chosen, rng)
 
     def around(self, candidate: Candidate, rng: random.Random) -> Sequence[int]:
         """The other pieces in random order, each kind as likely to come early as any other."""

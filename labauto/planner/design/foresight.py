@@ -34,6 +34,7 @@ class Foresight:
 
     def _on_any_bench(self) -> Inputs:
         inputs = self.written
+        inputs.sequence.check_counts()
         if inputs.sequence.calibration or not cannot_renormalise(inputs, asked_steps(inputs, one_path=False)):
             return inputs
         # No VNA's own calibration will do, so the simulated bench's stands in for the user's.

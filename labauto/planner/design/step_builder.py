@@ -24,10 +24,12 @@ from .candidates import Piece
 class StepBuilder:
     """`inputs` gives the device and the parts; its steps do not count. `guess` is on `frequency`."""
 
-    def __init__(self, inputs: Inputs, bench: BenchInputs | None, frequency: Real, guess: Complex | None) -> None:
-        self.sequence, self.guess = inputs.sequence, guess
+    def __init__(
+        self, inputs: Inputs, bench: BenchInputs | None, frequency: Real, guess: Complex | None, one_path: bool = False
+    ) -> None:
+        self.sequence, self.frequency, self.guess = inputs.sequence, frequency, guess
         self.router = Router(BoundGraph(inputs, bench)) if bench else None
-        self.one_path = bool(self.router and self.router.one_path)
+        self.one_path = one_path or bool(self.router and self.router.one_path)
         self._known: dict[str, Known] = {}
         self._empty = replace(build_experiment(inputs, frequency).nominal(), steps=())
         self.catalogue = self.router.graph.catalogue if self.router else Catalogue(inputs)
@@ -52,7 +54,10 @@ class StepBuilder:
         """As built. None if the bench cannot make it, or if it might make the device oscillate."""
         links = self.links(piece)
         ports = vna_ports(links)
+        if self.one_path and ports[0] != 1:
+            return None
         valid = all_valid(len(ports))
+        valid[:, 1:] = not self.one_path
         if self.router:
             try:
                 build = self.router.build(links)
@@ -61,9 +66,6 @@ class StepBuilder:
             # Where two connections need one relay, the router would fall back on the operator.
             if len(build.by_hand) > sum(not self.by_switch(pair) for pair in piece.connect):
                 return None
-            if self.one_path and ports[0] != 1:
-                return None
-            valid[:, 1:] = not self.one_path
             links = self.links(Piece(build.netlist))
         step = Measurement("", links, valid)
         for name in step.parts - self._known.keys() - self._empty.unknowns.keys():
@@ -72,6 +74,10 @@ class StepBuilder:
 
     def known(self, name: str) -> Known:
         return self.catalogue.known(name, self._empty.frequency, f"part {name}")
+
+    def take_alike(self, name: str, other: str) -> None:
+        """Plan as if the one part were the other, where their difference is too poorly known to build on."""
+        self._known[name] = replace(self.known(other), uncertainty=None)
 
     def _is_safe(self, step: Measurement) -> bool:
         if not self.sequence.dut.active:

@@ -28,7 +28,11 @@ _HOPELESS = (
 )
 
 
-def _has_rivals(structure: Structure) -> bool:
+class Hopeless(InputError):
+    """No plan with one solution was found."""
+
+
+def has_rivals(structure: Structure) -> bool:
     return any(ambiguity.code != "free-sign" for ambiguity in structure.ambiguities)
 
 
@@ -63,7 +67,7 @@ class Designer:
 
     def _is_unique(self, plan: Design) -> bool:
         structure = analyse(self.experiment(plan))
-        if not structure.determined or _has_rivals(structure):
+        if not structure.determined or has_rivals(structure):
             return False
         # A rival that passivity rules out on a few devices may be passive on the user's.
         return not structure.tie_broken or self._limits.tie_broken
@@ -119,9 +123,9 @@ class Designer:
         for count in range(first, min(first + 2 * self.bound + 8, MOST_SWEEPS + 1)):
             if self.with_count(count):
                 return count
-            if _has_rivals(self._limits):
+            if has_rivals(self._limits):
                 break
-        raise InputError(_HOPELESS)
+        raise Hopeless(_HOPELESS)
 
     def _backed_up(self, search: Exchange, plan: Design) -> Design:
         """With steps added until every one is checked, each for those that are checked least."""
@@ -155,7 +159,7 @@ class Designer:
             plan = search.grow(plan, len(plan) + 1)
         if self._is_unique(plan):
             return plan
-        raise InputError(_HOPELESS)
+        raise Hopeless(_HOPELESS)
 
     def _shorter(self, search: Exchange, plan: Design) -> list[Design]:
         """The plan without each of its steps, best first."""

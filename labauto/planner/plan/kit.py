@@ -1,5 +1,6 @@
 """What the user has to connect to the device: loads named on the command line, and the parts of a kit file."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,7 +13,7 @@ from labauto_sequences import InputError, Part
 from labauto_sequences.document import Document, Identifier
 from labauto_sequences.errors import PlacedError
 from labauto_sequences.figures import Error, Grade, Noise
-from labauto_sequences.parts import BUILT_IN
+from labauto_sequences.parts import BARE, BARE_CONNECTOR, BUILT_IN, default_parts
 from labauto_sequences.units import Resistance, parse_quantity
 
 from ...bench.wiring.catalogue import unused_name
@@ -21,7 +22,8 @@ from ...findings import Finding
 from ...inputs import BenchInputs, StrPath, part_paths, read_networks
 
 FIGURES = ("grade", "noise", "repeatability", "calibration_uncertainty")
-_LOAD_CURE = 'List open, short, match, resistances or .s1p files, with commas between: "open,short,100 ohm".'
+_LOAD_CURE = 'List open, short, match, resistances or .s1p files, with commas between: "open, short, 2x 100 ohm".'
+_COUNTED = re.compile(r"(\d{1,6})\s*[xX×]\s*(\S.*)")
 
 
 class KitFile(Document):
@@ -56,8 +58,9 @@ class Kit:
     warnings: list[Finding] = field(default_factory=list)
     reference_impedance: float = 50.0
     figures: dict[str, Any] = field(default_factory=dict)  # the keys of a sequence that state its errors
+    listed: dict[str, tuple[str, int | None]] = field(default_factory=dict)  # each of `--loads` as typed, and its count
 
-    def add(self, name: str, part: Part | None, folder: Path = Path(), network: rf.Network | None = None) -> None:
+    def add(self, name: str, part: Part | None, folder: Path = Path(), network: rf.Network | None = None) -> str:
         if name not in self.names:
             self.names.append(name)
         if part is not None and part.path:
@@ -65,6 +68,7 @@ class Kit:
             part, self.networks[path] = part.model_copy(update={part.kind: path}), network
         if part is not None:
             self.parts[name] = part
+        return name
 
     def add_all(self, parts: Mapping[str, Part], folder: Path, networks: Mapping[str, rf.Network]) -> None:
         for name, part in parts.items():
@@ -77,6 +81,15 @@ class Kit:
         parts = {name: part for name, part in bench.bench.parts.items() if name not in self.parts}
         self.add_all(parts, bench.bench.origin.folder, bench.networks)
 
+    def settle(self, taken: Iterable[str]) -> None:
+        """Once all parts are defined, give the listed ones their counts, and a bare connector a name not `taken`."""
+        defaults = default_parts(self.reference_impedance)
+        for name, (_, count) in self.listed.items():
+            if count:
+                self.parts[name] = (defaults | self.parts)[name].model_copy(update={"count": count})
+        if not any(part.bare for part in self.parts.values()):
+            self.parts[unused_name(BARE, {*self.parts, *taken})] = BARE_CONNECTOR
+
     def read(self, path: Path) -> rf.Network:
         return load_touchstone(path, self.warnings.append)
 
@@ -88,8 +101,8 @@ def _resistor_name(ohms: float) -> str:
     return f"r{whole}{letter if fraction or scale > 1 else ''}{fraction}"
 
 
-def _add_load(kit: Kit, load: str) -> None:
-    if load in kit.names or load.lower() in BUILT_IN:
+def _add_load(kit: Kit, load: str) -> str:
+    if load in kit.names or load.lower() in (*BUILT_IN, BARE):
         return kit.add(load if load in kit.names else load.lower(), None)
     if load.lower().endswith(".s1p"):
         path = Path(load.replace("\\", "/"))
@@ -108,6 +121,19 @@ def _add_load(kit: Kit, load: str) -> None:
     return kit.add(name if kit.parts.get(name, part) == part else unused_name(name, kit.parts), part)
 
 
+def _add_item(kit: Kit, item: str) -> None:
+    """A load, or so many of it: `2x match`. A part or a file may have such a name itself."""
+    counted = _COUNTED.fullmatch(item)
+    if item in kit.names or (item.lower().endswith(".s1p") and Path(item).is_file()):
+        counted = None
+    load, count = (counted[2], int(counted[1])) if counted else (item, None)
+    if count == 0:
+        raise InputError(f"--loads: '{item}' is none at all. Leave it out.")
+    name = _add_load(kit, load)
+    before = kit.listed.get(name, (load, 0))[1]
+    kit.listed[name] = load, None if count is None or before is None else before + count
+
+
 def load_kit(loads: str | Iterable[str | float], kit: StrPath | Mapping[str, Part] | None) -> Kit:
     found = Kit()
     if kit is not None:
@@ -120,5 +146,5 @@ def load_kit(loads: str | Iterable[str | float], kit: StrPath | Mapping[str, Par
     # With semicolons between the loads, a comma can mark decimals.
     for load in loads.split(";" if ";" in loads else ",") if isinstance(loads, str) else loads:
         if text := str(load).strip():
-            _add_load(found, text)
+            _add_item(found, text)
     return found

@@ -16,6 +16,7 @@ from labauto_sequences.parts import BUILT_IN
 from labauto_sequences.pins import parts_in
 from labauto_sequences.yaml_tree import parse_yaml
 
+from ...bench.instruments import traits
 from ...bench.loading import load_bench
 from ...bench.wiring.catalogue import Catalogue
 from ...bench.wiring.graph import WiringGraph
@@ -32,8 +33,9 @@ from ..check.sequence_text import sequence_text
 from ..design.candidates import Jumpers
 from ..design.prior_devices import check_guess, read_guess
 from ..dry_run.grid import covered_grid
-from .choosing import Goal, choose_steps, means_of
+from .choosing import Goal, choose_steps
 from .kit import FIGURES, Kit, load_kit
+from .means import means_of
 
 _POINTS = 401
 
@@ -66,18 +68,20 @@ def _with_steps(empty: Sequence, steps: list[dict[str, Any]], bench: BenchInputs
         own, named = bench.bench.parts, set(parts_in(WiringGraph(bench).written))
         if calibration := bench.bench.calibration:
             named |= {*calibration.standards, calibration.thru or ""}
-        used = (used - set(BUILT_IN).intersection(own)) | (named - own.keys())
+        its = {name for name in BUILT_IN if name in own and empty.parts[name].count == own[name].count}
+        used = (used - its) | (named - own.keys())
     parts = {name: part for name, part in empty.parts.items() if name in used}
     return Sequence.from_data(dict(empty) | {"parts": parts, "steps": numbered(steps)}, empty.origin)
 
 
-def _from_recipe(name: str, empty: Sequence, kit: Kit, vna_ports: int | None) -> Sequence:
+def _from_recipe(name: str, empty: Sequence, kit: Kit, vna_ports: int | None, one_path: bool) -> Sequence:
     catalogue = Catalogue(Inputs(empty, kit.networks))
     sizes = {name: catalogue.ports(name) for name in kit.names if not catalogue.parts[name].probe}
     paper = paper_sequence(
         name,
         empty.dut,
         vna_ports=vna_ports,
+        one_path=one_path,
         parts=kit.parts,
         loads=[name for name, size in sizes.items() if size == 1],
         cables=[key for key, size in sizes.items() if size == 2 and name != "deembed"],
@@ -119,6 +123,7 @@ def plan(
     *,
     ports: int,
     vna_ports: int | None = None,
+    one_path: bool = False,
     reciprocal: bool = False,
     active: bool = False,
     stronger: str | None = None,
@@ -130,6 +135,7 @@ def plan(
     like: rf.Network | StrPath | None = None,
     sweep: Sweep | Mapping[str, Any] | None = None,
     noise: float | str | None = None,
+    grade: str | None = None,
     sweeps: int | None = None,
     target: float | str | None = None,
     recipe: str | None = None,
@@ -151,14 +157,17 @@ def plan(
     owned, rack = load_kit(loads, kit), None if bench is None else load_bench(bench)
     if rack:
         owned.add_bench(rack)
+        one_path = one_path or traits(rack.bench).one_path
+    owned.settle([name for name, _ in rack.bench.named()] if rack else ())
+    owned.figures |= {} if grade is None else {"grade": grade}
     dut = {"ports": ports, "reciprocal": reciprocal, "active": active, "stronger": stronger}
     empty = _without_steps(path.stem if path else "plan", dut, noise, owned)
     guess = None if like is None else read_guess(like, empty, owned.warnings.append)
     empty = _with_sweep(empty, sweep, guess, owned, rack)
     if recipe:
-        sequence = _from_recipe(recipe, empty, owned, vna_ports)
+        sequence = _from_recipe(recipe, empty, owned, vna_ports, one_path)
     else:
-        means = means_of(empty.dut.ports, vna_ports, reach, jumpers, owned.names, rack)
+        means = means_of(empty.dut.ports, vna_ports, one_path, reach, jumpers, owned, rack)
         steps = choose_steps(Inputs(empty, owned.networks), means, guess, goal)
         sequence = _with_steps(empty, steps, rack)
     result = _finish(sequence, owned, rack, guess, path, paper=bool(recipe))

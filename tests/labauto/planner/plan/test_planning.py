@@ -188,7 +188,7 @@ def test_a_kit_whose_every_step_leaves_several_solutions_is_refused(monkeypatch)
 
     def restricted(builder, piece):
         connect = piece.to_data()["connect"]
-        return step(builder, piece) if (connect["dut.2"], connect["dut.3"]) in allowed else None
+        return step(builder, piece) if (connect.get("dut.2"), connect.get("dut.3")) in allowed else None
 
     monkeypatch.setattr(StepBuilder, "step", restricted)
     with pytest.raises(InputError, match="several different devices fit"):
