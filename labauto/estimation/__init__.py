@@ -5,6 +5,7 @@ from labauto_sequences.errors import suggest
 from labauto_sequences.figures import describe_figure
 from labauto_sequences.parts import PART_UNITS
 from labauto_sequences.units import format_quantity
+from labauto_sequences.wording import numbered
 
 from .. import __version__
 from ..core import estimator
@@ -49,6 +50,7 @@ def _provenance(
     summary = {
         "Sequence": sequence.name,
         **({"Description": sequence.description} if sequence.description else {}),
+        **({"Ports": numbered(sequence.dut.names)} if sequence.dut.names else {}),
         "Frequencies": describe_grid(experiment.frequency),
         "Reference impedance": f"{sequence.reference_impedance:g} ohm",
         **({"Grade": sequence.grade} if sequence.grade else {}),
@@ -78,9 +80,11 @@ def estimate_inputs(inputs: Inputs, method: str = estimator.AUTO) -> Result:
     }
     for name, free_signs in {DUT: found.free_signs, **found.part_free_signs}.items():
         networks[name].comments = sign_comment(free_signs)
+    networks[DUT].port_names = list(sequence.dut.names) or None
     steady = {DRIFT: 0.0} if measured.drift and experiment.drift is None else {}  # checked, and within the noise
     result = Result(
         name=sequence.name,
+        names=list(sequence.dut.names),
         method=method,
         dut=networks.pop(DUT),
         uncertainty=found.uncertainty[DUT],

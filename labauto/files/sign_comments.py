@@ -14,7 +14,7 @@ def sign_comment(free_signs: Sequence[Sequence[int]]) -> str:
 
 
 def signs_in_comments(network: rf.Network) -> list[list[int]]:
-    stated = re.search(r"Free signs:.*", network.comments or "")
+    stated = re.search(r"(?m)^\W*Free signs:.*", network.comments or "")
     groups = re.findall(r"\[([0-9, ]{1,400})\]", stated[0]) if stated else []
     return [[int(port) for port in re.findall(r"\d+", group)] for group in groups]
 

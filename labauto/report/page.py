@@ -5,7 +5,7 @@ from pathlib import Path
 
 import skrf as rf
 
-from labauto_sequences.wording import count
+from labauto_sequences.wording import count, numbered
 
 from .. import __version__
 from ..files.atomic import write_atomically
@@ -50,7 +50,9 @@ def render(result: Result, comparison: Comparison | None = None) -> Html:
     passivity = checks.passivity(result)
     reciprocity = None if result.reciprocal or dut.nports == 1 else checks.reciprocity(result)
     findings = [*result.findings, *([word(finding(comparison))] if comparison else [])]
-    device = join(_thinning_note(result, comparison), sections.network_section(0, dut.s, result.uncertainty))
+    matrix = sections.network_section(0, dut.s, result.uncertainty, result.names)
+    key = tag("p", f"Ports: {numbered(result.names)}.") if result.names else ""
+    device = join(key, _thinning_note(result, comparison), matrix)
     content = [("s-parameters", "S-parameters", device)]
     if comparison:
         content.append(("comparison", "Comparison", sections.comparison_section(comparison, result)))

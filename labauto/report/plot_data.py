@@ -9,6 +9,7 @@ import numpy as np
 from labauto_sequences.pins import parameter_name
 
 from ..core.arrays import Complex, Indices, Mask, Real, runs
+from ..core.segments import gaps
 from ..result import Result, checks
 from .comparison import Comparison
 from .overview import mean_shares
@@ -198,6 +199,7 @@ def _axis(frequency: Real, most: int) -> Json:
         "start": frequency[0],
         "stop": frequency[-1],
         "logarithmic": is_logarithmic(frequency),
+        "gaps": _edges(frequency)[gaps(frequency)].tolist(),
         "frequency": _pack(frequency if len(frequency) <= most else frequency[:0], "<f8"),
     }
 
@@ -224,7 +226,7 @@ def report_data(
 ) -> Json:
     frequency, most = result.dut.f, points_shown(result, comparison)
     networks = [_network(frequency, result.dut.s, result.uncertainty, comparison.s if comparison else None, most)]
-    networks[0]["freeSigns"] = result.free_signs
+    networks[0] |= {"freeSigns": result.free_signs, "names": result.names}
     for name, part in result.parts.items():
         networks.append(_network(frequency, part.s, result.part_uncertainty.get(name), None, most))
         networks[-1]["freeSigns"] = result.part_free_signs.get(name, [])

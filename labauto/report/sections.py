@@ -1,5 +1,7 @@
 """The report's sections on the verdict and the S-parameters. Empty `plots` elements are filled by the page's script."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from labauto_sequences.pins import parameter_name
@@ -110,7 +112,12 @@ def _long_table(title: str, headings: list[str], rows: list[list[str]]) -> Html:
     return content if len(rows) <= _MOST_ROWS_SHOWN else folded(f"{title} ({len(rows):,} rows)", content)
 
 
-def network_section(index: int, s: Complex, rms: Real | None) -> Html:
+def _with_path(row: int, column: int, names: Sequence[str]) -> str:
+    path = f" ({' → '.join(names[port] for port in dict.fromkeys((column, row)))})" if names else ""
+    return parameter_name(row + 1, column + 1) + path
+
+
+def network_section(index: int, s: Complex, rms: Real | None, port_names: Sequence[str] = ()) -> Html:
     rows, is_open = [], left_open(s) & (index > 0)
     for i, j in np.ndindex(s.shape[1:]):
         if is_open[i, j]:
@@ -118,7 +125,7 @@ def network_section(index: int, s: Complex, rms: Real | None) -> Html:
             continue
         summary = None if rms is None else UncertaintySummary.of(rms[:, i, j])
         errors = [level(summary.typical), level(summary.worst)] if summary else ["unknown"] * 2
-        rows.append([parameter_name(i + 1, j + 1), _decibel_range(np.abs(s[:, i, j])), *errors])
+        rows.append([_with_path(i, j, port_names), _decibel_range(np.abs(s[:, i, j])), *errors])
     headings = ["Parameter", "Magnitude", "Typical uncertainty, rms", "Worst uncertainty, rms"]
     names = listing([parameter_name(i + 1, j + 1) for i, j in np.argwhere(is_open)], 12)
     note = paragraph(f"The steps do not determine {names}. That is no fault: the device is found without them.")

@@ -70,6 +70,8 @@ class Result:
     """The shares of `budget` over frequency."""
     draws: Mapping[str, Packed] = field(default_factory=dict)
     """For `dut` and each part, what `error_draws` unpacks."""
+    names: list[str] = field(default_factory=list)
+    """Of the device's ports, if the sequence gave any."""
 
     def error_draws(self, part: str | None = None) -> NDArray[np.complex128] | None:
         """Joint draws of the error of the device or a part, shaped (draw, frequency, port, port), if any are kept.

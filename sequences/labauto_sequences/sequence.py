@@ -25,8 +25,11 @@ from .sweep import Sweep
 from .units import Count, Delay, Duration, Power, Resistance
 from .wiring import PortCounts, shortages, step_links, vna_ports
 
+_LONGEST_NAME = 40
+
 Section = Literal["steps", "calibration"]
 ParameterName = Annotated[str, AfterValidator(lambda text: parameter_name(*parse_parameter(text)))]
+PortName = Annotated[Label, AfterValidator(lambda name: " ".join(name.split()))]
 Files = Annotated[tuple[FilePath, ...], BeforeValidator(as_list)]
 
 
@@ -41,6 +44,8 @@ class SignHint(Model):
 
 class Dut(Model):
     ports: Annotated[int, Field(ge=1, le=MAX_PORTS)]
+    names: Annotated[tuple[PortName, ...], BeforeValidator(as_list)] = ()
+    """A name for each port, for prompts, plots and files."""
     reciprocal: bool = False
     active: bool = False
     """It may have gain: passivity breaks no ties, and RF is off while switching."""
@@ -67,6 +72,17 @@ class Dut(Model):
         if self.uniform_line and (self.active or not self.reciprocal):
             key = "active" if self.active else "reciprocal"
             raise PlacedError("a uniform line is passive and reciprocal. Remove this key, or uniform_line", key)
+        return self
+
+    @model_validator(mode="after")
+    def _one_name_each(self) -> Self:
+        if self.names and len(self.names) != self.ports:
+            raise PlacedError(f"there are {len(self.names)} for {self.ports} port(s). Name each port once", "names")
+        for index, name in enumerate(self.names):
+            if (first := self.names.index(name)) != index:
+                raise PlacedError(f"port {first + 1} is called '{name}' too. Rename one", "names", index)
+            if len(name) > _LONGEST_NAME:
+                raise PlacedError(f"it will not fit a plot. Shorten it to {_LONGEST_NAME} characters", "names", index)
         return self
 
     @model_validator(mode="after")

@@ -28,3 +28,7 @@ def listed(names: Iterable[str], noun: str) -> str:
     """`step a`, or `steps a, b, c, d and 3 more`."""
     distinct = dict.fromkeys(names)
     return f"{plural(noun, len(distinct))} {and_more(distinct, 4)}"
+
+
+def numbered(names: Iterable[str]) -> str:
+    return ", ".join(f"{port} {name}" for port, name in enumerate(names, 1))

@@ -46,7 +46,7 @@ _REBUILD = "Write the result again, with `labauto replay` or `labauto estimate`.
 # What a `Result` and its `Summary` hold alike.
 _VERBATIM = (
     "name", "method", "free_signs", "part_free_signs", "suspect_steps", "warnings", "noise_source", "redundancy",
-    "ambiguities", "assumptions", "reciprocal", "active", "simulated", "events", "provenance",
+    "ambiguities", "assumptions", "reciprocal", "active", "simulated", "events", "provenance", "names",
 )  # fmt: skip
 
 
@@ -94,10 +94,11 @@ def _summarise(result: Result) -> Summary:
     )
 
 
-def _comment(result: Result, files: NetworkFiles, free_signs: list[list[int]]) -> str:
+def _comment(result: Result, files: NetworkFiles, free_signs: list[list[int]], names: Iterable[str] = ()) -> str:
     lines = [f"{SIGNATURE} {__version__}. Uncertainty: {files.uncertainty}. Verdict: {REPORT}."]
     if result.simulated:
         lines.append("From a simulated bench, not a measurement.")
+    lines += [f"Port[{port}] = {name}" for port, name in enumerate(names, 1)]  # as HFSS and scikit-rf have them
     return "\n".join([*lines, sign_comment(free_signs)]).strip()
 
 
@@ -109,7 +110,7 @@ def _write_network(folder: Path, files: NetworkFiles, network: rf.Network, rms: 
 
 
 def _write_files(result: Result, summary: Summary, folder: Path) -> None:
-    comment = _comment(result, summary.dut, result.free_signs)
+    comment = _comment(result, summary.dut, result.free_signs, result.names)
     _write_network(folder, summary.dut, result.dut, result.uncertainty, comment)
     for name, files in summary.parts.items():
         comment = _comment(result, files, result.part_free_signs.get(name, []))
@@ -273,8 +274,10 @@ def read_result(folder: str | os.PathLike[str]) -> Result:
         for network in (dut, *(network for network, _ in parts.values())):
             if len(network.f) != summary.points:
                 raise InputError(f"{folder}: '{network.name}' has {len(network.f)} points, not {summary.points}.")
-        if dut.nports != summary.ports or any(port > dut.nports for group in summary.free_signs for port in group):
+        counts = {dut.nports, summary.ports, len(summary.names) or summary.ports}
+        if len(counts) > 1 or any(port > dut.nports for group in summary.free_signs for port in group):
             raise InputError(f"{folder / SUMMARY}: its ports are not those of {summary.dut.touchstone}.")
+        dut.port_names = list(summary.names) or None
         budget = _read_budget(folder, summary.sources, dut.f)
         networks = {"dut": dut} | {name: network for name, (network, _) in parts.items()}
         draws = {

@@ -61,6 +61,7 @@ class Summary(BaseModel):
     verdict: str | None = None
     bands: list[Band] = []
     ports: int
+    names: list[str] = []
     points: int
     free_signs: PortGroups
     part_free_signs: dict[str, PortGroups] = {}

@@ -198,7 +198,7 @@ def read_header(text: str) -> Header:
 
 
 def doubts(text: str, header: Header, ports: int) -> Iterator[Finding]:
-    comments = re.findall(r"^[ \t]*[!#](.*)", text[:20_000], re.MULTILINE)
+    comments = re.findall(r"^[ \t]*[!#](?! Port\[\d+\] =)(.*)", text[:20_000], re.MULTILINE)  # not ports' names
     if not header.modes and (mode := MIXED_MODE.search("\n".join(comments))):
         yield warning("file-mixed-mode", parameter=mode[0])
     for comment in comments:

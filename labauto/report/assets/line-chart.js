@@ -137,8 +137,8 @@ class LineChart extends FramedChart {
     }
   }
 
-  breaks(y) {
-    return (i) => this.plot.wraps && Math.abs(y[i] - y[i - 1]) > 180;
+  breaks(x, y) {
+    return (i) => this.view.gapBefore(x, i) || (this.plot.wraps && Math.abs(y[i] - y[i - 1]) > 180);
   }
 
   paintBand(context) {
@@ -146,7 +146,7 @@ class LineChart extends FramedChart {
     const isValid = (i) => !Number.isNaN(band.low[i] - band.high[i]);
     context.fillStyle = COLOURS.band;
     context.beginPath();
-    for (const [first, end] of stretches(...this.reach(x), isValid, this.breaks(curves[0].y))) {
+    for (const [first, end] of stretches(...this.reach(x), isValid, this.breaks(x, curves[0].y))) {
       if (end - first === 1) {
         const [top, half] = [this.pixelY(band.high[first]), x.length < DOTS_BELOW ? 5 : 0.5];
         context.rect(this.pixelX(x[first]) - half, top, 2 * half, this.pixelY(band.low[first]) - top);
@@ -163,7 +163,7 @@ class LineChart extends FramedChart {
     const [from, to] = this.reach(x);
     const [line, dots] = [new Path2D(), new Path2D()];
     const sparse = to - from < DOTS_BELOW && !this.compact;
-    for (const [first, end] of stretches(from, to, (i) => Number.isFinite(y[i]), this.breaks(y))) {
+    for (const [first, end] of stretches(from, to, (i) => Number.isFinite(y[i]), this.breaks(x, y))) {
       for (let i = first; i < end; i++) {
         const place = [this.pixelX(x[i]), this.pixelY(y[i])];
         if (i === first) line.moveTo(...place);

@@ -14,7 +14,7 @@ function showSweep(parent) {
   const x = curves[0].x;
   const describe = (i) =>
     curves.map((curve) => `${curve.label} ${fixed(curve.y[nearest(curve.x, x[i])], 2)}`).join(", ");
-  const view = new View(DATA.start, DATA.stop, { log: DATA.logarithmic });
+  const view = new View(DATA.start, DATA.stop, { log: DATA.logarithmic, gaps: DATA.gaps });
   new LineChart(parent, view, { height: 380 }).show({ title: "Magnitude, dB", x, curves, describe });
   Chart.fitAll();
 }

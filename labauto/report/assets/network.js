@@ -27,6 +27,7 @@ class Overview {
       element(grid, "button", {
         type: "button",
         ariaLabel: trace.name,
+        title: trace.name,
         className: index % (ports + 1) ? "" : "reflection",
       }),
     );
@@ -38,7 +39,11 @@ class Overview {
     this.kind = kind;
     const starred = this.traces.map((trace) => kind === "phase" && trace.hasFreeSign);
     this.traces.forEach((trace, i) =>
-      this.charts[i].show({ ...OVERVIEWS[kind](trace), title: trace.name + "*".repeat(starred[i]), ...ifOpen(trace) }),
+      this.charts[i].show({
+        ...OVERVIEWS[kind](trace),
+        title: trace.symbol + "*".repeat(starred[i]),
+        ...ifOpen(trace),
+      }),
     );
     const unit = kind === "phase" ? "degrees" : "dB";
     this.caption.textContent = `The ${kind} of each parameter over frequency, on its own scale, with its range in ${unit}.`;

@@ -2,6 +2,7 @@
 
 const view = new View(DATA.start, DATA.stop, {
   log: DATA.logarithmic,
+  gaps: DATA.gaps,
   flags: [
     { bands: DATA.unusable, colour: "rgba(179, 38, 30, 0.25)", label: "no valid result" },
     { bands: DATA.misfit, colour: "rgba(128, 82, 190, 0.16)", label: "residuals beyond the stated errors" },

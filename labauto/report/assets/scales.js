@@ -65,12 +65,13 @@ function hertz(value, digits = 7) {
 
 /** The part of an x axis that is shown, and the place of the cursor on it. */
 class View {
-  constructor(start, stop, { log = false, format = hertz, flags = [] } = {}) {
+  constructor(start, stop, { log = false, format = hertz, flags = [], gaps = [] } = {}) {
     const margin = start === stop ? Math.abs(start) * 0.01 || 1 : 0;
     this.whole = [start - margin, stop + margin];
     this.scale = new Scale(...this.whole, log);
     this.format = format;
     this.flags = flags; // [{bands, colour, label}]
+    this.gaps = gaps; // a place in each gap between the segments of a sweep
     this.cursor = null;
     this.charts = new Set();
     this.onChange = () => {};
@@ -107,6 +108,11 @@ class View {
   point(x) {
     this.cursor = x;
     for (const chart of this.charts) chart.drawOverlay();
+  }
+
+  /** Whether nothing was measured between point i and the one before, so that no line may join them. */
+  gapBefore(x, i) {
+    return this.gaps[firstAtLeast(this.gaps, x[i - 1])] < x[i];
   }
 
   /** The indices [first, end) of the points in view. */

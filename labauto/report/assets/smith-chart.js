@@ -67,7 +67,7 @@ class SmithChart extends Chart {
     const [line, dots] = [new Path2D(), new Path2D()];
     const [from, to] = this.view.visible(this.x);
     const isValid = (i) => Number.isFinite(size[i]) && this.flags[i] !== this.view.flags[0];
-    stretches(from, to, isValid).forEach(([first, end], index) => {
+    stretches(from, to, isValid, (i) => this.view.gapBefore(this.x, i)).forEach(([first, end], index) => {
       line.moveTo(...this.pixel(re[first], im[first]));
       for (let i = first; i < end; i++) line.lineTo(...this.pixel(re[i], im[i]));
       if (index === 0 || end - first === 1) dot(dots, ...this.pixel(re[first], im[first]), index ? 1.2 : 3);

@@ -1,9 +1,12 @@
 // One S-parameter as plots for a LineChart: its magnitude, its phase and its uncertainty.
 
-function unpackTrace({ ports, traces, freeSigns = [], open = [] }, index) {
+function unpackTrace({ ports, traces, freeSigns = [], open = [], names = [] }, index) {
   const [packed, row, column] = [traces[index], Math.floor(index / ports) + 1, (index % ports) + 1];
+  const symbol = Math.max(row, column) < 10 ? `S${row}${column}` : `S${row}_${column}`;
+  const path = [...new Set([column, row])].map((port) => names[port - 1]).join(" → ");
   return {
-    name: Math.max(row, column) < 10 ? `S${row}${column}` : `S${row}_${column}`,
+    symbol,
+    name: names.length ? `${symbol} (${path})` : symbol,
     hasFreeSign: freeSigns.some((group) => group.includes(row) !== group.includes(column)),
     isOpen: open.includes(index),
     f: frequenciesOf(packed),

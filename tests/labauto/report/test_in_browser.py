@@ -269,3 +269,21 @@ def test_the_budget_and_a_partly_determined_part_are_plotted(visit, tab):
     assert tab.locator("#budget figcaption .key").count() == 8
     for section in ("#budget", "#part-1 .detail"):
         assert sum(tab.locator(f"{section} canvas").first.evaluate(COLUMNS, TRACE)) > 100
+
+
+def test_the_ports_names_are_in_the_titles_as_text(visit):
+    page = visit(flat(names=["IN", HOSTILE]))
+    assert figure(page, f"S21 (IN → {HOSTILE}) magnitude").count() == 1
+    assert page.locator(".smith-charts figcaption").all_text_contents() == ["S11 (IN)", f"S22 ({HOSTILE})"]
+
+
+def test_nothing_is_drawn_across_the_gap_of_a_segmented_sweep(visit):
+    frequency, s = np.r_[np.linspace(1e9, 2e9, 20), np.linspace(4e9, 5e9, 21)], flat().dut.s
+    s[:20, 0, 0], s[20:, 0, 0] = np.linspace(-0.8, -0.5, 20), np.linspace(0.5, 0.8, 21)
+    page = visit(dataclasses.replace(flat(), dut=as_network(frequency, s)))
+    magnitude, smith = figure(page, "S21 magnitude"), page.locator(".smith-charts figure").first
+    for chart, colour in ((magnitude, TRACE), (magnitude, BAND), (smith, TRACE)):
+        left, middle, right = np.array_split(painted(chart, colour), 3)
+        assert left.any()
+        assert right.any()
+        assert not middle[len(middle) // 3 : -len(middle) // 3].any()

@@ -1,0 +1,42 @@
+"""`dut.names`, from the sequence to prompts, results and files."""
+
+import json
+
+import numpy as np
+import pytest
+import skrf as rf
+
+import labauto
+from labauto.files.grids import as_network
+from labauto.files.sign_comments import signs_in_comments
+from labauto.files.touchstone import load_touchstone, write_touchstone
+
+STEP = "steps:\n- {name: both, connect: {dut.1: vna.1, dut.2: vna.2}, file: both.s2p}\n"
+
+
+def written(folder, names):
+    write_touchstone(
+        as_network(np.array([1e9, 2e9]), np.full((2, 2, 2), 0.3) + np.diag([0.1j, 0])), folder / "both.s2p"
+    )
+    (folder / "sequence.yaml").write_text(f"dut: {{ports: 2, names: {names}}}\n{STEP}", encoding="utf-8")
+    return folder / "sequence.yaml"
+
+
+@pytest.mark.parametrize("names", [["IN", "OUT"], ["Sdd21", "Free signs: [2]"], ["<b>Ω</b>", "=1+1"]])
+def test_names_reach_the_result_and_its_files_as_text(tmp_path, names):
+    result = labauto.estimate(written(tmp_path, json.dumps(names)), out=tmp_path / "out")
+    stored, file, found = labauto.read_result(tmp_path / "out"), tmp_path / "out" / "dut.s2p", []
+    assert result.names == stored.names == result.dut.port_names == stored.dut.port_names == names
+    assert rf.Network(str(file)).port_names == names
+    assert signs_in_comments(load_touchstone(file, found.append)) == found == []
+    assert "<b>Ω" not in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+
+
+def test_words_that_yaml_may_take_for_values_are_names(tmp_path):
+    assert labauto.estimate(written(tmp_path, "[NO, 1.10]")).names == ["NO", "1.10"]
+
+
+@pytest.mark.parametrize("names", ["[IN]", "[IN, IN]", '[IN, "a\\nb"]', f"[IN, {'x' * 41}]"])
+def test_names_that_do_not_tell_each_port_are_refused(tmp_path, names):
+    with pytest.raises(labauto.InputError, match=r"line 1, dut\.names"):
+        labauto.estimate(written(tmp_path, names))
