@@ -164,7 +164,7 @@ class Acquisition:
 
     def _connect_by_hand(self, step: RoutedStep, kind: Kind) -> bool:
         """False if the operator wants to repeat what followed the last prompt."""
-        if self.operator and (changes := instructions(self._built, step)):
+        if self.operator and (changes := instructions(self._built, step, self.job.inputs.sequence.dut.names)):
             self.monitor.doing("asking", step.name)
             label = f"{step.name} (again, to check for drift)" if kind == "drift" else step.name
             answer = self.operator.instruct(label, changes, bool(self._since_prompt))

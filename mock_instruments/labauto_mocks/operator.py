@@ -8,8 +8,9 @@ from .world import SimulatedWorld
 
 
 class SimulatedOperator:
-    def __init__(self, world: SimulatedWorld) -> None:
+    def __init__(self, world: SimulatedWorld, port_names: Sequence[str] = ()) -> None:
         self._world = world
+        self._labels = {f"dut.{port} ({name})": f"dut.{port}" for port, name in enumerate(port_names, 1)}
         hardware = world.hardware
         # Names may hold spaces, so only the known ones tell where a name ends.
         names = "|".join(map(re.escape, ["vna", *hardware.parts, *hardware.relays]))
@@ -30,6 +31,8 @@ class SimulatedOperator:
         return "done"
 
     def do(self, change: str) -> None:
+        for label, pin in self._labels.items():
+            change = change.replace(label, pin)
         for phrase, action in self._phrases.items():
             if found := re.fullmatch(phrase, change):
                 action(*found.groups())

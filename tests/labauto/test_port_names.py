@@ -40,3 +40,16 @@ def test_words_that_yaml_may_take_for_values_are_names(tmp_path):
 def test_names_that_do_not_tell_each_port_are_refused(tmp_path, names):
     with pytest.raises(labauto.InputError, match=r"line 1, dut\.names"):
         labauto.estimate(written(tmp_path, names))
+
+
+@pytest.mark.slow
+def test_a_run_asks_for_ports_by_name_and_keeps_the_names(tmp_path):
+    sequence, bench = written(tmp_path, "[IN, OUT]"), tmp_path / "bench.yaml"
+    text = sequence.read_text().replace(", file: both.s2p", "") + "sweep: {start: 1 GHz, stop: 2 GHz, points: 2}\n"
+    sequence.write_text(text)
+    bench.write_text("vna: {model: keysight-pna, address: 'TCPIP::127.0.0.1::5025::SOCKET'}\n")
+    actions = labauto.check(sequence, bench=bench).steps[0].actions
+    assert [sum(pin in action for action in actions) for pin in ("dut.1 (IN)", "dut.2 (OUT)")] == [1, 1]
+    result = labauto.run(sequence, bench=bench, simulate=tmp_path / "both.s2p", out=tmp_path / "run")
+    assert result.names == labauto.replay(tmp_path / "run", out=tmp_path / "again").names == ["IN", "OUT"]
+    assert b"dut.2 (OUT)" in (tmp_path / "run" / "session.sqlite").read_bytes()

@@ -106,7 +106,7 @@ def serve(
             switch = stack.enter_context(closing(serve_switch(unit, world, faults=faults, coefficients=coefficients)))
             switches[name] = unit.model_copy(update=_reached_at(switch.address))
         live = {"vna": entries.vna.model_copy(update=_reached_at(vna.address)), "switches": switches}
-        yield Served(entries.model_copy(update=live), SimulatedOperator(world), world)
+        yield Served(entries.model_copy(update=live), SimulatedOperator(world, inputs.sequence.dut.names), world)
 
 
 def _reached_at(address: str) -> dict[str, str | None]:

@@ -1,6 +1,6 @@
 """A step as the bench makes it, and what it takes to get from one to the next."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
@@ -68,24 +68,32 @@ def effort(before: RoutedStep | None, after: RoutedStep) -> tuple[int, int]:
     return by_hand, sum(throws.get(relay) != throw for relay, throw in after.throws().items())
 
 
-def instructions(before: RoutedStep | None, after: RoutedStep) -> list[str]:
+def instructions(before: RoutedStep | None, after: RoutedStep, names: Sequence[str] = ()) -> list[str]:
     """What the operator must change. With `before` None the bench's state is unknown, so everything is said."""
+    named = {Terminal.of("dut", port): f"dut.{port} ({name})" for port, name in enumerate(names, 1)}
+
+    def said(terminal: Terminal) -> str:
+        return named.get(terminal, str(terminal))
+
     new = after.manual
     if before is None:
         old = Manual()
         lines = [f"Keep {probe} off the wires" for probe in new.unclamped]
-        lines += [f"Leave {terminal} unconnected" for terminal in new.bare]
+        lines += [f"Leave {said(terminal)} unconnected" for terminal in new.bare]
     else:
         old = before.manual
         staying = {clamp.probe for clamp in new.clamps}
         lines = [
-            f"Take {clamp.probe} off the wire of {clamp.port}" for clamp in old.clamps if clamp.probe not in staying
+            f"Take {clamp.probe} off the wire of {said(clamp.port)}"
+            for clamp in old.clamps
+            if clamp.probe not in staying
         ]
-        lines += [
-            f"Disconnect {b} from {a}" for a, b in old.wires if (a, b) not in new.wires and b.part not in old.nothing
-        ]
+        undone = [(a, b) for a, b in old.wires if (a, b) not in new.wires and b.part not in old.nothing]
+        lines += [f"Disconnect {said(b)} from {said(a)}" for a, b in undone]
     for a, b in (wire for wire in new.wires if wire not in old.wires):
-        lines.append(f"Leave {a} unconnected ({b})" if b.part in new.nothing else f"Connect {b} to {a}")
+        lines.append(
+            f"Leave {said(a)} unconnected ({b})" if b.part in new.nothing else f"Connect {said(b)} to {said(a)}"
+        )
     for probe, port, beyond in (clamp for clamp in new.clamps if clamp not in old.clamps):
-        lines.append(f"Clamp {probe} on the wire of {port}, with its side 1 towards {beyond or 'the device'}")
+        lines.append(f"Clamp {probe} on the wire of {said(port)}, with its side 1 towards {beyond or 'the device'}")
     return lines

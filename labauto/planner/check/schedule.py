@@ -47,7 +47,7 @@ def scheduled_steps(sequence: Sequence, routing: Routing | None) -> tuple[Schedu
     asked += [(step.connect, step.clamp) for step in sequence.steps]
     routed = pairwise((None, *routing.calibration, *routing.steps))
     return tuple(
-        ScheduledStep(step.name, connect, clamp, step.throws(), tuple(instructions(before, step)))
+        ScheduledStep(step.name, connect, clamp, step.throws(), tuple(instructions(before, step, sequence.dut.names)))
         for (connect, clamp), (before, step) in zip(asked, routed, strict=True)
         if step
     )
