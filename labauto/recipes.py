@@ -109,6 +109,15 @@ def _one_hidden(kit: _Ingredients) -> Iterator[StepData]:
         yield _step(_on_vna(seen) | {hidden: load})
 
 
+def _open_short(kit: _Ingredients) -> Iterator[StepData]:
+    wires = kit.dut.ports // 2
+    kit.require(ports=kit.dut.ports % 2 == 0, wanted="an even number of ports", vna_ports=wires)
+    if kit.dut.active or kit.dut.stronger:
+        raise kit.refuse("it is for uniform lines, which are passive and reciprocal. Choose another")
+    for load in ("open", "short"):
+        yield _step(_on_vna(kit.ports[:wires]) | dict.fromkeys(kit.ports[wires:], load))
+
+
 def _two_hidden(kit: _Ingredients) -> Iterator[StepData]:
     kit.require(ports=kit.dut.ports == 3, wanted="three ports", reciprocal=True)
     for second, third in product(kit.loads(3, "r75", "r150", "r300")[:3], repeat=2):
@@ -261,6 +270,7 @@ RECIPES: Mapping[str, Callable[[_Ingredients], Iterator[StepData]]] = {
     "aux-only": _aux_only,
     "port-reduction": _port_reduction,
     "sign-comparison": _sign_comparison,
+    "open-short": _open_short,
     "pairs": _pairs,
     "two-probes": _two_probes,
     "one-probe": _one_probe,
@@ -331,6 +341,8 @@ def recipe(
     )
     steps = _within_counts(kit, list({repr(step): step for step in RECIPES[name](kit)}.values()))
     steps = [turned for step in steps for turned in _each_way(step)] if one_path else steps
+    if name == "open-short":
+        dut = dut.model_copy(update={"reciprocal": True, "uniform_line": True})
     used = parts_used(steps)
     listed = {key: part for key, part in kit.parts.items() if key in used and (key in own or key not in built_in)}
     wanted = [part.path for key, part in listed.items() if part.path and key not in own]

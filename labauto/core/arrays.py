@@ -22,6 +22,11 @@ def symmetric(s: Complex) -> Complex:
     return (s + transpose(s)) / 2
 
 
+def end_for_end(s: np.ndarray) -> np.ndarray:
+    """With the first half of the ports and the second half exchanged."""
+    return np.roll(s, s.shape[-1] // 2, axis=(-2, -1))
+
+
 def adjoint(a: Complex) -> Complex:
     return np.swapaxes(a, -1, -2).conj()
 

@@ -20,6 +20,7 @@ from .diagnosis.identifiability import undetermined
 from .diagnosis.outlier_steps import diagnose, is_testable
 from .diagnosis.sweep_checks import impossible_values, unchanged_sweeps
 from .diagnosis.trials import left_out
+from .diagnosis.uniformity import find_nonuniformity
 from .fitting.draws import Packed, follow_signs
 from .fitting.rank import find_rank, with_open_values
 from .model.experiment import DUT, Experiment
@@ -150,6 +151,9 @@ def _findings(
     found = [*find_misfits(fit, budget.variance), *find_ambiguities(fit), *impossible_values(fit.band.experiment)]
     for finding in impossible_values(experiment.without(fit.assessment.residuals)):  # in the steps left out
         found.append(warning(finding.code, **{key: fact for key, fact in finding.facts.items() if key != "there"}))
+    if experiment.dut.line:
+        s, variance = (fit.band.layout.unpack(values, DUT) for values in (fit.x, budget.variance))
+        found += find_nonuniformity(s, variance, experiment.frequency)
     if not fit.band.noise_known:
         found.append(warning("noise-unknown", others=not np.isnan(budget.variance).all()))
     for name, unknown in fit.band.experiment.unknowns.items():
@@ -202,7 +206,7 @@ def estimate(experiment: Experiment, method: str = AUTO) -> Estimate:
     return Estimate(
         s={name: layout.unpack(x, name) for name in layout.estimated},
         uncertainty={name: layout.unpack(uncertainty, name) for name in layout.estimated},
-        draws={name: budget.draws[:, layout.span[name]] for name in layout.estimated},
+        draws={name: budget.draws[:, layout.untied(name)] for name in layout.estimated},
         shares={source: np.where(blank, np.nan, np.sqrt(values)) for source, values in budget.shares.items()},
         noise_known=band.noise_known,
         started_from=start.method if start else None,

@@ -37,7 +37,7 @@ def _device(dut: Dut) -> Unknown:
         for name, hint in dut.signs.items()
     )
     stronger = _from_zero(dut.stronger) if dut.stronger else None
-    return Unknown(dut.ports, dut.reciprocal, dut.active, stronger, hints, dut.smooth)
+    return Unknown(dut.ports, dut.reciprocal, dut.active, stronger, hints, dut.smooth, line=dut.uniform_line)
 
 
 def _valid(step: SequenceStep, links: tuple[Link, ...]) -> Mask:

@@ -8,21 +8,23 @@ from typing import Literal
 from labauto_drivers.cautions import Caution
 
 from ..findings import Finding, Warn, warning
-from . import bench, dry_run, estimate, inputs, instruments, record, refusals
+from . import bench, dry_run, estimate, inputs, instruments, lines, record, refusals
 from .formatting import Text, fill
 
 # By code. `docs/findings.md` lists them all.
 TEXTS: dict[str, Text] = {**estimate.TEXTS, **inputs.TEXTS, **bench.TEXTS, **dry_run.TEXTS}
 TEXTS |= {**instruments.TEXTS, **record.TEXTS}
+TEXTS |= lines.TEXTS
 
 AmbiguityKind = Literal["sign", "transposition", "solutions"]
 AMBIGUITIES: dict[str, AmbiguityKind] = {
     "fixture-signs": "sign",
     "free-sign": "sign",
+    "line-signs-open": "sign",
     "transposition": "transposition",
     "rivals": "solutions",
 }
-ASSUMPTIONS = ("sign-from-hint", "tie-broken", "assumed")
+ASSUMPTIONS = ("sign-from-hint", "sign-from-line", "tie-broken", "assumed")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

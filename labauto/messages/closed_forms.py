@@ -17,6 +17,8 @@ TEXTS = {
     "odd-ports": "It is for an even number of ports, and this device has {n}.",
     "reciprocal-only": "It is for reciprocal devices, since loads alone cannot tell S21 from S12. If this one is, say "
     "`reciprocal: true` under `dut`.",
+    "line-only": "It is for uniform lines. If this is one, say `uniform_line: true` under `dut`.",
+    "no-line-end": "It needs full sweeps of the near end, with the far end open and with it shorted." + _LACKS,
     "few-outer-ports": _ALL_PORTS + "{name? Step '{name}' has too few outer ports: {have}.}",
     "few-waves": _ALL_PORTS + " In step '{name}' the parts pass only {have:#independent wave}.",
     "partial-sweep": "It needs the whole sweep of step '{name}'. Measure it without `measure`.",

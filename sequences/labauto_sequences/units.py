@@ -21,6 +21,9 @@ _SPELLINGS = {
 }
 _EXPONENTS = {"": 0, "f": -15, "p": -12, "n": -9, "u": -6, "μ": -6, "k": 3, "meg": 6, "g": 9, "t": 12}
 _LONG_TIMES = {"min": 60, "minute": 60, "minutes": 60, "h": 3600, "hour": 3600, "hours": 3600}
+_METRES = {"": "1", "m": "1", "cm": "0.01", "mm": "0.001", "um": "1e-6", "μm": "1e-6", "km": "1000", "mil": "25.4e-6"}
+_METRES |= dict.fromkeys(("metre", "metres", "meter", "meters"), "1") | {"mils": "25.4e-6"}
+_METRES |= dict.fromkeys(("in", "inch", "inches", '"'), "0.0254") | dict.fromkeys(("ft", "foot", "feet"), "0.3048")
 _NUMBER = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d{1,3})?)\s*(.*)")
 _INFIX = re.compile(r"(\d+|(?=[Rr]))([RrkKMGgpnuμm])(\d+)\s*(.*)")
 # Separators that can only mark thousands: a space, _ or ', or a comma or point that comes twice or before the other.
@@ -106,6 +109,14 @@ def parse_power(value: object) -> float:
     if exponent is None or number <= 0:
         raise ValueError(f"'{value}' is not a power. Give it in dBm or mW")
     return float(10 * number.scaleb(exponent).log10())
+
+
+def parse_length(value: object) -> float:
+    """In metres: `1m`, `30 cm`, `1.5`, `12 in`, `1m50`."""
+    number, rest = _split(value)
+    if rest.lower() not in _METRES or number <= 0:
+        raise ValueError(f"'{value}' is not a length. Write one such as 1.5m, 30cm or 12in")
+    return _finite(value, number * Decimal(_METRES[rest.lower()]))
 
 
 def parse_count(value: object) -> int:

@@ -12,6 +12,7 @@ from ..model.experiment import Experiment
 from .deembed import deembed
 from .half_hidden import half_hidden
 from .one_hidden import one_hidden
+from .open_short import open_short
 from .pairs import pairs
 from .port_reduction import port_reduction
 from .probes import probes
@@ -24,6 +25,7 @@ from .two_port import aux_only, loads_and_aux
 RECOGNISERS: Mapping[str, Callable[[Survey], Solver]] = {
     "deembed": deembed,
     "pairs": pairs,
+    "open-short": open_short,
     "one-hidden": one_hidden,
     "half-hidden-direct": partial(half_hidden, direct=True),
     "half-hidden": partial(half_hidden, direct=False),

@@ -12,6 +12,7 @@ from ..calibration import corrected
 from ..model.experiment import DUT, Experiment
 from ..model.netlist import reduce_netlist
 from ..model.parameters import Parameters
+from ..rf.line_modes import physical_root
 from . import METHODS, RECOGNISERS
 from .solution import NotApplicable
 from .survey import Survey
@@ -66,6 +67,8 @@ def closed_form(experiment: Experiment, method: str) -> Start:
         sign_steps.update(solution.sign_steps)
         findings += solution.findings
         unique &= solution.unique
+    if method == "open-short":
+        x[:, layout.index[DUT]] = physical_root(layout.unpack(x, DUT), experiment.frequency)[0]
     return Start(method, x, steps, sign_steps, unique and not unsolved, list(dict.fromkeys(findings)), unsolved)
 
 

@@ -14,6 +14,7 @@ from ..fitting.rank import Rank, find_rank, null_space_of, random_unknowns, samp
 from ..model.experiment import DUT, Experiment
 from ..model.forward import Model, simulate
 from ..model.parameters import Parameters, start_from
+from ..search.line_roots import keep_roots_like
 from ..search.local_minima import Pool
 from ..search.multistart import Search
 from ..search.transposition import without_false_direction
@@ -130,6 +131,8 @@ def analyse(experiment: Experiment, *, rivals: bool = True) -> Structure:
     search.pool.offer(points, band.layout.pack(devices))
     search.explore(points, rounds=3)
     pool = search.pool
+    if experiment.dut.line:
+        keep_roots_like(pool, band.layout.pack(devices))
     ambiguities = list(structure.ambiguities)
     if len(pool.cost) > 1:
         open_points = np.flatnonzero(np.isfinite(pool.cost[1]) & (pool.objection[1] < pool.objection[0] + 5))

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Complex, Mask, power, random_device
+from ..arrays import Complex, Mask, end_for_end, largest_gain, power, random_device
 from ..model.experiment import DUT, Experiment, distinct_steps
 from ..model.forward import Model
 from ..model.parameters import Parameters
@@ -24,11 +24,13 @@ def sample(experiment: Experiment, most: int) -> Experiment:
 
 
 def random_unknowns(experiment: Experiment) -> dict[str, Complex]:
-    """A random passive matrix for each unknown and frequency, true to `reciprocal` and `stronger`."""
+    """A random passive matrix for each unknown and frequency, true to all that is said of it."""
     rng = np.random.default_rng(0)
     devices = {}
     for name, unknown in experiment.unknowns.items():
         s = random_device(rng, len(experiment.frequency), unknown.ports, unknown.reciprocal, 0.95)
+        if unknown.line:
+            s = 0.95 * (s + end_for_end(s)) / largest_gain(s + end_for_end(s))[:, None, None]
         if unknown.stronger:
             wrong = np.abs(s[:, *unknown.stronger]) < np.abs(s[:, *unknown.stronger[::-1]])
             s[wrong] = s[wrong].swapaxes(1, 2)

@@ -37,6 +37,7 @@ class Unknown:
     smooth: float | Literal["auto"] | None = None
     open: tuple[tuple[int, int], ...] = ()  # values that no sweep determines, though the DUT is determined
     held: tuple[tuple[int, int], ...] = ()  # those of them that are kept at some value, which settles the others
+    line: bool = False  # a uniform line, which is the same from both ends
 
 
 @dataclass(frozen=True)

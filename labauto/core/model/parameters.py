@@ -7,17 +7,22 @@ import numpy as np
 
 from labauto_sequences.pins import Pin
 
-from ..arrays import Complex, Indices, symmetric
+from ..arrays import Complex, Indices, end_for_end, symmetric
 from .experiment import Experiment, Measurement
 from .vna_terms import Terms
 
 _HELD_AT = 0.4 + 0.3j  # any value will do that is neither small nor special
 
 
-def entry_index(ports: int, reciprocal: bool) -> Indices:
-    """Which of a matrix's parameters each of its entries is: row by row, and only the upper half if reciprocal."""
+def entry_index(ports: int, reciprocal: bool, line: bool = False) -> Indices:
+    """Which of a matrix's parameters each of its entries is: row by row, and only the upper half if reciprocal.
+
+    A uniform line's far end has the parameters of its near end.
+    """
     index = np.arange(ports * ports).reshape(ports, ports)
-    return np.unique(np.minimum(index, index.T), return_inverse=True)[1].reshape(ports, ports) if reciprocal else index
+    index = np.minimum(index, index.T) if reciprocal else index
+    index = np.minimum(index, end_for_end(index)) if line else index
+    return np.unique(index, return_inverse=True)[1].reshape(ports, ports)
 
 
 def partners(step: Measurement, name: str) -> list[Pin]:
@@ -52,7 +57,7 @@ class Parameters:
         self.span: dict[str, slice] = {}
         self.size = 0
         for name, unknown in experiment.unknowns.items():
-            self._add(name, unknown.ports, unknown.reciprocal)
+            self._add(name, unknown.ports, unknown.reciprocal, unknown.line)
         for name in self.uncertain:
             self._add(name, experiment.known[name].ports, experiment.known[name].reciprocal)
         self.unknown_size = self.span[self.estimated[-1]].stop
@@ -69,8 +74,8 @@ class Parameters:
         self.loose[self.term_span][: self.terms.solved] = True
         self.free_size = self.unknown_size + self.terms.solved - len(held)  # what the sweeps alone must give
 
-    def _add(self, name: str, ports: int, reciprocal: bool) -> None:
-        index = entry_index(ports, reciprocal)
+    def _add(self, name: str, ports: int, reciprocal: bool, line: bool = False) -> None:
+        index = entry_index(ports, reciprocal, line)
         self.index[name] = self.size + index
         self.span[name] = slice(self.size, self.size + (len(self.specimens.get(name, ())) or int(index.max()) + 1))
         self.size = self.span[name].stop
@@ -88,6 +93,7 @@ class Parameters:
                 x[:, self.span[name]] = matrices[name][:, 0]
             elif name in matrices:
                 s = matrices[name]
+                s = (s + end_for_end(s)) / 2 if len(index) > 1 and index[0, 0] == end_for_end(index)[0, 0] else s
                 x[:, index] = symmetric(s) if (index == index.T).all() else s
         return x
 
@@ -99,6 +105,12 @@ class Parameters:
 
     def unpack(self, x: np.ndarray, name: str) -> np.ndarray:
         return x[..., self.index[name]]
+
+    def untied(self, name: str) -> Indices | slice:
+        """Its parameters as a result keeps them, where only reciprocity makes two values one."""
+        index = self.index[name]
+        upper = index[np.triu_indices(len(index))]
+        return upper if len({*upper}) < len(upper) else self.span[name]
 
     def matrices(self, x: Complex) -> dict[str, Complex]:
         return {name: self.unpack(x, name) for name in self.index}

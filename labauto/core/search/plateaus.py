@@ -14,6 +14,7 @@ from ..fitting.problem import ChunkedProblem
 from ..fitting.uncertainty import Assessment
 from ..signs.groups import SignGroups
 from ..statistics import DECISIVE, running_mean
+from .line_roots import like
 from .local_minima import NOT_PASSIVE
 from .multistart import Search
 
@@ -31,6 +32,8 @@ def _reach(search: Search, points: Indices, x: Complex, found: Assessment, unit:
     towards, best, unit = search.random_starts(each), x[each], unit[each]
     starts = np.where((np.arange(len(each)) < len(each) // 2)[:, None], towards, best)
     pulled = fit_band(band, each, starts, pull=(towards, _PULL), iterations=effort.PULL_ITERATIONS)[0]
+    if band.experiment.dut.line:
+        pulled = like(band.layout, pulled, best)
     rise = (band_cost(band, each, pulled) - found.cost[each]) / unit
     gap = (groups.align(pulled, best) - best)[:, unknown] * ~band.layout.open[unknown]
     plausible = search.pool.objections(each, pulled) < search.pool.objections(each, best) + NOT_PASSIVE / 2

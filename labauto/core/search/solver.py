@@ -1,6 +1,6 @@
 """From sweeps to the best fit over the band, with its variance."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from ..signs.tracking import make_continuous, weak_links
 from ..signs.weak import settle_weak_signs
 from ..statistics import RARE, mean_square_limit
 from .branch_tracking import Choice, choose
+from .line_roots import settle_modes
 from .multistart import Search
 from .plateaus import plateau_doubt
 from .transposition import without_false_direction
@@ -82,8 +83,11 @@ def solve(experiment: Experiment, start: Start | None) -> Fit:
     searched = without_false_direction(experiment)
     as_given = searched is experiment
     search = Search(band if as_given else ChunkedProblem(searched, near))
+    if experiment.dut.line and start and start.unique:  # its only rivals are the modes' signs
+        search.pool.keeps_rivals = False
     first = near if near is not None else start.x if start else None
     pool, exact = search.run(first, bool(start and start.unique and as_given)), search.exact_groups
+    of_modes = settle_modes(pool) if experiment.dut.line else []
     choice, followed = choose(pool), pool.groups
     x, cost = choice.x, choice.cost
     solved = np.isfinite(cost)
@@ -116,6 +120,7 @@ def solve(experiment: Experiment, start: Start | None) -> Fit:
     if not leaky:
         x, groups = make_continuous(x, scatter, followed, trusted), followed
     signs = apply_hints(x, scatter, groups, trusted)
+    signs = replace(signs, findings=[*of_modes, *signs.findings])
     flipped, x = not np.array_equal(signs.x, x, equal_nan=True), signs.x
     follow_signs(found.draws, assessed, x[:, unknown])
     if leaky and flipped:

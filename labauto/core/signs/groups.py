@@ -103,6 +103,8 @@ def sign_groups(experiment: Experiment) -> SignGroups:
     # A one-port has no polarity, so it ties nothing from one use to the next.
     loads = {name for name in ports if ports[name] == 1} - {DUT}
     pairs = {(0, node[Pin(name, 1)]) for name in loads}
+    if sample.dut.line:  # a wire's two ends flip together. The signs of the modes are not those of any ports
+        pairs |= {(port, port + ports[DUT] // 2) for port in range(ports[DUT] // 2)}
     spare = itertools.count(len(node))
     for step in sample.steps:
         embedding = reduce_netlist(step.links, known, ports)

@@ -82,7 +82,7 @@ def find_weak_signs(pool: Pool, points: Indices) -> None:
     A flip that is weak at only some of them joins the pool there, as a rival.
     """
     exact, points = pool.groups, points[np.isfinite(pool.cost[0, points])]
-    if not len(points):
+    if not len(points) or pool.band.experiment.dut.line:  # no port of a line can flip alone
         return
     loose = single_ports(pool.band.experiment)
     for _ in exact.labels:

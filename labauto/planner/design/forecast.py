@@ -21,7 +21,7 @@ from ...core.model.forward import simulate
 from ...core.model.parameters import start_from
 from ...estimation.experiments import stated_noise, unstated_sources, written_steps
 from ...messages.formatting import listing, span
-from .prior_devices import FAMILIES, plausible
+from .prior_devices import FAMILIES, likely
 
 _WEAK = 3.0  # times the median over the band
 _WORK = 2e9  # rows times unknowns squared, times points
@@ -97,7 +97,7 @@ def _foreseen(experiment: Experiment, guess: Complex | None) -> tuple[Real, dict
         return _assessed(experiment, guess)
     points, dut = len(experiment.frequency), experiment.dut
     distinct = 1 if _is_flat(experiment) else points
-    devices = plausible(_TYPICAL, dut.ports, dut.reciprocal, reached_ports(experiment), seed=1)
+    devices = likely(_TYPICAL, dut, reached_ports(experiment), seed=1)
     repeated = experiment.at(np.tile(np.arange(distinct), _TYPICAL))
     errors, shares = _assessed(repeated, np.repeat(devices, distinct, axis=0))
 

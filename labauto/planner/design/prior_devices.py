@@ -10,6 +10,7 @@ from labauto_sequences import InputError, Sequence
 
 from ...core.arrays import Complex, Indices, Real, complex_normal, largest_gain, random_device, symmetric, transpose
 from ...core.model.experiment import Unknown
+from ...core.rf.line_modes import line_s
 from ...files.grids import at_reference, describe_grid, grid_facts, resample
 from ...files.touchstone import load_touchstone
 from ...findings import Warn, warning
@@ -90,6 +91,22 @@ def plausible(count: int, ports: int, reciprocal: bool, reach: Collection[int], 
     return s * (gain / largest_gain(s))[:, None, None]
 
 
+def _uniform_lines(count: int, wires: int, seed: int) -> Complex:
+    """Of 35 to 200 ohm, loosely or tightly coupled, with little loss, and up to two wavelengths long."""
+    rng = np.random.default_rng(seed)
+    impedance, phase = rng.uniform(0.7, 4, (count, 1, 1)), rng.uniform(0.2, 4 * np.pi, (count, 1, 1))
+    apart = np.abs(np.subtract.outer(*[np.arange(wires)] * 2))
+    magnetic, electric = rng.uniform(0.1, 0.5, (2, count, 1, 1)) ** apart
+    return line_s((0.02 + 1j) * phase * impedance * magnetic, 1j * phase * np.linalg.inv(impedance * electric))
+
+
+def likely(count: int, dut: Unknown, reach: Collection[int], seed: int = 0) -> Complex:
+    """Devices of the kind that the sequence describes."""
+    if dut.line:
+        return _uniform_lines(count, dut.ports // 2, seed)
+    return plausible(count, dut.ports, dut.reciprocal, reach, seed)
+
+
 def _across(points: int, count: int) -> Indices:
     return np.linspace(0, points - 1, count).round().astype(np.intp)
 
@@ -112,4 +129,4 @@ def prior_devices(dut: Unknown, count: int, points: int, guess: Complex | None, 
     if guess is not None:
         return _guessed_trials(count, guess, dut.reciprocal)
     count = FAMILIES * max(2, count // FAMILIES)
-    return PriorDevices(_across(points, count), plausible(count, dut.ports, dut.reciprocal, reach), FAMILIES)
+    return PriorDevices(_across(points, count), likely(count, dut, reach), FAMILIES)
