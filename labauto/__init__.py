@@ -16,6 +16,7 @@ _NAMES = {
     "labauto.networks.matrices": ["convert", "embed", "renormalize"],
     "labauto.files.touchstone": ["read_touchstone"],
     "labauto.demos": ["demo"],
+    "labauto.measuring": ["measure"],
     "labauto.planner.plan.planning": ["plan", "Plan"],
     "labauto.planner.check.checking": ["check", "Check"],
     "labauto.sequencer.run": ["run"],
@@ -40,6 +41,7 @@ if TYPE_CHECKING:
     from .estimation.api import estimate as estimate
     from .files.result_folder.folder import read_result as read_result
     from .files.touchstone import read_touchstone as read_touchstone
+    from .measuring import measure as measure
     from .networks.matrices import convert as convert
     from .networks.matrices import embed as embed
     from .networks.matrices import renormalize as renormalize

@@ -16,6 +16,7 @@ from .transports.visa import VisaLink
 from .vnas.analyser import parse_identity
 
 _FIRST_WAIT = 1.0  # for an answer to a bare CR, which a LibreCAL never gives
+_ONE_PORT = ("MS46121", "MS46131")  # the ShockLines that have one
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,14 @@ def identify(connection: Connection) -> Found:
         f"The instrument at {connection.address} says that it is {reply[:200]!r}, which no driver recognises. "
         "For a switch, try the model scpi or template. For a VNA, see docs/writing-drivers.md."
     )
+
+
+def most_ports(vna: Found) -> int:
+    """Those of its family, unless its name tells of fewer."""
+    most, name = vna_driver(vna.model).traits.max_ports, vna.identity.model.upper()
+    if stated := re.search(r"(\d+)\s*PORT", name):
+        return min(most, max(1, int(stated[1])))
+    return 1 if name.startswith(_ONE_PORT) else most
 
 
 def _recognise_vna(reply: str) -> str | None:

@@ -164,6 +164,17 @@ def splitter(frequency: ArrayLike) -> rf.Network:
     return behind_pads(bare, [0.05, 0.05, 0.05], [60e-12, 75e-12, 80e-12])
 
 
+def hybrid(frequency: ArrayLike, centre: float = 1.5e9) -> rf.Network:
+    """A branch-line quadrature hybrid: input 1, through 2, coupled 3 and isolated 4."""
+    angle = (0.01 + 1j) * np.pi / 2 * _hertz(frequency) / centre
+    branches: list[Branch] = []
+    for a, b, impedance in ((1, 2, 35.0), (4, 3, 35.8), (1, 4, 50.5), (2, 3, 49.6)):
+        shunt = impedance / np.tanh(angle / 2)  # each line as its pi network
+        branches += [(a, b, impedance * np.sinh(angle)), (a, 0, shunt), (b, 0, shunt)]
+    bare = _from_nodes(frequency, _admittance(frequency, branches), 4, "hybrid")
+    return behind_pads(bare, [0.05] * 4, [90e-12, 100e-12, 105e-12, 95e-12])
+
+
 def circulator(frequency: ArrayLike, centre: float = 3e9) -> rf.Network:
     """A junction circulator for about an octave around `centre`, passing 1 → 2 → 3 → 1."""
     detuning = (_hertz(frequency) / centre - centre / _hertz(frequency))[:, None]
