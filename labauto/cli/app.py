@@ -1,14 +1,38 @@
 """The command group, and the options that several commands share."""
 
 import re
+from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 import typer
+from typer.core import TyperCommand
 
 import labauto
 
-app = typer.Typer(
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+class _Command(TyperCommand):
+    """Refuses an option that takes one value and is given two. The parser alone would drop the first in silence."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        given = self.make_parser(ctx).parse_args(list(args))[2]
+        for parameter, count in Counter(given).items():
+            harmless = getattr(parameter, "is_flag", False) and not parameter.secondary_opts
+            if count > 1 and not (parameter.multiple or harmless or getattr(parameter, "count", False)):
+                name = " or ".join([*parameter.opts[:1], *parameter.secondary_opts])
+                raise labauto.InputError(f"{name} is given {count} times, but takes one value. Keep one of them.")
+        return super().parse_args(ctx, args)
+
+
+class _App(typer.Typer):
+    def command(self, *names: Any, **settings: Any) -> Callable[[_Function], _Function]:
+        return super().command(*names, cls=_Command, **settings)
+
+
+app = _App(
     help="Measure the full S-matrix of a device that has more ports than your VNA.",
     no_args_is_help=True,
     add_completion=False,

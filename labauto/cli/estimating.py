@@ -23,9 +23,13 @@ def estimate(sequence: SequenceFile, out: Out, method: Method = "auto", band: Ba
 @app.command()
 def deembed(
     measured: Annotated[Path, typer.Argument(metavar="MEASURED", help="The sweep at the fixture's outer ports.")],
-    fixture: Annotated[Path, option("FILE", "The fixture, or an estimated connection.")],
+    fixture: Annotated[
+        list[Path], option("FILE", "The fixture, or an estimated connection. Several: from the VNA inwards.")
+    ],
     out: Out = Path("deembedded"),
-    outer: Annotated[str | None, option("PORTS", "The fixture's ports at the VNA, as 1,3. Default: the first.")] = None,
+    outer: Annotated[
+        list[str] | None, option("PORTS", "Each fixture's ports towards the VNA, as 1,3. Default: the first.")
+    ] = None,
     reciprocal: Annotated[bool, flag("--reciprocal", "The device is reciprocal.")] = False,
     active: Annotated[bool, flag("--active", "The device may have gain.")] = False,
     noise: Annotated[str | None, option("RMS", "The error of one measured value.")] = None,
@@ -36,12 +40,12 @@ def deembed(
         option("NAME", "metrology, lab or economy: the usual errors of fixture, connections and calibration."),
     ] = None,
 ) -> None:
-    """Find the device behind a known fixture."""
+    """Find the device behind one or more known fixtures."""
     result = labauto.deembed(
         measured,
         fixture,
         out=out,
-        outer=port_list(outer, "--outer") if outer else None,
+        outer=[port_list(ports, "--outer") for ports in outer or () if ports],
         reciprocal=reciprocal,
         active=active,
         noise=noise,

@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 from collections.abc import Sequence as Items
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
@@ -15,7 +16,6 @@ from labauto_sequences.wording import first_few
 
 from ..core.arrays import Real
 from ..core.estimator import AUTO
-from ..core.fitting.draws import Packed
 from ..files.fillers import check_fillers, filler_values
 from ..files.grids import at_reference, resample
 from ..files.result_folder.estimates import (
@@ -27,18 +27,21 @@ from ..files.result_folder.estimates import (
     uncertainty_beside,
 )
 from ..files.result_folder.folder import check_folder, check_not_a_run
+from ..files.result_folder.summary import Summary
 from ..files.sign_comments import check_signs, sign_comment, signs_among, signs_in_comments
 from ..files.touchstone import load_touchstone
-from ..findings import Finding, Severity, warning
+from ..findings import Finding, Severity, Warn, warning
 from ..inputs import Inputs, StrPath, likely_causes, load_inputs
 from ..messages.summary import DEEMBED_CURE
 from ..report import save_result
 from ..result import Result, with_findings
 from . import LISTED_STEPS, check_method
 from .band import BandLimits, GivenBand, estimate_in_band
-from .fixture_errors import FIXTURE, with_fixture_draws
+from .fixture_errors import Chain, FixtureErrors, with_fixture_draws
+from .sweeps import file_findings
 
 GivenFigure: TypeAlias = float | str | Mapping[Any, float | str]
+GivenNetwork: TypeAlias = rf.Network | StrPath
 
 
 def _estimated(inputs: Inputs, method: str, out: StrPath | None, band: BandLimits | None = None) -> Result:
@@ -46,6 +49,7 @@ def _estimated(inputs: Inputs, method: str, out: StrPath | None, band: BandLimit
         check_folder(Path(out), inputs=[inputs.sequence.origin.folder / path for path in inputs.networks])
         if band:
             check_not_a_run(Path(out))
+    inputs = replace(inputs, warnings=tuple(file_findings(inputs)))
     try:
         result = estimate_in_band(inputs, method, band)
     except InputError as error:
@@ -87,12 +91,48 @@ def _with_fixture_signs(result: Result, free_signs: list[list[int]], fixture: st
     )
 
 
-def _with_correlations(result: Result, jig: rf.Network, rms: Real, draws: Packed, facing: list[int]) -> Result:
-    """Between the fixture's own points, the nearest one's errors serve: interpolating draws would shrink them."""
-    frequency = result.dut.f
-    nearest = np.rint(np.interp(frequency, jig.f, np.arange(len(jig.f)))).astype(int)
-    s = resample(at_reference(jig, result.dut.z0[0, 0].real), frequency, FIXTURE)
-    return with_fixture_draws(result, s, rms[nearest], draws[nearest], [port - 1 for port in facing])
+@dataclass(frozen=True)
+class _Given:
+    name: str
+    network: rf.Network
+    path: Path | None
+    summary: Summary | None
+
+
+@dataclass(frozen=True)
+class _Fixture:
+    part: str
+    given: _Given
+    outer: list[int]
+    inner: list[int]
+
+    def signs(self, ports: list[int]) -> list[list[int]]:
+        return signs_among(ports, signs_in_comments(self.given.network))
+
+
+def _given(source: GivenNetwork, role: str, warn: Warn) -> _Given:
+    if isinstance(source, rf.Network):
+        return _Given(role, source, None, None)
+    path, network = Path(source), load_touchstone(source, warn)
+    summary = summary_beside(path, network)
+    check_estimate(summary, path.as_posix(), warn)
+    return _Given(path.as_posix(), network, path, summary)
+
+
+def _with_correlations(result: Result, fixtures: list[_Fixture], uncertainties: Mapping[str, Real]) -> Result:
+    """Between a fixture's own points, the nearest one's errors serve: interpolating draws would shrink them."""
+    frequency, errors = result.dut.f, []
+    for index, fixture in enumerate(fixtures):
+        name, jig, path = fixture.given.name, fixture.given.network, fixture.given.path
+        if path and name in uncertainties and (draws := draws_beside(path, jig)) is not None:
+            nearest = np.rint(np.interp(frequency, jig.f, np.arange(len(jig.f)))).astype(int)
+            errors.append(FixtureErrors(fixture.part, index, name, uncertainties[name][nearest], draws[nearest]))
+    if not errors:
+        return result
+    z0 = result.dut.z0[0, 0].real
+    matrices = [resample(at_reference(fixture.given.network, z0), frequency, fixture.part) for fixture in fixtures]
+    outer = [[port - 1 for port in fixture.outer] for fixture in fixtures]
+    return with_fixture_draws(result, Chain(matrices, outer), errors)
 
 
 def _fixture_ports(name: str, total: int, measured: int, outer: Items[int] | None) -> tuple[list[int], list[int]]:
@@ -114,6 +154,39 @@ def _fixture_ports(name: str, total: int, measured: int, outer: Items[int] | Non
     return outer, inner
 
 
+def _fixtures(sources: Items[GivenNetwork], outer: Any, ports: int, warn: Warn) -> list[_Fixture]:
+    """From the VNA inwards, behind a sweep of so many ports."""
+    if not sources:
+        raise InputError("--fixture: none is given. Name the fixture's file.")
+    lists = [None] * len(sources) if outer is None or not len(outer) else outer if np.iterable(outer[0]) else [outer]
+    if len(lists) != len(sources):
+        raise InputError(
+            f"--outer is given {len(lists)} time(s) for {len(sources)} fixture(s). Give it once for each, or never."
+        )
+    fixtures = []
+    for number, (source, facing) in enumerate(zip(sources, lists, strict=True), 1):
+        part = f"fixture{number if len(sources) > 1 else ''}"
+        given = _given(source, part, warn)
+        check_fillers(given.network, given.name, warn)
+        fixture = _Fixture(part, given, *_fixture_ports(given.name, given.network.nports, ports, facing))
+        if (outside := fixture.signs(fixture.outer)) or (number < len(sources) and fixture.signs(fixture.inner)):
+            raise InputError(
+                f"{given.name}: it has free signs between its {'outer' if outside else 'inner'} ports, and a wrong one "
+                "would give a wrong device. Settle them first; its report says how."
+            )
+        fixtures.append(fixture)
+        ports = len(fixture.inner)
+    return fixtures
+
+
+def _connections(fixtures: list[_Fixture]) -> dict[str, str]:
+    connect, pins = dict[str, str](), [f"vna.{i}" for i, _ in enumerate(fixtures[0].outer, 1)]
+    for fixture in fixtures:
+        connect |= {pin: f"{fixture.part}.{port}" for pin, port in zip(pins, fixture.outer, strict=True)}
+        pins = [f"{fixture.part}.{port}" for port in fixture.inner]
+    return connect | {f"dut.{i}": pin for i, pin in enumerate(pins, 1)}
+
+
 def _refuse_fillers(sweep: rf.Network, name: str) -> None:
     if (fillers := filler_values(sweep)) and fillers.certain:
         raise InputError(
@@ -127,11 +200,11 @@ def _plain(figure: GivenFigure | None) -> object:
 
 
 def deembed(
-    measured: rf.Network | StrPath,
-    fixture: rf.Network | StrPath,
+    measured: GivenNetwork,
+    fixture: GivenNetwork | Items[GivenNetwork],
     *,
     out: StrPath | None = None,
-    outer: Items[int] | None = None,
+    outer: Items[int] | Items[Items[int]] | None = None,
     reciprocal: bool = False,
     active: bool = False,
     noise: GivenFigure | None = None,
@@ -139,58 +212,44 @@ def deembed(
     smooth: float | Literal["auto"] | str | None = None,
     grade: str | None = None,
 ) -> Result:
-    """The device behind a known fixture.
+    """The device behind a known fixture, or behind a list of them, from the VNA inwards.
 
     `outer` lists the fixture's ports that face the VNA, in the order of the measured ports (default: the first).
-    The others, rising, are the device's. A fixture in a result folder brings its own uncertainty, with its
-    correlations. `noise`, `fixture_uncertainty` and `grade` are as in a sequence, tables over frequency included.
+    The others, rising, are the device's or the next fixture's. Several fixtures take a list for each. A fixture in a
+    result folder brings its own uncertainty, with its correlations. `noise`, `fixture_uncertainty` and `grade` are
+    as in a sequence, tables over frequency included.
     """
     warnings: list[Finding] = []
-    summary = None  # ends as the fixture's
-    names: list[str] = []
-    networks: dict[str, rf.Network] = {}
-    for role, source in (("measured", measured), ("fixture", fixture)):
-        given = isinstance(source, rf.Network)
-        names.append(role if given else Path(source).as_posix())
-        networks[names[-1]] = source if given else load_touchstone(source, warnings.append)
-        summary = None if given else summary_beside(Path(source), networks[names[-1]])
-        check_estimate(summary, names[-1], warnings.append)
-    sweep, jig = (networks[name] for name in names)
-    check_signs(sweep, names[0], warnings.append)
-    _refuse_fillers(sweep, names[0])
-    check_fillers(jig, names[1], warnings.append)
-    facing, inner = _fixture_ports(names[1], jig.nports, sweep.nports, outer)
-    connect = {f"vna.{i}": f"fixture.{port}" for i, port in enumerate(facing, 1)}
-    connect |= {f"dut.{i}": f"fixture.{port}" for i, port in enumerate(inner, 1)}
-    z0 = sweep.z0.flat[0]
+    sweep = _given(measured, "measured", warnings.append)
+    check_signs(sweep.network, sweep.name, warnings.append)
+    _refuse_fillers(sweep.network, sweep.name)
+    sources = [fixture] if isinstance(fixture, rf.Network | str | PathLike) else list(fixture)
+    fixtures = _fixtures(sources, outer, sweep.network.nports, warnings.append)
+    jigs, last, z0 = {own.given.name: own.given for own in fixtures}, fixtures[-1], sweep.network.z0.flat[0]
     data: dict[str, Any] = {
-        "name": Path(names[0]).stem,
-        "dut": {"ports": len(inner), "reciprocal": reciprocal, "active": active, "smooth": smooth},
-        "reference_impedance": z0.real if (sweep.z0 == z0.real).all() else 50.0,
+        "name": Path(sweep.name).stem,
+        "dut": {"ports": len(last.inner), "reciprocal": reciprocal, "active": active, "smooth": smooth},
+        "reference_impedance": z0.real if (sweep.network.z0 == z0.real).all() else 50.0,
         "noise": _plain(noise),
         "grade": grade,
-        "parts": {FIXTURE: {"file": names[1], "uncertainty": _plain(fixture_uncertainty)}},
-        "steps": [{"name": "measured", "connect": connect, "file": names[0]}],
+        "parts": {own.part: {"file": own.given.name, "uncertainty": _plain(fixture_uncertainty)} for own in fixtures},
+        "steps": [{"name": "measured", "connect": _connections(fixtures), "file": sweep.name}],
     }
-    groups = signs_in_comments(jig)
-    if signs_among(facing, groups):
-        raise InputError(
-            f"{names[1]}: it has free signs between its outer ports, and a wrong one would give a wrong device. "
-            "Settle them first; its report says how."
-        )
-    beside = draws = None
-    if fixture_uncertainty is None and not isinstance(fixture, rf.Network):
-        beside, draws = uncertainty_beside(Path(fixture), jig), draws_beside(Path(fixture), jig)
-    if fixture_uncertainty is None and beside is None and grade is None and is_estimate(jig):
-        warnings.append(taken_as_exact(names[1], None))
+    uncertainties = {}
+    for jig in jigs.values() if fixture_uncertainty is None else ():
+        if jig.path and (beside := uncertainty_beside(jig.path, jig.network)) is not None:
+            uncertainties[jig.name] = beside
+        elif grade is None and is_estimate(jig.network):
+            warnings.append(taken_as_exact(jig.name, None))
+    networks = {given.name: given.network for given in (sweep, *jigs.values())}
     sequence = Sequence.from_data(data, Origin("deembed"))
-    inputs = Inputs(sequence, networks, tuple(warnings), {} if beside is None else {names[1]: beside})
-    result = _estimated(inputs, AUTO, out)
-    if beside is not None and draws is not None:
-        result = _with_correlations(result, jig, beside, draws, facing)
-    result = _with_fixture_signs(result, signs_among(inner, groups), names[1])
+    result = _estimated(Inputs(sequence, networks, tuple(dict.fromkeys(warnings)), uncertainties), AUTO, out)
+    result = _with_correlations(result, fixtures, uncertainties)
+    result = _with_fixture_signs(result, last.signs(last.inner), last.given.name)
     # The usual cure names the keys of a sequence file, and there is none.
     incomplete = (finding for finding in result.findings if finding.code == "uncertainty-incomplete")
     result = with_findings(result, (replace(finding, cure=DEEMBED_CURE) for finding in incomplete))
-    assumed = [{"file": names[1], "text": text} for text in (summary.assumptions if summary else ())]
+    assumed = [
+        {"file": jig.name, "text": text} for jig in jigs.values() if jig.summary for text in jig.summary.assumptions
+    ]
     return _saved(with_findings(result, (Finding("assumed", Severity.NOTE, facts) for facts in assumed)), out)

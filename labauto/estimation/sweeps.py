@@ -1,12 +1,13 @@
 """The steps' measured files, checked and put into the experiment, with the noise and drift that they show."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from labauto_sequences import InputError, Sequence, Step
-from labauto_sequences.pins import parameter_name
+from labauto_sequences.pins import parameter_name, parse_parameter
 from labauto_sequences.wiring import vna_ports
 from labauto_sequences.yaml_tree import Place
 
@@ -14,7 +15,10 @@ from ..core.arrays import Complex, Real, power
 from ..core.model.experiment import Experiment, Measurement
 from ..core.statistics import RARE, mean_square_limit, running_mean
 from ..files.fillers import filler_values
-from ..findings import Warn, warning
+from ..files.grids import grid_facts, same_grid
+from ..files.touchstone.file_sets import check_trace, only_trace
+from ..files.touchstone.traces import ASSUMED, Entry, missing_values
+from ..findings import Finding, Warn, warning
 from ..inputs import Inputs
 from .common_grid import common_grid
 from .experiments import build_experiment, noise_at, stated_noise, written_steps
@@ -48,21 +52,30 @@ def _read(inputs: Inputs, place: Place, written: Step, step: Measurement, path: 
             f"{where} is not referred to {z0:g} ohm, and renormalising needs all its values, "
             "not only those in `measure`. Set `reference_impedance` to the file's."
         )
-    if network.nports == step.valid.sum() == 1 and not written.ports:  # one trace, whichever it is
-        return np.asarray(network.s * step.valid if len(wanted) > 1 else chosen_ports(network, None, z0, where).s)
+    if step.valid.sum() == 1 and not written.ports and (trace := only_trace(network)) is not None:
+        if len(wanted) == network.nports == 1:
+            return chosen_ports(network, None, z0, where).s
+        row, column = np.argwhere(step.valid)[0]
+        check_trace(network, Entry("s", wanted[row], wanted[column]), where, warn)
+        return np.asarray(trace[:, None, None] * step.valid)
     if not written.ports and network.nports != len(wanted):
         cure = f"Say which of its ports hold the sweep, as in `ports: {wanted}`" if network.nports > len(wanted) else ""
+        if network.nports == 1:
+            cure = (
+                "If it is one trace, say which, as in `measure: [S21]`, or name a set of them, as in `file: a_Sij.s1p`"
+            )
         raise InputError(
             f"{where} has {network.nports} port(s), but the step connects {len(wanted)} of the VNA's. "
             f"{cure or 'Check the file and `connect`'}."
         )
     chosen = chosen_ports(network, written.ports, z0, where)
+    s = np.where(missing_values(chosen), 0, chosen.s) if missing_values(network).any() else chosen.s
     ports = written.ports or range(1, network.nports + 1)
     used = {parameter_name(ports[row], ports[column]) for row, column in np.argwhere(step.valid)}
     fillers = filler_values(network) if network.nports > 1 else None
     # Tools write no leakage between the two reflect standards of one file.
-    if fillers and step.standard and not fillers.filled.diagonal().any() and (fillers.filled == fillers.filled.T).all():
-        return chosen.s
+    if fillers and step.standard and fillers.uncoupled:
+        return s
     if fillers and not used <= set(fillers.measured):
         valid = [
             parameter_name(wanted[row], wanted[column])
@@ -70,11 +83,13 @@ def _read(inputs: Inputs, place: Place, written: Step, step: Measurement, path: 
             if parameter_name(ports[row], ports[column]) in fillers.measured
         ]
         cure = f"add `measure: [{', '.join(valid)}]` to the step" if valid else "measure the step again"
+        if "missing" in fillers.facts:
+            raise InputError(f"{where}: {fillers.message}. Export them too, or {cure}.")
         if written.measure is None and fillers.certain:
             raise InputError(f"{where}: {fillers.message}. If so, {cure}; if they are real, list all in `measure`.")
         if written.measure is None or fillers.certain:
             warn(warning("fillers-fitted", file=where, valid=valid, **fillers.facts))
-    return chosen.s
+    return s
 
 
 def _drift(sweeps: Complex, noise: Real | None) -> tuple[Real | None, list[float]]:
@@ -94,6 +109,25 @@ def _takes(inputs: Inputs, place: Place, written: Step, step: Measurement, frequ
         raise InputError(f"{inputs.sequence.where(*place, 'file')}: the sweep holds no number. Measure it again.")
     stated = stated_noise(inputs.sequence, written)
     return Takes(step, sweeps, None if stated is None else noise_at(stated, frequency))
+
+
+def file_findings(inputs: Inputs) -> Iterator[Finding]:
+    """What the reader found, without what the steps explain, and what shows only beside the sequence."""
+    sequence, steps = inputs.sequence, [step for _, step in written_steps(inputs.sequence)]
+    of_one_trace = [step for step in steps if len(step.measure or ()) == 1]
+    transmissions = [step for step in of_one_trace if len(set(parse_parameter((step.measure or ())[0]))) == 2]
+    explained = {("file-transmission", path) for step in transmissions for path in step.file}
+    explained |= {("file-values-missing", path) for path in inputs.networks}  # refused wherever they are needed
+    explained = {(code, str(sequence.origin.folder / path)) for code, path in explained}
+    yield from (found for found in inputs.warnings if (found.code, found.facts.get("file")) not in explained)
+    raw = {path for step in steps for path in step.file} if sequence.calibration else set()
+    for path, network in inputs.networks.items():
+        if sequence.reference_impedance != 50 and ASSUMED in (network.comments or "") and path not in raw:
+            yield warning("file-impedance-assumed", file=path, used=sequence.reference_impedance)
+    first = next((path for step in steps for path in step.file), None)
+    if sequence.sweep and first and not same_grid(own := inputs.networks[first].f, sequence.sweep.frequencies()):
+        stated, grid = grid_facts(sequence.sweep.frequencies()), grid_facts(own)
+        yield warning("sweep-differs", file=first, stated=stated, grid=grid, spacing=bool(np.allclose(stated, grid)))
 
 
 def measured_experiment(inputs: Inputs, warn: Warn) -> Measured:

@@ -1,10 +1,24 @@
 """Writing files so that they are either whole or absent."""
 
 import os
+import re
 import secrets
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
+
+from labauto_sequences import InputError
+from labauto_sequences.limits import MAX_TOUCHSTONE_BYTES
+
+_READ_BACK = re.compile(r"\.(?:csv|ts|[szyhg]\d+p)", re.IGNORECASE)
+
+
+def _check_size(path: Path, size: int) -> None:
+    if size > MAX_TOUCHSTONE_BYTES and _READ_BACK.fullmatch(path.suffix):
+        raise InputError(
+            f"{path}: it was not written, since it would be over the limit of {MAX_TOUCHSTONE_BYTES // 2**20} MiB, "
+            "and labauto could not read it back. Use fewer points or ports, or take the band in parts."
+        )
 
 
 def write_atomically(path: Path, content: str | bytes | Iterable[bytes], *, durable: bool = True) -> None:
@@ -15,7 +29,9 @@ def write_atomically(path: Path, content: str | bytes | Iterable[bytes], *, dura
     try:
         try:
             with partial.open("wb") as file:
-                file.writelines([content] if isinstance(content, bytes) else content)
+                for piece in [content] if isinstance(content, bytes) else content:
+                    file.write(piece)
+                    _check_size(path, file.tell())
                 if durable:
                     file.flush()
                     os.fsync(file.fileno())

@@ -12,22 +12,33 @@ from labauto_sequences.pins import parameter_name
 from ..core.arrays import Complex, Mask, Real
 from ..findings import Warn, warning
 from ..messages.inputs import fillers as fillers_clause
+from .touchstone.traces import missing_values
 
 _NOTHING = 1.01e-9  # -180 dB: files in dB cannot write zero
+_LEAKAGE = 1e-3
 _WINDOW = 12
 
 
 @dataclass(frozen=True)
 class Fillers:
-    facts: dict[str, Any]  # the names of those that are `zero`, and of the `copies` with their originals
+    facts: dict[
+        str, Any
+    ]  # the names of those that are `zero`, `constant` or `missing`, and of the `copies` with their originals
     measured: tuple[str, ...]  # the other values, for a step's `measure`
     certain: bool  # else a simulator may have written them for an ideal or symmetric device
     filled: Mask  # (port, port)
     absent: bool  # zeros for an undriven port beside measured noise: neither a model nor an assumed symmetry
+    loud: bool = False  # a constant among them is too large to stand for no coupling
 
     @property
     def message(self) -> str:
         return fillers_clause(self.facts)
+
+    @property
+    def uncoupled(self) -> bool:
+        """Whether they only say that some ports have nothing to do with each other."""
+        paired = (self.filled == self.filled.T).all() and not self.filled.diagonal().any()
+        return bool(paired and not self.loud)
 
 
 def _last_digit(values: Real) -> float:
@@ -47,29 +58,48 @@ def _is_noisy(trace: Complex) -> bool:
     return bool(printing < levels[-1] and levels[-4] < 2 * levels[-1] < 0.2 * levels[0])
 
 
+def _constants(s: Complex, zero: Mask) -> Mask:
+    """Values that never change, beside others that do. `0 0` in a dB file is such a one, and reads as 1."""
+    constant = (s == s[:1]).all(axis=0)
+    if constant.all():
+        return np.zeros_like(zero)
+    if len(zero) == 2 and constant[0, 1] and constant[1, 0] and not constant.diagonal().any():
+        is_thru = s[0, 0, 1] == s[0, 1, 0] and abs(s[0, 0, 1]) > 0.5 and np.abs(s[:, [0, 1], [0, 1]]).max() < 0.1
+        constant &= not is_thru  # one that was printed with few digits
+    return np.asarray(constant & ~zero)
+
+
+def _names(mask: Mask) -> list[str]:
+    return [parameter_name(row + 1, column + 1) for column, row in np.argwhere(mask.T)]
+
+
 def filler_values(network: rf.Network) -> Fillers | None:
-    """Zeros, or S12 and S22 copied from S21 and S11. Ask before renormalising, which mixes them with the rest."""
+    """Zeros, other constants, copies of S21 and S11, or nothing at all. Ask before renormalising, which mixes them."""
+    if (missing := missing_values(network)).any():
+        facts: dict[str, Any] = {"zero": [], "copies": [], "missing": _names(missing)}
+        return Fillers(facts, tuple(_names(~missing)), True, missing, True)
     s = network.s[np.isfinite(network.s).all(axis=(1, 2))]
-    blank = np.abs(s).max(axis=0, initial=0) < _NOTHING
-    copied = np.zeros_like(blank)
+    zero = np.abs(s).max(axis=0, initial=0) < _NOTHING
+    constant = _constants(s, zero)
+    copied = np.zeros_like(zero)
     if network.nports == 2:
-        copied[:, 1] = (s[:, :, 1] == s[:, ::-1, 0]).all(axis=0) & ~blank[:, 1]
+        copied[:, 1] = (s[:, :, 1] == s[:, ::-1, 0]).all(axis=0) & ~zero[:, 1]
+    if not (zero | copied | constant).any():
+        return None
+    noisy = any(_is_noisy(s[:, row, column]) for row, column in np.argwhere(~(zero | copied | constant))[:4])
+    if not noisy and constant.any():  # a model may hold constants, but hardly the same one for both S12 and S22
+        constant &= constant.all(axis=0) & (s[0] == s[0, 0]).all(axis=0) & ~copied[:, 1].all()
+    blank, copied = zero | constant, copied & ~constant
     filled = blank | copied
-    if filled.all() or not filled.any():
-        return None
     one_path = network.nports == 2 and filled.all(axis=0).any()
-    noisy = any(_is_noisy(s[:, row, column]) for row, column in np.argwhere(~filled)[:4])
-    if not one_path and not noisy:
+    if filled.all() or not (one_path or noisy):
         return None
-
-    def names(mask: np.ndarray) -> list[str]:
-        return [parameter_name(row + 1, column + 1) for column, row in np.argwhere(mask.T)]
-
     copies = [(f"S{row + 1}2", f"S{2 - row}1") for row in np.flatnonzero(copied[:, 1])]
     # No two sweeps have the same noise, and hardly a device has both S12 and S22 zero but neither S11 nor S21.
     certain = bool((blank.any() or one_path) and noisy) or bool(one_path and blank.any() and filled.sum() == 2)
-    facts = {"zero": names(blank), "copies": copies}
-    return Fillers(facts, tuple(names(~filled)), certain, filled, bool(one_path and noisy and blank.any()))
+    facts = {"zero": _names(zero), "copies": copies} | ({"constant": _names(constant)} if constant.any() else {})
+    absent, loud = bool(one_path and noisy and blank.any()), bool((np.abs(s[:1, constant]) > _LEAKAGE).any())
+    return Fillers(facts, tuple(_names(~filled)), certain, filled, absent, loud)
 
 
 def check_fillers(
@@ -83,9 +113,10 @@ def check_fillers(
     fillers = filler_values(network) if network.nports > 1 else None
     if not fillers or not fillers.certain:
         return None
-    if (fillers.filled == fillers.filled.T).all() and not fillers.filled.diagonal().any():
+    missing = "missing" in fillers.facts
+    if fillers.uncoupled and not missing:
         return None
-    if mixed and fillers.absent:
+    if (mixed and fillers.absent) or (missing and not skipped):
         raise InputError(f"{name}: {fillers.message}, and this needs their true values. Measure it in both directions.")
     warn(warning("fillers", file=name, skipped=skipped, **fillers.facts))
     return fillers

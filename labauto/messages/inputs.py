@@ -5,8 +5,10 @@ from .formatting import Facts, Text, listing, table
 
 def fillers(facts: Facts) -> str:
     """A clause, which refusals use too."""
-    zero = facts["zero"]
-    causes = [f"{', '.join(zero)} {'is' if len(zero) == 1 else 'are'} zero"] if zero else []
+    if missing := facts.get("missing"):
+        return f"it lacks {listing(missing, 8)}"
+    kinds = {kind: names for kind in ("zero", "constant") if (names := facts.get(kind))}
+    causes = [f"{', '.join(names)} {'is' if len(names) == 1 else 'are'} {kind}" for kind, names in kinds.items()]
     causes += [f"{copy} is a copy of {original}" for copy, original in facts["copies"]]
     return f"{' and '.join(causes)} at every frequency, as in files whose VNA did not measure them"
 
@@ -48,6 +50,19 @@ file-transmission: A file may be misread
 file-column-order: A file may be misread
     {file}: a comment lists S12 before S21, but S21 was read first, as Touchstone has it.
     > Check the direction.
+file-other-parameter: A file may be misread
+    {file}: it says that it holds {held}, but it was used as {used}.
+    > Check that this is meant, as for a device that was turned round.
+file-impedance-assumed: A file may be misread
+    {file}: it states no reference impedance, so it was taken as 50 ohm and renormalised to {used:g} ohm.
+    > Say which it has, in a first line such as '! Port Impedance {used:g}'.
+file-values-missing: A file has gaps
+    {file}: it lacks {missing:list}.
+    > Export every S-parameter, unless these are not needed.
+sweep-differs: The files have other frequencies than the sequence
+    The sequence's `sweep` has {stated:grid}, but {file} has {grid:grid}{spacing?, spaced otherwise|}. The result has
+    the file's frequencies.
+    > Check that these are the right files, and correct or remove `sweep`. To use a part of the band, give --band.
 file-not-numbers: A file has gaps
     {file}: {points} point(s) have values that are not numbers, the first on line {line}.
 file-repeated-rows: A file repeats a frequency

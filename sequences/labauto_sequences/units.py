@@ -198,7 +198,7 @@ def format_quantity(value: float, unit: str, digits: int = 6) -> str:
     """`1.5 GHz`, for people to read."""
     value = float(f"{value:.{digits}g}")  # first, since rounding may reach the next prefix
     scale, prefix = next((pair for pair in _SHOWN if abs(value) >= pair[0]), (1e-12, "p") if value else (1.0, ""))
-    return f"{value / scale:.{digits}g} {prefix}{unit}".rstrip()
+    return f"{value / scale:.{max(digits, 6)}g} {prefix}{unit}".rstrip()  # with fewer, 950 would be 9.5e+02
 
 
 def _schema(example: str) -> Any:

@@ -78,3 +78,10 @@ def test_impedances(text, value):
 def test_formatting():
     assert [format_quantity(x, "Hz") for x in (0, 999, 1.5e9)] == ["0 Hz", "999 Hz", "1.5 GHz"]
     assert format_quantity(999.7e6, "Hz", 3) == "1 GHz"
+
+
+@pytest.mark.parametrize(
+    ("value", "digits", "shown"), [(9.52e-10, 2, "950 ps"), (2.4e-8, 1, "20 ns"), (1.26, 2, "1.3 s")]
+)
+def test_few_digits_bring_no_exponent(value, digits, shown):
+    assert format_quantity(value, "s", digits) == shown

@@ -119,7 +119,7 @@ def _read_options(text: str, header: Header) -> None:
         raise doubtful
 
 
-def _count(text: str, most: int, what: str, line: int) -> int:
+def read_count(text: str, most: int, what: str, line: int) -> int:
     if not re.fullmatch(r"[0-9]{1,18}", text) or int(text) < 1:
         raise Fault(f"{text[:40]!r} is not a number of {what}. Write a whole number.", line)
     if int(text) > most:
@@ -160,9 +160,9 @@ def _read_keywords(text: str, header: Header, keywords: dict[str, tuple[int, int
         if name == "version":
             header.version = int(_choice(word.replace(",", "."), ("2.0", "2.1", "2", "1.0", "1.1", "1"), line)[0])
         elif name == "numberofports":
-            header.ports = _count(word, MAX_PORTS, "ports", line)
+            header.ports = read_count(word, MAX_PORTS, "ports", line)
         elif name == "numberoffrequencies":
-            header.points = _count(word, MAX_POINTS, "points", line)
+            header.points = read_count(word, MAX_POINTS, "points", line)
         elif name == "twoportdataorder":
             header.order = _choice(word, ("12_21", "21_12"), line)
         elif name == "matrixformat":

@@ -19,6 +19,7 @@ _LONGEST_LINE = 2**20
 COMMENT = re.compile(r"[!#].*")
 _NUMBER = re.compile(r"[+-]?(?:(?:\d++\.?\d*+|\.\d+)(?:e[+-]?\d+)?|nan|inf|infinity)", re.ASCII)
 _WINDOWS_NAN = re.compile(r"1\.#(?:ind|qnan|snan)\d*(?:e[+-]\d+)?|nan\(\w*\)", re.IGNORECASE)
+_TYPESET = str.maketrans("\ufeff\u200b−–", "  --")
 _WINDOWS_INF = re.compile(r"1\.#inf\d*(?:e[+-]\d+)?", re.IGNORECASE)
 
 # What a spreadsheet writes for a cell without a value. At the start of a row, it would pass for a comment.
@@ -50,15 +51,24 @@ def significant(values: Real, digits: int) -> Real:
     return np.where(usable, rounded, values)
 
 
+def check_lines(text: str, line: int) -> None:
+    """`line` is that of the text's start."""
+    start = 0
+    while len(text) - start > _LONGEST_LINE:
+        if (end := text.rfind("\n", start, start + _LONGEST_LINE + 1)) < 0:
+            raise Fault(
+                f"the line is over the limit of {_LONGEST_LINE:,} characters. Check that it is the right file.",
+                line + text.count("\n", 0, start),
+            )
+        start = end + 1
+
+
 def _chunks(text: str, start: int, stop: int) -> Iterator[str]:
     """Whole lines without their comments, a little at a time so that little memory is needed."""
     while start < stop:
         end = text.find("\n", min(start + _CHUNK, stop), stop) + 1 or stop
         if end - start > _CHUNK + _LONGEST_LINE:
-            line = text.count("\n", 0, end - 1) + 1
-            raise Fault(
-                f"the line is over the limit of {_LONGEST_LINE:,} characters. Check that it is the right file.", line
-            )
+            check_lines(text[start:end], text.count("\n", 0, start) + 1)
         chunk = text[start:end]
         if "#" in chunk:
             if cell := _CELL_ERROR.search(chunk):
@@ -101,7 +111,7 @@ def _bulk(chunk: str) -> tuple[Real, Indices]:
     return values, counts
 
 
-def _number(word: str, line: int, both_marks: bool) -> float:
+def read_number(word: str, line: int, both_marks: bool) -> float:
     plain = re.sub(r"(?<=[\d.])d(?=[+-]?\d)", "e", word.replace(",", "."))
     if both_marks and re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", word):
         raise Fault(f"it mixes commas and points, so '{word}' could have decimals or thousands. Use points.", line)
@@ -114,11 +124,16 @@ def _number(word: str, line: int, both_marks: bool) -> float:
     raise Fault(f"{word[:40]!r} is not a number. Correct it, or start the line with ! if it is a comment.", line)
 
 
+def plain_text(text: str) -> str:
+    """In lower case, without what a word processor or Windows makes of signs, spaces and `nan`."""
+    return _WINDOWS_NAN.sub("nan", text.lower().translate(_TYPESET)).strip(" ")
+
+
 def _one_by_one(chunk: str, first_line: int) -> tuple[Real, Indices]:
-    chunk = re.sub("[\ufeff\u200b]", " ", re.sub("[−–]", "-", chunk.lower()))
-    lines, both_marks = _WINDOWS_NAN.sub("nan", chunk).split("\n"), "," in chunk and "." in chunk
+    lines, both_marks = plain_text(chunk).split("\n"), "," in chunk and "." in chunk
     rows = [
-        [_number(word, number, both_marks) for word in line.split()] for number, line in enumerate(lines, first_line)
+        [read_number(word, number, both_marks) for word in line.split()]
+        for number, line in enumerate(lines, first_line)
     ]
     return np.array([value for row in rows for value in row]), np.array([len(row) for row in rows])
 
@@ -140,6 +155,15 @@ def read_rows(text: str, start: int, stop: int) -> Rows:
         if points > 2 * MAX_POINTS:  # noise rows count here too; the exact check comes later
             raise Fault(f"it is over the limit of {MAX_POINTS:,} points. Save fewer.")
     return Rows(np.concatenate(values), np.concatenate(counts), np.concatenate(lines))
+
+
+def read_rows_at(block: str, line: int) -> Rows:
+    """Of a piece of a file that starts on this line."""
+    try:
+        rows = read_rows(block, 0, len(block))
+    except Fault as fault:
+        raise Fault(str(fault), fault.line and fault.line + line - 1) from None
+    return Rows(rows.values, rows.counts, rows.lines + line - 1)
 
 
 def check_last_number(text: str, line: int, warn: Warn) -> None:

@@ -1,7 +1,7 @@
-"""The one reader of Touchstone files.
+"""The one reader of networks, which tells the formats apart by their content; and Touchstone's own stages.
 
-scikit-rf's own misreads some ordinary files without a word (version-1 admittances, unordered rows), and its errors
-name no line, so the text is parsed here.
+scikit-rf's Touchstone reader misreads some ordinary files without a word (version-1 admittances, unordered rows), and
+its errors name no line, so the text is parsed here.
 """
 
 import re
@@ -12,23 +12,27 @@ from pathlib import Path
 import numpy as np
 import skrf as rf
 
-from labauto_sequences.limits import MAX_PORTS, MAX_TOUCHSTONE_BYTES
+from labauto_sequences.limits import MAX_TOUCHSTONE_BYTES
 from labauto_sequences.text import read_text
-from labauto_sequences.units import format_quantity
 
 from ...core.arrays import Complex, Indices, Real, transpose
 from ...core.rf.conversions import convert
 from ...findings import Finding, Warn, warning
 from ...messages import in_words
-from .faults import CUT, Fault
+from . import citi, exports, mdif
+from .faults import CUT, HIGHEST, Fault, check_size
+from .file_sets import members, read_set
 from .header import MIXED_MODE, UNITS, Header, doubts, read_header
 from .impedances import read_impedances
-from .numbers import check_last_number, read_rows, significant
+from .numbers import check_last_number, read_rows
+from .own_tables import is_own, read_own
 from .records import read_records
+from .table import find_table
+from .traces import checked_network, in_hertz, network_of
 
 _HIGHEST_GUESSED = 1.1e12  # Hz, the top of VNA extender bands
-_HIGHEST = 1e15  # Hz, beyond light
-_SAME_POINT = 0.01  # two sweeps of one frequency differ by no more than noise
+_HEAD = 20_000  # characters within which a format shows itself
+_OPTION_LINE = re.compile(r"^[ \t]*#(?=.*\b(?:ri|ma|db)\b)(?=.*\b[kmgt]?hz\b)(?!.*freq)", re.I | re.M)
 
 
 def ports_in_name(path: Path) -> int | None:
@@ -57,11 +61,8 @@ def _unwrapped(text: str) -> str:
 
 
 def _frequencies(column: Real, lines: Indices, header: Header) -> Real:
-    scale = UNITS[header.unit or "ghz"]
-    frequency = column.copy() if scale == 1 else significant(column * scale, 15)  # so that 1.1 GHz is 1.1e9
-    if (bad := ~np.isfinite(frequency) | (frequency < 0)).any():
-        raise Fault(f"{column[bad][0]:g} is not a frequency. Save a sweep over frequency.", lines[bad][0])
-    if frequency.max() > (_HIGHEST if header.unit else _HIGHEST_GUESSED) or frequency.max() == _HIGHEST:
+    frequency = in_hertz(column, UNITS[header.unit or "ghz"], lines)
+    if frequency.max() > (HIGHEST if header.unit else _HIGHEST_GUESSED) or frequency.max() == HIGHEST:
         cause = "the unit of its option line" if header.unit else "the default unit, GHz,"
         lack = "" if header.unit else "its option line has no unit, and " if header.option_line else None
         raise Fault(
@@ -134,29 +135,6 @@ def _scattering(values: Complex, z0: Complex, header: Header) -> Complex:
     return values if modes is None else modes.T @ values @ modes
 
 
-def _in_order(frequency: Real, s: Complex, lines: Indices, warn: Warn) -> Indices | slice:
-    """Which rows to keep, rising. Segmented sweeps measure the frequency at each joint twice."""
-    if (np.diff(frequency) > 0).all():
-        return slice(None)
-    order = np.argsort(frequency, kind="stable")
-    again = np.flatnonzero(np.diff(frequency[order]) == 0)
-    if len(again):
-        first, second = order[again], order[again + 1]
-        apart = np.abs(s[first] - s[second]).max(axis=(1, 2))
-        apart[np.isnan(apart)] = np.inf
-        worst = apart.argmax()
-        shown = format_quantity(frequency[first[worst]], "Hz", 12)
-        joints = (second == first + 1).all() and len(again) <= len(frequency) / 4
-        if apart[worst] > (_SAME_POINT if joints else 0):
-            raise Fault(
-                f"{shown} is on line {lines[first[worst]]} too, with other values. "
-                "Keep one row for each frequency, and one sweep to a file.",
-                lines[second[worst]],
-            )
-        warn(warning("file-repeated-rows", rows=len(again), frequency=frequency[first[worst]], apart=apart[worst]))
-    return np.delete(order, again + 1)
-
-
 def _leading_comments(text: str, first_data_line: int, header: Header) -> str:
     """Those that stay true if the file is converted: not column headings, nor notes on the reference impedance."""
     lines = [line.strip() for line in text[:20_000].split("\n")[: first_data_line - 1]]
@@ -181,18 +159,30 @@ def _parse(text: str, path: Path, warn: Warn) -> rf.Network:
         warn(warning("file-no-options"))
     for remark in doubts(text, header, ports):
         warn(remark)
-    bad = ~(np.abs(s) < 1e30)  # SCPI instruments send 9.91e37 for "not a number"
-    if (points := bad.any(axis=(1, 2))).any():
-        s[bad] = complex(np.nan, np.nan)
-        warn(warning("file-not-numbers", points=points.sum(), line=lines[points][0]))
-    keep = _in_order(frequency, s, lines, warn)
-    comments = _leading_comments(text, lines[0], header)
-    grid = rf.Frequency.from_f(frequency[keep], unit="Hz")
-    return rf.Network(frequency=grid, s=s[keep], z0=np.array(z0[keep]), s_def=waves, name=path.stem, comments=comments)
+    network = checked_network(frequency, s, z0, lines, warn, waves=waves)
+    network.comments = _leading_comments(text, lines[0], header)
+    return network
+
+
+def _any_format(text: str, path: Path, warn: Warn) -> rf.Network:
+    head = text[:_HEAD]
+    if citi.SIGNATURE.search(head):
+        return network_of(citi.read_citi(text), text, warn)
+    if mdif.SIGNATURE.search(head):
+        return network_of(mdif.read_mdif(text, warn), text, warn)
+    exports.refuse_displayed_trace(text)
+    if not _OPTION_LINE.search(head) and (table := find_table(text, exports.is_stimulus)):
+        return (
+            read_own(table, warn) if is_own(table) else network_of(exports.read_export(text, table, warn), text, warn)
+        )
+    check_size(1, ports_in_name(path) or 0)
+    return _parse(_unwrapped(text), path, warn)
 
 
 def read_touchstone(path: str | PathLike[str], *, warn: Callable[[str], None] | None = None) -> rf.Network:
-    """Any Touchstone file as single-ended S-parameters at the file's own reference impedances.
+    """A Touchstone, CITI, MDIF or CSV file as single-ended S-parameters at the file's own reference impedances.
+
+    `Sij` in the name stands for one file for each parameter. A parameter that the file lacks is `nan`.
 
     `warn` hears what was assumed or left out; by default that goes to `warnings.warn`. Raises `InputError`.
     """
@@ -204,11 +194,13 @@ def load_touchstone(path: str | PathLike[str], warn: Warn) -> rf.Network:
     file = Path(path)
     notes: list[Finding] = []
     try:
-        if (ports_in_name(file) or 0) > MAX_PORTS:
-            raise Fault(f"{ports_in_name(file)} ports are over the limit of {MAX_PORTS}. Save fewer.")
-        network = _parse(_unwrapped(read_text(file, MAX_TOUCHSTONE_BYTES)), file, notes.append)
+        if files := members(file):
+            network = read_set(files, load_touchstone, notes.append)
+        else:
+            network = _any_format(read_text(file, MAX_TOUCHSTONE_BYTES), file, notes.append)
     except Fault as fault:
         raise fault.about(file) from None
     for note in notes:
-        warn(warning(note.code, file=str(file), **note.facts))
+        warn(warning(note.code, **{"file": str(file), **note.facts}))
+    network.name = file.stem
     return network

@@ -4,11 +4,9 @@ import math
 
 import numpy as np
 
-from labauto_sequences.limits import MAX_POINTS, MAX_PORTS
-
 from ...core.arrays import Indices, Real
 from ...findings import Warn, warning
-from .faults import CUT, Fault
+from .faults import CUT, Fault, check_size
 from .header import Header
 from .numbers import Rows
 
@@ -42,7 +40,7 @@ def _ports_by_layout(rows: Rows) -> int | None:
     return ports if ports and size == 1 + 2 * ports**2 else None
 
 
-def _split(rows: Rows, size: int, ports: int) -> tuple[Real, Indices]:
+def split_records(rows: Rows, size: int, owner: str) -> tuple[Real, Indices]:
     """Every record must start a line, so that a lost number cannot shift the rest unseen."""
     ends = np.cumsum(rows.counts)
     starts = ends - rows.counts
@@ -56,21 +54,19 @@ def _split(rows: Rows, size: int, ports: int) -> tuple[Real, Indices]:
         found = starts[at] % size or rows.counts[at]
         count = f"{found} numbers" if rows.counts[at] % 2 or first[at] else "the wrong count of numbers"
         raise Fault(
-            f"the point that starts here has {count}, and a {ports}-port needs {size}. "
+            f"the point that starts here has {count}, and {owner} needs {size}. "
             "Look for a lost or extra number, and check the number of ports.",
             int(begun),
         )
     if rest := len(rows.values) % size:
-        raise Fault(f"the last point has {rest} of the {size} numbers of a {ports}-port. {CUT}", int(rows.lines[-1]))
-    if len(lines) > MAX_POINTS:
-        raise Fault(f"{len(lines):,} points are over the limit of {MAX_POINTS:,}. Save fewer.")
+        raise Fault(f"the last point has {rest} of the {size} numbers of {owner}. {CUT}", int(rows.lines[-1]))
+    check_size(len(lines), 1)
     return rows.values.reshape(-1, size), lines
 
 
 def _version_1(rows: Rows, ports: int) -> tuple[Real, Indices]:
-    if ports > MAX_PORTS:
-        raise Fault(f"{ports} ports are over the limit of {MAX_PORTS}. Save fewer.")
-    return _split(_without_noise(rows) if ports == 2 else rows, 1 + 2 * ports**2, ports)
+    check_size(1, ports)
+    return split_records(_without_noise(rows) if ports == 2 else rows, 1 + 2 * ports**2, f"a {ports}-port")
 
 
 def _first_column(rows: Rows, ports: int) -> Real:
@@ -104,7 +100,8 @@ def read_records(rows: Rows, header: Header, named_ports: int | None, warn: Warn
         raise Fault(f"it holds no data. {CUT}")
     seen = _ports_by_layout(rows)
     if ports := header.ports:
-        records, lines = _split(rows, 1 + (2 * ports**2 if header.matrix == "full" else ports**2 + ports), ports)
+        size = 1 + (2 * ports**2 if header.matrix == "full" else ports**2 + ports)
+        records, lines = split_records(rows, size, f"a {ports}-port")
     else:
         ports = named_ports or seen
         if not ports or header.matrix != "full":

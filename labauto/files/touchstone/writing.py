@@ -11,6 +11,7 @@ from pydantic_core import to_json
 from ...core.arrays import Complex, Real, transpose
 from ...core.rf.conversions import convert
 from ..atomic import write_atomically
+from .faults import HIGHEST, Fault, check_size
 from .numbers import significant
 
 _NUMBERS_AT_ONCE = 2**16
@@ -81,6 +82,14 @@ def _plain(impedance: complex) -> str:
     return repr(float(impedance.real)).removesuffix(".0")
 
 
+def _check_readable(network: rf.Network) -> None:
+    check_size(len(network.f), network.nports)
+    if not len(network.f) or not ((network.f >= 0) & (network.f < HIGHEST)).all():
+        raise Fault(f"its frequencies must lie from 0 to below {HIGHEST:g} Hz. Check their unit.")
+    if not (np.isfinite(network.z0) & (network.z0.real > 0)).all():
+        raise Fault("a reference impedance is not positive. Renormalise it to 50 ohm.")
+
+
 def write_touchstone(
     network: rf.Network, path: str | PathLike[str], *, exact: bool = False, comment: str = "", kind: str = "s"
 ) -> None:
@@ -90,4 +99,8 @@ def write_touchstone(
     Impedances that are complex or change with frequency go into comments, as HFSS and scikit-rf have them.
     """
     file = Path(path)
+    try:
+        _check_readable(network)
+    except Fault as fault:
+        raise Fault(f"it was not written, since labauto could not read it back: {fault}").about(file) from None
     write_atomically(file, _content(network, file.suffix.lower() == ".ts", exact, comment, kind))

@@ -43,3 +43,20 @@ def test_ideal_and_measured_devices_pass():
     assert fillers(S11, S21, S21, -S11) is None
     assert fillers(S11, 0, 0, -S11) is None
     assert fillers(*(np.array([S11, S21, S21, S11]) + NOISE)) is None
+
+
+@pytest.mark.parametrize("constant", [1, 1e-5, 0.5j])  # `0 0` and -100 dB in a dB file
+def test_any_constant_is_a_filler(constant):
+    found = fillers(S11 + NOISE[0], S21 + NOISE[1], constant, constant)
+    assert (found.absent, found.measured, found.facts["constant"]) == (True, ("S11", "S21"), ["S12", "S22"])
+    assert fillers(S11, S21, constant, constant).certain
+    assert fillers(S11 + NOISE[0], constant, constant, constant).measured == ("S11",)
+    assert fillers(S11 + NOISE[0], constant, constant, S11 + NOISE[1]).uncoupled == (constant == 1e-5)
+
+
+def test_a_thru_or_a_model_may_hold_constants():
+    assert fillers(0 * F, 1, 1, 0) is None
+    assert fillers(1e-5 + 0 * F, 1, 1, 1e-5) is None
+    assert fillers(NOISE[0], 1, 1, NOISE[1]) is None
+    assert fillers(S11, 10 * S21, 0.01, 0.2) is None
+    assert not fillers(0.05, THROUGH, THROUGH, 0.05).certain

@@ -199,11 +199,12 @@ def test_a_failing_report_costs_no_numbers_and_leaves_no_old_report(tmp_path, mo
         ("dut.s3p", lambda text: text[: len(text) // 2], "damaged"),
         ("dut.uncertainty.csv", None, "uncertainty.csv: there is no such file"),
         ("dut.uncertainty.csv", lambda text: "", "line 1: its headings"),
-        ("dut.uncertainty.csv", lambda text: text.replace("S1_2,S1_3", "S1_3,S1_2"), "not in the order"),
-        ("dut.uncertainty.csv", lambda text: text.replace("0.001", "", 1), "line 2: .*10 numbers"),
+        ("dut.uncertainty.csv", lambda text: text.replace("S1_2,S1_3", "S1_3,S1_3"), "more than one column"),
+        ("dut.uncertainty.csv", lambda text: text.replace("S1_2", "mine"), "no column 'S1_2'"),
+        ("dut.uncertainty.csv", lambda text: text.replace("0.001", "", 1), "line 2: a cell is empty"),
         ("dut.uncertainty.csv", lambda text: text[: text.index("5000000000")], "40 rows, not 41"),
         ("dut.uncertainty.csv", lambda text: text.replace("1100000000", "1200000000"), "frequencies are not"),
-        ("residuals.csv", lambda text: text[:480], "residuals.csv, line 7: it does not hold"),
+        ("residuals.csv", lambda text: text[:480], "residuals.csv, line 7: the row has 4 of"),
     ],
 )
 def test_a_damaged_folder_is_refused(tmp_path, name, edit, message):
@@ -240,3 +241,20 @@ def test_a_folder_without_a_result_says_what_to_do(tmp_path):
     (tmp_path / "session.sqlite").touch()
     with pytest.raises(labauto.InputError, match="labauto resume"):
         labauto.read_result(tmp_path)
+
+
+def test_tables_whose_columns_and_rows_were_moved_added_and_retyped(tmp_path):
+    figures = np.random.default_rng(0).uniform(1e-4, 1e-3, (41, 3, 3))
+    residuals = dict(zip(["open", "Open", "expected", "50 Ω", "-3 dB"], figures.reshape(41, 9).T, strict=False))
+    budget = {"trace noise": figures[:, 0, 0], "part a": figures[:, 1, 1]}
+    save_result(made_up(uncertainty=figures, residuals=residuals, budget_by_frequency=budget), tmp_path)
+    before = labauto.read_result(tmp_path)
+    for path in tmp_path.glob("*.csv"):
+        head, *rows = csv.reader(path.read_text(encoding="utf-8").splitlines())
+        head = [name if name.lower() == "open" else name.upper().lstrip("'") for name in head]
+        rows = [[cell.replace(".", ",") for cell in [f"{float(row[0]):.2E}", *row[1:]]] for row in rows[::-1]]
+        with path.open("w", encoding="cp1252", errors="replace", newline="") as file:
+            csv.writer(file, delimiter=";").writerows([row[-1], "my; note", *row[:-1]] for row in [head, *rows])
+    after = labauto.read_result(tmp_path)
+    for field in ("uncertainty", "residuals", "expected_residual", "budget_by_frequency"):
+        np.testing.assert_equal(getattr(after, field), getattr(before, field))

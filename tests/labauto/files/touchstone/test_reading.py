@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from labauto import InputError
 from labauto.files.grids import at_reference
-from labauto.files.touchstone import load_touchstone, read_touchstone, records
+from labauto.files.touchstone import faults, load_touchstone, read_touchstone
 
 RI = "# MHz S RI R 50\n"
 CLEAN = RI + "100 0.5 -0.25\n200.5 0.125 0.75\n"
@@ -321,7 +321,7 @@ def test_long_files_keep_their_line_numbers_and_limits(read, monkeypatch):
         read(text + "25000 x 0\n")
     with pytest.raises(InputError, match="line 2: the line is over the limit"):
         read(RI + "0 " * 1_100_000)
-    monkeypatch.setattr(records, "MAX_POINTS", 1)
+    monkeypatch.setattr(faults, "MAX_POINTS", 1)
     with pytest.raises(InputError, match="points are over the limit"):
         read(CLEAN)
 
