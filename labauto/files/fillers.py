@@ -58,15 +58,11 @@ def _is_noisy(trace: Complex) -> bool:
     return bool(printing < levels[-1] and levels[-4] < 2 * levels[-1] < 0.2 * levels[0])
 
 
-def _constants(s: Complex, zero: Mask) -> Mask:
-    """Values that never change, beside others that do. `0 0` in a dB file is such a one, and reads as 1."""
-    constant = (s == s[:1]).all(axis=0)
-    if constant.all():
-        return np.zeros_like(zero)
-    if len(zero) == 2 and constant[0, 1] and constant[1, 0] and not constant.diagonal().any():
-        is_thru = s[0, 0, 1] == s[0, 1, 0] and abs(s[0, 0, 1]) > 0.5 and np.abs(s[:, [0, 1], [0, 1]]).max() < 0.1
-        constant &= not is_thru  # one that was printed with few digits
-    return np.asarray(constant & ~zero)
+def _is_thru(s: Complex) -> bool:
+    """An ideal one, or a short one that was printed with few digits."""
+    if s.shape[1] != 2 or not len(s) or not (s[:, [0, 1], [1, 0]] == s[0, 1, 0]).all():
+        return False
+    return bool(abs(abs(s[0, 1, 0]) - 1) < 0.01 and np.abs(s[:, [0, 1], [0, 1]]).max() < 0.1)
 
 
 def _names(mask: Mask) -> list[str]:
@@ -79,8 +75,11 @@ def filler_values(network: rf.Network) -> Fillers | None:
         facts: dict[str, Any] = {"zero": [], "copies": [], "missing": _names(missing)}
         return Fillers(facts, tuple(_names(~missing)), True, missing, True)
     s = network.s[np.isfinite(network.s).all(axis=(1, 2))]
+    if _is_thru(s):
+        return None
     zero = np.abs(s).max(axis=0, initial=0) < _NOTHING
-    constant = _constants(s, zero)
+    steady = (s == s[:1]).all(axis=0)
+    constant = steady & ~zero & ~steady.all()  # `0 0` in a dB file is such a one, and reads as 1
     copied = np.zeros_like(zero)
     if network.nports == 2:
         copied[:, 1] = (s[:, :, 1] == s[:, ::-1, 0]).all(axis=0) & ~zero[:, 1]
