@@ -14,7 +14,7 @@ from .traces import COMPLEX, Entry, Traces, entry, from_pairs, in_hertz, joined,
 
 _FREQUENCY = re.compile(r"(?:f|freq|frequency|stimulus)[\W_]*(?:in )?([kmgt]?hz)?\W*", re.IGNORECASE)
 _OTHER_SWEEP = re.compile(r"(power|time|trigger)(?: ?[\[(]\w*[\])])?", re.IGNORECASE)
-_MARK = re.compile(r'^[ \t"]*(BEGIN|END)\b.*', re.IGNORECASE | re.MULTILINE)
+_MARK = re.compile(r'^[ \t",;]*(BEGIN|END)\b.*', re.IGNORECASE | re.MULTILINE)
 _FIELDFOX = re.compile(r'^"?! ?DATA UNIT[ \t]+(\w+)', re.MULTILINE)
 _NAME = r"s(?:\d\d|[\[(]?\d+[,_]\d+[\])]?)"
 _ROHDE = re.compile(rf"(re|im|mag|db|ang):?(?:(.*)_)?({_NAME})")

@@ -103,6 +103,7 @@ SAME = {
     "channels": keysight(order=ORDER[:2]) + keysight("db", ORDER[2:]).replace("CH1", "CH2"),
     "displayed": keysight("db").replace("(DB)", " Log Mag(dB)").replace("(DEG)", " Phase(deg)"),
     "keysight-resaved": quoted(keysight()).replace(",", ";"),
+    "keysight-moved": "".join(f",{line}\n" for line in keysight().splitlines()),
     "rohde-commas": rohde().replace(".", ","),
     "rohde-zva": rohde("db").replace(":", "").replace("[Hz]", ""),
     "rohde-spaces": rohde().replace(";", " "),
