@@ -117,7 +117,7 @@ def file_findings(inputs: Inputs) -> Iterator[Finding]:
     of_one_trace = [step for step in steps if len(step.measure or ()) == 1]
     transmissions = [step for step in of_one_trace if len(set(parse_parameter((step.measure or ())[0]))) == 2]
     explained = {("file-transmission", path) for step in transmissions for path in step.file}
-    explained |= {("file-values-missing", path) for path in inputs.networks}  # refused wherever they are needed
+    explained |= {("file-values-missing", path) for step in steps for path in step.file}  # refused if it needs them
     explained = {(code, str(sequence.origin.folder / path)) for code, path in explained}
     yield from (found for found in inputs.warnings if (found.code, found.facts.get("file")) not in explained)
     raw = {path for step in steps for path in step.file} if sequence.calibration else set()

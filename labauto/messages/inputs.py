@@ -120,7 +120,8 @@ TEXTS |= {
     "fillers": Text(
         "A file holds values that were not measured",
         lambda facts: f"{facts['file']}: {fillers(facts)}.",
-        "They are {skipped?not compared|used as they are}. Measure it in both directions, unless they are true of it.",
+        "They are {skipped?not compared|used as they are}. "
+        "Measure it in both directions{missing?|, unless they are true of it}.",
     ),
     "fillers-fitted": Text(
         "A sweep holds values that were not measured",

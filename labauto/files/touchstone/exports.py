@@ -33,7 +33,7 @@ _IDLE = {"u", "trc", "tr", "ch", "mem", "unwrapped"}
 _WITHOUT_UNIT = 1e3  # frequencies that all lie below this are hardly in hertz
 
 
-def is_stimulus(heading: str) -> bool:
+def _is_stimulus(heading: str) -> bool:
     return bool(_FREQUENCY.fullmatch(heading) or _OTHER_SWEEP.fullmatch(heading))
 
 
@@ -55,7 +55,7 @@ def _unnamed(table: Table, warn: Warn) -> Fault:
     """Why a table without a usable heading will not do."""
     formatted = [k for k, heading in enumerate(table.headings) if heading.lower().startswith("formatted data")]
     if not formatted:
-        others = [heading for heading in table.headings if heading and not is_stimulus(heading)]
+        others = [heading for heading in table.headings if heading and not _is_stimulus(heading)]
         if all(re.search(r"(?i)db|mag|swr", name) or entry(name) for name in others) and others:
             return no_phase(others[0][:40], table.line)
         return no_parameters(others, table.line)
@@ -123,15 +123,16 @@ def _channels(text: str) -> Iterator[Table]:
         line = text.count("\n", 0, begin.start()) + 1
         if not end or (begin[1].upper(), end[1].upper()) != ("BEGIN", "END"):
             raise Fault(f"BEGIN and END do not pair up here. {CUT}", line)
-        if not (table := find_table(text[begin.end() : end.start()], is_stimulus, line)):
+        if not (table := find_table(text[begin.end() : end.start()], _is_stimulus, line)):
             raise Fault("the channel that starts here has no headings. Export it again.", line)
         yield table
 
 
-def refuse_displayed_trace(text: str) -> None:
-    """A FieldFox's CSV has its headings in comments, and one number for each trace."""
+def first_table(text: str) -> Table | None:
+    """None if the text is no table. A FieldFox's has its headings in comments, and one number for each trace."""
     if (unit := _FIELDFOX.search(text, 0, 20_000)) and re.search(r'(?m)^"?! ?DATA Freq', text[:20_000]):
         raise no_phase(f"the trace as displayed, in {unit[1][:40]}", text.count("\n", 0, unit.start()) + 1)
+    return find_table(text, _is_stimulus)
 
 
 def read_export(text: str, table: Table, warn: Warn) -> Traces:

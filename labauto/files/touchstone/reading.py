@@ -27,7 +27,6 @@ from .impedances import read_impedances
 from .numbers import check_last_number, read_rows
 from .own_tables import is_own, read_own
 from .records import read_records
-from .table import find_table
 from .traces import checked_network, in_hertz, network_of
 
 _HIGHEST_GUESSED = 1.1e12  # Hz, the top of VNA extender bands
@@ -170,8 +169,7 @@ def _any_format(text: str, path: Path, warn: Warn) -> rf.Network:
         return network_of(citi.read_citi(text), text, warn)
     if mdif.SIGNATURE.search(head):
         return network_of(mdif.read_mdif(text, warn), text, warn)
-    exports.refuse_displayed_trace(text)
-    if not _OPTION_LINE.search(head) and (table := find_table(text, exports.is_stimulus)):
+    if not _OPTION_LINE.search(head) and (table := exports.first_table(text)):
         return (
             read_own(table, warn) if is_own(table) else network_of(exports.read_export(text, table, warn), text, warn)
         )

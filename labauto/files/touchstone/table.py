@@ -70,10 +70,13 @@ class Table:
         return max(k for k, heading in enumerate(self.headings) if heading) + 1
 
     def _plain(self) -> Real | None:
-        """All the cells, if they are nothing but numbers with decimal points. This is several times quicker."""
-        rows = self.body.replace(f"{self.separator}\n", "\n").rstrip().split("\n")[1:]
+        """All the cells, if they are nothing but numbers with one decimal mark. This is many times quicker."""
+        body = self.body.replace(f"{self.separator}\n", "\n").rstrip()
+        if self.separator != "," and "." not in body and re.search(r"(?<!\d)0,\d|,\d{4}", body):
+            body = body.replace(",", ".")
+        rows = body.split("\n")[1:]
         with suppress(ValueError):
-            values = np.loadtxt(rows, delimiter=self.separator, comments=None, ndmin=2) if any(rows) else None
+            values = np.loadtxt(rows, delimiter=self.separator, quotechar='"', comments=None, ndmin=2) if rows else None
             return values if values is not None and values.shape == (len(rows), self._width) else None
         return None
 

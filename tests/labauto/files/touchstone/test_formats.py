@@ -277,6 +277,21 @@ def test_a_step_for_each_trace(writer):
         estimated(*steps)
 
 
+def test_a_trace_without_a_name_is_what_measure_says():
+    texts = {f"S{i}{j}": one_trace(i, j).partition("\n")[2] for i, j in ORDER}
+    result, said = estimated(*({"file": save(text, f"{name}.s1p"), "measure": [name]} for name, text in texts.items()))
+    assert_allclose(result.dut.s, S, atol=1e-9)
+    assert not said
+
+
+@pytest.mark.parametrize("filler", ["0 0", "-100 0"])
+def test_fillers_in_db_are_not_renormalised(filler):
+    noisy = [-20, 10, -6, 30] + 0.05 * np.random.default_rng(2).normal(size=(50, 4))
+    save("# MHz S DB R 50\n" + lines([np.arange(1, 51), *noisy.T], " ", f" {filler}" * 2), "a.s2p")
+    assert command("convert", "a.s2p", "o.s2p", "--z0", "75").status == 2
+    assert command("convert", "a.s2p", "o.s2p").status == 0
+
+
 def test_what_a_file_lacks_is_never_made_up():
     forward = {"file": save(keysight(order=ORDER[:2]), "f.csv")}
     backward = {"file": save(rohde(order=ORDER[2:]), "b.csv"), "measure": ["S12", "S22"]}
