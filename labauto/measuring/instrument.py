@@ -58,10 +58,7 @@ def _held(address: str) -> Iterator[None]:
             locks.claim_addresses([address])
             yield
     except InstrumentError as error:
-        raise InputError(
-            f"--address: {error}\nNothing was measured. Check that the VNA is on and connected, that no other "
-            "program holds it, and its address."
-        ) from None
+        raise InputError(f"--address: {error}\nNothing was measured. Is the VNA on, and is this its address?") from None
 
 
 def find_vna(address: str, backend: str | None) -> Vna:

@@ -89,7 +89,7 @@ class Part(Model):
     file: FilePath | None = None
     """Any Touchstone file."""
     probe: FilePath | None = None
-    """A current probe in its jig, as a three-port file: wire ends 1 and 2, coaxial side 3."""
+    """A current probe in its jig. Three ports: wire ends 1 and 2, coaxial side. Two: coaxial side, wire end 2."""
     unknown: Annotated[int, Field(ge=1, le=MAX_PORTS)] | None = None
     """A part with this many ports, to be estimated too."""
 

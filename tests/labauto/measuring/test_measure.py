@@ -1,3 +1,4 @@
+import contextlib
 from collections import Counter
 
 import numpy as np
@@ -11,6 +12,7 @@ from labauto.session.locks import InstrumentLocks
 from labauto_drivers.identify import identify, most_ports
 from labauto_drivers.protocols import Connection
 from labauto_mocks import devices
+from support import runs
 from support.desk import HYBRID, KIT, SWEEP, desk, in_error_bars
 
 TWO_PORT, ONE_PORT = with_ports(HYBRID, [0, 1]), with_ports(HYBRID, [0])
@@ -142,6 +144,15 @@ def test_a_kit_that_cannot_do_the_job_is_refused_with_the_vna_left_as_it_was(tmp
         measure(HYBRID, loads="1x match", reach=[1, 2], **there.keys)
     assert refusal.value.cheapest and not there.prompts and not list(tmp_path.iterdir())
     assert len(there.server.device.channels[1].frequency) != SWEEP["points"]
+
+
+def test_an_address_that_has_no_vna_is_refused(tmp_path):
+    with pytest.raises(InputError, match="--address"):
+        measure(ONE_PORT, address=str(tmp_path / "no-such-port"))
+    librecal = runs.bench(manual=True, switches={"cal": {"model": "librecal", "address": "socket://127.0.0.1:2"}})
+    with contextlib.ExitStack() as stack, pytest.raises(InputError, match="is a switch"):
+        measure(ONE_PORT, address=runs.Lab(stack, runs.sequence(), librecal).switches["cal"].address)
+    assert not list(tmp_path.iterdir())
 
 
 def test_an_instrument_that_a_run_is_using_is_left_alone():

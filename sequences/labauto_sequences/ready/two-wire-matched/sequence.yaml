@@ -8,7 +8,8 @@ grade: lab  # how good the parts, connections and calibration are: metrology, la
 noise: 2.0e-6  # of the simulated VNA; give your own, or remove it and set `repeats: 3`
 parts:
   r50: {resistor: 50 ohm}
-  # The files are models. Measure each of your probes with `labauto init probe-in-jig`, and name its dut.s2p here.
+  # The files are models. Measure each of your probes with `labauto init probe-in-jig`, and give its
+  # dut.s2p here, with the uncertainty that its report states.
   # A grade's figure would be large beside their weak coupling, so they state their own.
   injector: {probe: parts/injector.s3p, uncertainty: 0.001}
   receiver: {probe: parts/receiver.s3p, uncertainty: 0.001}

@@ -11,7 +11,8 @@ parts:
   r120: {resistor: 120 ohm}
   r10: {resistor: 10 ohm}
   r16: {resistor: 16 ohm}
-  # The files are models. Measure each of your probes with `labauto init probe-in-jig`, and name its dut.s2p here.
+  # The files are models. Measure each of your probes with `labauto init probe-in-jig`, and give its
+  # dut.s2p here, with the uncertainty that its report states.
   # A grade's figure would be large beside their weak coupling, so they state their own.
   injector: {probe: parts/injector.s3p, uncertainty: 0.001}
   receiver: {probe: parts/receiver.s3p, uncertainty: 0.001}
