@@ -68,7 +68,7 @@ def test_it_asks_until_each_answer_will_do_and_gives_the_command_for_next_time(t
     assert first.dut.reciprocal and (first.sweep.start, first.sweep.stop) == (1e9, 2e9)
     typing()
     words = shlex.split(re.search(r"labauto (measure .*)", done.err)[1])
-    assert command(*words, "--out", "again").status == 0
+    assert command(*words[:-1], "again").status == 0
     assert labauto.Sequence.load("again/sequence.yaml").model_copy(update={"name": first.name}) == first
 
 
