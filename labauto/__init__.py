@@ -13,6 +13,9 @@ _NAMES = {
     "labauto.files.result_folder.folder": ["read_result"],
     "labauto.report": ["write_report"],
     "labauto.networks.port_voltages": ["Voltages", "voltages"],
+    "labauto.networks.modes": ["MixedMode", "mixed_mode"],
+    "labauto.networks.time_domain": ["Tdr", "tdr"],
+    "labauto.networks.subcircuit": ["Subcircuit", "spice"],
     "labauto.networks.matrices": ["convert", "embed", "renormalize"],
     "labauto.files.touchstone": ["read_touchstone"],
     "labauto.demos": ["demo"],
@@ -45,8 +48,14 @@ if TYPE_CHECKING:
     from .networks.matrices import convert as convert
     from .networks.matrices import embed as embed
     from .networks.matrices import renormalize as renormalize
+    from .networks.modes import MixedMode as MixedMode
+    from .networks.modes import mixed_mode as mixed_mode
     from .networks.port_voltages import Voltages as Voltages
     from .networks.port_voltages import voltages as voltages
+    from .networks.subcircuit import Subcircuit as Subcircuit
+    from .networks.subcircuit import spice as spice
+    from .networks.time_domain import Tdr as Tdr
+    from .networks.time_domain import tdr as tdr
     from .planner.check.checking import Check as Check
     from .planner.check.checking import check as check
     from .planner.plan.planning import Plan as Plan

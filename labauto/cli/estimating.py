@@ -71,11 +71,14 @@ def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")],
     compare: Annotated[Path | None, option("REFERENCE.sNp", "A direct measurement, to overlay and tabulate.")] = None,
     out: Annotated[Path | None, option("FILE.html", "Write this, not DIR/report.html.")] = None,
+    pairs: Annotated[str | None, option("1,3:2,4", "Plot the mixed modes of these pairs too.")] = None,
+    tdr: Annotated[bool, flag("--tdr", "Plot impedance profiles and step responses too.")] = False,
+    spice: Annotated[bool, flag("--spice", "Plot the error of a SPICE model too.")] = False,
 ) -> None:
     """Write a result's report again, or compare the result with a direct measurement."""
     from ..files.result_folder.folder import REPORT, read_result
     from ..files.touchstone import read_touchstone
-    from ..messages import word
+    from ..messages import sentences, word
     from ..report import comparison
     from ..report.page import write_page
     from ..report.sections import comparison_notes
@@ -91,8 +94,13 @@ def report(
         reference = read_touchstone(compare, warn=warn_of)
         compared = comparison.compare(result, reference, compare.name)
         warn(compared.warnings)
-    write_page(result, path, compared)
+    add: list[labauto.MixedMode | labauto.Tdr | labauto.Subcircuit] = []
+    add += [labauto.mixed_mode(result, pairs)] if pairs is not None else []
+    add += [labauto.tdr(result, pairs=pairs)] if tdr else []
+    add += [labauto.spice(result)] if spice else []
+    write_page(result, path, compared, add)
     warn(result.warnings)
+    warn(sentences(found for derived in add for found in derived.findings if found.code != "input-in-doubt"))
     findings = [comparison.finding(compared)] if compared else []
     show_verdict(result, *findings)
     if compared:

@@ -29,8 +29,10 @@ def convert(
     source: Annotated[
         Path, typer.Argument(metavar="IN", help="A result folder, a Touchstone file, or a table of convert.")
     ],
-    out: Annotated[Path, typer.Argument(metavar="OUT", help="NAME.sNp, NAME.ts or NAME.csv.")],
-    to: Annotated[str | None, option("KIND", "s, z, y, h, g, abcd or t. Default: s, or z for NAME.zNp etc.")] = None,
+    out: Annotated[Path, typer.Argument(metavar="OUT", help="NAME.sNp, NAME.ts, NAME.csv or NAME.cir.")],
+    to: Annotated[
+        str | None, option("KIND", "s, z, y, h, g, abcd, t, mixed, tdr or spice. Default: by OUT's ending.")
+    ] = None,
     ports: Annotated[str | None, option("1,3", "Keep these ports, in this order.")] = None,
     grid: Annotated[
         list[Path] | None, option("FILE", "Interpolate to this file's frequencies, within the band of any further one.")
@@ -41,12 +43,22 @@ def convert(
         list[str] | None, typer.Option("--z0", metavar="OHMS", help="Renormalise: once, or once for each port.")
     ] = None,
     pairs: Annotated[str | None, option("1,3:2,4", "The pairs of wires, each with its positive port first.")] = None,
+    rise_time: Annotated[str | None, option("200ps", "A slower step for tdr, from 10 to 90 %.")] = None,
     length: Annotated[str | None, option("1m", "The length of the line, for rlgc.")] = None,
     reference: Annotated[Path | None, option("FILE", "The load that topological S-parameters refer to.")] = None,
 ) -> None:
-    """Convert among S, Z, Y, h, ABCD and T; choose ports, resample, embed a load or renormalise."""
+    """Convert to Z, Y, h, ABCD, T, mixed mode, TDR or SPICE; choose ports, resample, embed a load or renormalise."""
+    from ..findings import Finding, Severity
+    from ..messages import message
     from ..networks.converting import convert_file
     from ..networks.derived import Options
+
+    told: set[Finding] = set()
+
+    def tell(finding: Finding) -> None:
+        if finding not in told:
+            say(message(finding)) if finding.severity == Severity.NOTE else warn_of(finding)
+        told.add(finding)
 
     convert_file(
         source,
@@ -57,8 +69,8 @@ def convert(
         load=load,
         outer=None if outer is None else port_list(outer, "--outer"),
         z0=[_impedance(text) for text in z0 or ()],
-        options=Options(pairs=pairs, length=length, reference=reference),
-        warn=warn_of,
+        options=Options(pairs=pairs, rise_time=rise_time, length=length, reference=reference),
+        warn=tell,
     )
     say(f"Wrote {out}")
 

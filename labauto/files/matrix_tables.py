@@ -17,7 +17,7 @@ _ROWS_AT_ONCE = 512
 
 def value_columns(values: Mapping[str, np.ndarray], rms: Mapping[str, Real] | None = None) -> dict[str, Real]:
     """`NAME`, or `NAME_re` and `NAME_im`; then `NAME_u` if there is an uncertainty."""
-    columns = {}
+    columns: dict[str, Real] = {}
     for name, value in values.items():
         columns |= {f"{name}_re": value.real, f"{name}_im": value.imag} if np.iscomplexobj(value) else {name: value}
         if rms and name in rms:
@@ -33,10 +33,14 @@ def table_text(frequency: Real, columns: dict[str, Real], axis: str = "frequency
         yield number_lines(block, [-1], ",")
 
 
-def write_matrices(path: Path, frequency: Real, values: Complex, kind: str, z0: Complex, outer: int) -> None:
+def write_matrices(
+    path: Path, frequency: Real, values: Complex, kind: str, z0: Complex, outer: int, rms: Real | None = None
+) -> None:
     """The matrix row by row, then each port's reference impedance, without which S and T mean nothing."""
-    numbers = np.ascontiguousarray(np.column_stack([values.reshape(len(values), -1), z0]), dtype=complex).view(float)
-    columns = dict(zip(matrix_headings(kind, z0.shape[1], outer), numbers.T, strict=True))
+    names = [heading.removesuffix("_re") for heading in matrix_headings(kind, z0.shape[1], outer)[::2]]
+    numbers = np.column_stack([values.reshape(len(values), -1), z0]).astype(complex)
+    errors = None if rms is None else dict(zip(names, rms.reshape(len(rms), -1).T, strict=False))
+    columns = value_columns(dict(zip(names, numbers.T, strict=True)), errors)
     write_atomically(path, table_text(frequency, columns))
 
 

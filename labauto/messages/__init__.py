@@ -8,13 +8,14 @@ from typing import Literal
 from labauto_drivers.cautions import Caution
 
 from ..findings import Finding, Warn, warning
-from . import bench, dry_run, estimate, inputs, instruments, lines, record, refusals
+from . import bench, derived, dry_run, estimate, inputs, instruments, lines, record, refusals
 from .formatting import Text, fill
 
 # By code. `docs/findings.md` lists them all.
 TEXTS: dict[str, Text] = {**estimate.TEXTS, **inputs.TEXTS, **bench.TEXTS, **dry_run.TEXTS}
 TEXTS |= {**instruments.TEXTS, **record.TEXTS}
 TEXTS |= lines.TEXTS
+TEXTS |= derived.TEXTS
 
 AmbiguityKind = Literal["sign", "transposition", "solutions"]
 AMBIGUITIES: dict[str, AmbiguityKind] = {

@@ -77,8 +77,8 @@ input-free-signs: An input is an earlier estimate
     uncertainty.
     > Settle them first; its report says how.
 input-in-doubt: An input is an earlier estimate
-    {file} is an estimate with {warnings?{warnings:#warning}|the verdict '{verdict}'}. Read its report, which bears on
-    this too{first?: {first}|.}
+    {file} is an estimate with {verdict?the verdict '{verdict}'{warnings? and |}|}{warnings?{warnings:#warning}|}. Read
+    its report, which bears on this too{first?: {first}|.}
 input-taken-as-exact: An input is an earlier estimate
     {file} is an estimate{rms?, but is taken as exact. By its own result, its uncertainty is {rms:number} rms| of
     unknown uncertainty, and is taken as exact, so the uncertainty of this result is too small}.

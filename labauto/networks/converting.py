@@ -17,14 +17,28 @@ from ..files.grids import as_network, at_reference, resample
 from ..files.matrix_tables import write_matrices
 from ..files.sign_comments import signs_among
 from ..files.touchstone import write_touchstone
-from ..files.touchstone.reading import ports_in_name
 from ..findings import Warn, warning
-from .derived import Options, Quantity, changed
-from .devices import Opened, open_device, with_device_ports
-from .matrices import at_impedances, convert, embed_network, outer_first, port_indices, read_network
+from .derived import Options, Quantity, changed, rms_errors
+from .devices import Opened, is_result, open_device, plain_device, with_device_ports
+from .matrices import (
+    at_impedances,
+    check_touchstone_name,
+    convert,
+    embed_network,
+    outer_first,
+    port_indices,
+    read_network,
+)
+from .modes import write_modes
+from .subcircuit import SUFFIXES, write_subcircuit
+from .time_domain import write_tdr
 
 # What is derived from S, by its name after --to.
-QUANTITIES: dict[str, Quantity] = {}
+QUANTITIES: dict[str, Quantity] = {
+    "mixed": Quantity(write_modes, ("pairs",)),
+    "tdr": Quantity(write_tdr, ("pairs", "rise_time"), mixes=False),
+    "spice": Quantity(write_subcircuit),
+}
 
 
 def keep_inputs(out: Path, *inputs: Path | None) -> None:
@@ -32,14 +46,15 @@ def keep_inputs(out: Path, *inputs: Path | None) -> None:
         raise InputError(f"{out}: it is an input too, and would be lost. Give the output another name.")
 
 
-def _write_parameters(network: rf.Network, out: Path, kind: str, outer: list[int] | None, warn: Warn) -> None:
+def _write_parameters(device: Opened, out: Path, kind: str, outer: list[int] | None, warn: Warn) -> None:
+    network = device.network
     ports, is_table = network.nports, out.suffix.lower() == ".csv"
     powered = network if network.s_def == "power" else at_impedances(network, network.z0)
     values = convert(powered.s, kind, z0=network.z0, outer=outer)
     if not is_table and kind not in ("s", "z", "y", *("h", "g") * (ports == 2)):
         raise InputError(f"{out}: Touchstone cannot hold {kind.upper()} of a {ports}-port. End the name in .csv.")
-    if not is_table and out.suffix.lower() != ".ts" and ports_in_name(out) != ports:
-        raise InputError(f"{out}: the result is a {ports}-port. End the name in .s{ports}p, .ts or .csv.")
+    if not is_table:
+        check_touchstone_name(out, ports)
     missing = np.isnan(values).any(axis=(1, 2))
     if missing.all():
         raise InputError(
@@ -50,7 +65,11 @@ def _write_parameters(network: rf.Network, out: Path, kind: str, outer: list[int
     if values.shape[1] != values.shape[2]:
         warn(warning("pseudo-inverse"))
     if is_table:
-        write_matrices(out, network.f, values, kind, network.z0, len(outer) if outer else ports // 2)
+        if kind == "s" and device.uncertainty is not None:  # it needs no draws
+            rms = {kind: device.uncertainty}
+        else:
+            rms = rms_errors(device, lambda s: {kind: convert(s, kind, z0=network.z0, outer=outer)}, warn) or {}
+        write_matrices(out, network.f, values, kind, network.z0, len(outer) if outer else ports // 2, rms.get(kind))
     else:
         write_touchstone(network, out, exact=True, comment=network.comments or "", kind=kind)
 
@@ -98,16 +117,16 @@ def _prepared(
 
     network = prepare(chosen, warn)
     device = changed(device, network, lambda s: prepare(as_network(chosen.f, s, chosen.z0), lambda _: None).s)
-    return (
-        replace(device, free_signs=signs_among(outer or range(1, network.nports + 1), device.free_signs))
-        if load
-        else device
-    )
+    if load:
+        kept = outer or range(1, network.nports + 1)
+        names = [device.names[port - 1] for port in kept if device.names]
+        return replace(device, free_signs=signs_among(kept, device.free_signs), names=names)
+    return device
 
 
 def _kind(to: str | None, out: Path) -> str:
     named = re.fullmatch(r"\.([zyhg])\d+p", out.suffix.lower())
-    kind = (to or (named[1] if named else "s")).lower()
+    kind = (to or (named[1] if named else "spice" if out.suffix.lower() in SUFFIXES else "s")).lower()
     if kind not in (kinds := [*KINDS, *QUANTITIES]):
         raise InputError(f"'{to}' is no kind of network parameters. {suggest(kind, kinds)}")
     return kind
@@ -137,8 +156,10 @@ def convert_file(
     kind, group = _kind(to, out), None if load else outer
     _check_flags(kind, options)
     keep_inputs(out, source, *grids, load, options.reference)
-    original = open_device(source, warn)
-    device = _prepared(original, ports, grids, load, outer, z0, kind != "s", warn)
+    with_errors = kind in QUANTITIES or is_result(source)
+    original = open_device(source, warn) if with_errors else plain_device(str(source), read_network(source, warn))
+    mixes = QUANTITIES[kind].mixes if kind in QUANTITIES else kind != "s"
+    device = _prepared(original, ports, grids, load, outer, z0, mixes, warn)
     if group:
         if kind in ("s", "z", "y", *QUANTITIES):
             raise InputError(
@@ -152,6 +173,6 @@ def convert_file(
     # Comments may speak of ports by number.
     network = device.network
     network.comments = "" if ports or load or outer else original.network.comments
-    _write_parameters(network, out, kind, group, warn)
+    _write_parameters(device, out, kind, group, warn)
     if original.free_signs and (out.suffix.lower() == ".csv" or not network.comments):
         warn(warning("signs-unstated", file=str(source), out=str(out)))

@@ -14,7 +14,9 @@ from ..core.arrays import Complex, Real, power
 from ..core.fitting.draws import pack
 from ..files.atomic import write_atomically
 from ..files.matrix_tables import table_text, value_columns
+from ..files.sign_comments import sign_comment
 from ..findings import Warn, warning
+from ..messages import Worded, sentences
 from .devices import Opened
 
 Values: TypeAlias = Mapping[str, np.ndarray]
@@ -28,12 +30,57 @@ class Options:
     pairs: str | None = None
     length: str | None = None
     reference: Path | None = None
+    rise_time: str | None = None
 
 
 class Quantity(NamedTuple):
     write: Callable[[Opened, Path, Options, Warn], None]
     flags: tuple[str, ...] = ()
     """The `Options` that it takes. Any other is refused."""
+    mixes: bool = True
+    """Whether each value depends on several entries of S, so that a one-path file cannot give any."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Derived:
+    verdict: str | None
+    """That of the result from which it comes. None for a plain file or Network."""
+    findings: list[Worded]
+    """Each with `code`, `severity`, `message` and `facts`."""
+
+    @property
+    def warnings(self) -> list[str]:
+        return sentences(self.findings)
+
+
+def pass_on(derived: Derived, warn: Warn) -> None:
+    for finding in derived.findings:
+        warn(finding)
+
+
+def check_signs_and_solutions(device: Opened, either_sign: list[str], warn: Warn) -> None:
+    """What the estimate left open, and no uncertainty covers. `either_sign` names the values that a free sign flips."""
+    if either_sign:
+        warn(warning("derived-either-sign", names=either_sign, groups=device.free_signs))
+    doubts = [(doubt.message, doubt.cure) for doubt in device.ambiguities if doubt.kind != "sign"]
+    for cause, cure in doubts + [(doubt.detail, doubt.cure) for doubt in device.sign_doubts]:
+        warn(warning("derived-in-doubt", cause=cause, cure=cure))
+
+
+def sign_columns(either_sign: list[str], rows: int) -> dict[str, Real]:
+    """So that the table itself says so, once the warning has scrolled away."""
+    return {f"{name}_either_sign": np.ones(rows) for name in either_sign}
+
+
+def comment_lines(device: Opened, *, names: bool = True) -> list[str]:
+    """What a file that is made from the device must go on saying."""
+    lines = [
+        f"From an estimate by labauto, with the verdict: {device.verdict}." if device.verdict else "",
+        "From a simulated bench, not a measurement." * device.simulated,
+        sign_comment(device.free_signs),
+        *(f"Port[{port}] = {name}" for port, name in enumerate(device.names, 1) if names),
+    ]
+    return list(filter(None, lines))
 
 
 def rms_errors(
@@ -55,8 +102,9 @@ def rms_errors(
             count += 1
             for name, value in function(s).items():
                 total[name] += power(value - values[name])
+    whole = (drawn | np.isnan(device.network.s).any(axis=(1, 2))).all()
     for variance in total.values():
-        variance[~drawn if by_frequency else slice(0 if drawn.all() else None)] = np.nan
+        variance[~drawn if by_frequency else slice(0 if whole else None)] = np.nan
     return {name: np.sqrt(variance / count) for name, variance in total.items()}
 
 

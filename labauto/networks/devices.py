@@ -19,13 +19,14 @@ from ..files.result_folder.estimates import check_estimate, draws_beside, summar
 from ..files.result_folder.folder import SUMMARY, read_summary
 from ..files.result_folder.summary import Summary
 from ..files.sign_comments import sign_comment, signs_among, signs_in_comments
-from ..files.touchstone import load_touchstone
 from ..findings import Warn
-from ..messages import Ambiguity
+from ..messages import Ambiguity, Worded
 from ..result import Result
 from .matrices import read_network
 
 Device: TypeAlias = Result | rf.Network | str | PathLike[str]
+
+_SIGN_DOUBTS = ("sign-lost", "sign-weak", "hint-unclear", "hint-contradicted")
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,15 @@ class Opened:
     draws: Packed | None = None
     ambiguities: list[Ambiguity] = field(default_factory=list)
     verdict: str | None = None
-    """None unless it is an estimate."""
+    """None unless it is an estimate, and empty for one that has no verdict."""
+    sign_doubts: list[Worded] = field(default_factory=list)
+    """The estimate's findings on signs that are not free, but may be wrong."""
+    simulated: bool = False
+    names: list[str] = field(default_factory=list)
+    """Of the ports, if they have any."""
+
+    def port_label(self, index: int) -> str:
+        return f"{index + 1} ({self.names[index]})" if self.names else str(index + 1)
 
     @property
     def entries(self) -> np.ndarray:
@@ -72,34 +81,54 @@ def with_device_ports(device: Opened, indices: list[int]) -> Opened:
         device,
         network=network,
         free_signs=free_signs,
-        uncertainty=None if device.uncertainty is None else device.uncertainty[:, *block],
+        names=[device.names[index] for index in indices if device.names],
+        uncertainty=None if device.uncertainty is None else device.uncertainty[:, block[0], block[1]],
         draws=None if device.draws is None else device.draws[:, device.entries[block].ravel()],
     )
+
+
+def plain_device(name: str, network: rf.Network) -> Opened:
+    """All that a network says of itself. HFSS, scikit-rf and labauto name ports in comments."""
+    commented = dict(re.findall(r"(?m)^\s*Port\[(\d+)\] = (.*)", network.comments or ""))
+    names = network.port_names or [commented.get(str(port + 1), "") for port in range(network.nports)]
+    named = len(names) == network.nports and all(names)
+    return Opened(name, network, signs_in_comments(network), names=list(map(str, names)) if named else [])
+
+
+def _estimated(device: Opened, estimate: Result | Summary) -> Opened:
+    findings = estimate.findings if isinstance(estimate, Result) else [f.worded() for f in estimate.findings]
+    return replace(
+        device,
+        uncertainty=None if device.uncertainty is None or np.isnan(device.uncertainty).all() else device.uncertainty,
+        verdict=estimate.verdict or "",
+        sign_doubts=[finding for finding in findings if finding.code in _SIGN_DOUBTS],
+        simulated=estimate.simulated,
+    )
+
+
+def is_result(path: Path) -> bool:
+    return path.is_dir() or path.name == SUMMARY
 
 
 def open_device(device: Device, warn: Warn) -> Opened:
     """What speaks against an estimate goes to `warn`, also for a Touchstone file that is still in its result folder."""
     if isinstance(device, rf.Network):
-        return Opened("the device", device, signs_in_comments(device))
+        return plain_device("the device", device)
     estimate: Result | Summary
     if isinstance(device, Result):
-        name, network, estimate = "the device", device.dut, device
-        uncertainty: Real | None = device.uncertainty
-        draws = device.draws.get(DUT)
+        estimate, opened = device, plain_device("the device", device.dut)
+        opened = replace(opened, uncertainty=device.uncertainty, draws=device.draws.get(DUT), names=device.names)
     else:
-        path, name = Path(device), str(device)
-        folder = path if path.is_dir() else path.parent
-        is_result = re.fullmatch(r"dut\.s\d+p|result\.json", path.name, re.IGNORECASE) and (folder / SUMMARY).is_file()
-        if not (path.is_dir() or is_result):
-            network = read_network(path, warn)
-            check_estimate(beside := summary_beside(path, network), name, warn)
-            errors = uncertainty_beside(path, network), draws_beside(path, network)
-            return Opened(name, network, signs_in_comments(network), *errors, [], beside.verdict if beside else None)
-        summary = read_summary(folder)
-        file = folder / summary.dut.touchstone if path.is_dir() or path.name == SUMMARY else path
-        network, estimate = load_touchstone(file, warn), summary
-        uncertainty, draws = uncertainty_beside(file, network), draws_beside(file, network)
+        file = Path(device)
+        folder = file if file.is_dir() else file.parent
+        is_dut = re.fullmatch(r"dut\.s\d+p", file.name, re.IGNORECASE) and (folder / SUMMARY).is_file()
+        summary = read_summary(folder) if is_dut or is_result(file) else None
+        file = folder / summary.dut.touchstone if summary and is_result(file) else file
+        opened = plain_device(str(device), network := read_network(file, warn))
+        opened = replace(opened, uncertainty=uncertainty_beside(file, network), draws=draws_beside(file, network))
+        if summary is None:  # a part of a result, or any other file
+            check_estimate(beside := summary_beside(file, network), opened.name, warn)
+            return _estimated(opened, beside) if beside else opened
+        estimate = summary
     check_estimate(estimate, "The device", warn)
-    if uncertainty is not None and np.isnan(uncertainty).all():
-        uncertainty = None
-    return Opened(name, network, estimate.free_signs, uncertainty, draws, estimate.ambiguities, estimate.verdict or "")
+    return replace(_estimated(opened, estimate), free_signs=estimate.free_signs, ambiguities=estimate.ambiguities)

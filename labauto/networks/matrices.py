@@ -22,6 +22,7 @@ from ..files.grids import as_network, at_reference, resample
 from ..files.matrix_tables import read_matrices
 from ..files.sign_comments import check_signs, sign_comment, signs_in_comments
 from ..files.touchstone import load_touchstone
+from ..files.touchstone.reading import ports_in_name
 from ..findings import Warn
 from ..messages import in_words
 
@@ -31,6 +32,11 @@ _JOINT = 50.0  # ohm; any real impedance serves, so long as both sides of a join
 def read_network(path: str | PathLike[str], warn: Warn) -> rf.Network:
     """From a Touchstone file, or from a table of `labauto convert`."""
     return read_matrices(Path(path)) if Path(path).suffix.lower() == ".csv" else load_touchstone(path, warn)
+
+
+def check_touchstone_name(out: Path, ports: int) -> None:
+    if out.suffix.lower() != ".ts" and ports_in_name(out) != ports:
+        raise InputError(f"{out}: the result is a {ports}-port. End the name in .s{ports}p, .ts or .csv.")
 
 
 def parameter_kind(name: str) -> str:

@@ -1,5 +1,6 @@
 """The whole report as one HTML page, and putting it on disk with its result."""
 
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 
@@ -18,10 +19,11 @@ from ..result import Result, checks
 from . import evidence, sections
 from .comparison import Comparison, finding
 from .comparison import compare as compare_with
+from .derived_plots import Plottable, section_body, section_data
 from .markup import Html, asset, chart_scripts, encoded, fill, join, paragraph, script_data, tag
 from .plot_data import points_shown, report_data
 
-_SCRIPTS = ("smith-chart.js", "residual-map.js", "trace-plots.js", "network.js", "report.js")
+_SCRIPTS = ("smith-chart.js", "residual-map.js", "trace-plots.js", "network.js", "derived-plots.js", "report.js")
 
 
 def _thinning_note(result: Result, comparison: Comparison | None) -> str:
@@ -45,7 +47,7 @@ def _subtitle(result: Result) -> str:
     )
 
 
-def render(result: Result, comparison: Comparison | None = None) -> Html:
+def render(result: Result, comparison: Comparison | None = None, add: Sequence[Plottable] = ()) -> Html:
     dut = result.dut
     passivity = checks.passivity(result)
     reciprocity = None if result.reciprocal or dut.nports == 1 else checks.reciprocity(result)
@@ -56,6 +58,8 @@ def render(result: Result, comparison: Comparison | None = None) -> Html:
     content = [("s-parameters", "S-parameters", device)]
     if comparison:
         content.append(("comparison", "Comparison", sections.comparison_section(comparison, result)))
+    added = [derived._section() for derived in add]
+    content += [(f"derived-{k}", section.title, section_body(section, k)) for k, section in enumerate(added)]
     for index, (name, part) in enumerate(result.parts.items(), 1):
         body = sections.network_section(index, part.s, result.part_uncertainty.get(name))
         content.append((f"part-{index}", f"Part: {name}", body))
@@ -77,27 +81,36 @@ def render(result: Result, comparison: Comparison | None = None) -> Html:
         verdict=sections.verdict_section(result, findings),
         sections=Html("\n".join(tag("section", tag("h2", title), body, id=anchor) for anchor, title, body in content)),
         style=join(asset("base.css"), asset("report.css")),
-        data=script_data(report_data(result, passivity, reciprocity, comparison)),
+        data=script_data(
+            report_data(result, passivity, reciprocity, comparison) | {"derived": [*map(section_data, added)]}
+        ),
         script=chart_scripts(*_SCRIPTS),
     )
 
 
-def write_page(result: Result, path: Path, compared: Comparison | None = None) -> None:
-    page = encoded(render(result, compared))
+def write_page(result: Result, path: Path, compared: Comparison | None = None, add: Sequence[Plottable] = ()) -> None:
+    page = encoded(render(result, compared, add))
     path.parent.mkdir(parents=True, exist_ok=True)
     write_atomically(path, page)
 
 
 def write_report(
-    result: Result, path: str | PathLike[str], *, compare: rf.Network | str | PathLike[str] | None = None
+    result: Result,
+    path: str | PathLike[str],
+    *,
+    compare: rf.Network | str | PathLike[str] | None = None,
+    add: Sequence[Plottable] = (),
 ) -> None:
-    """Write the report as one HTML file. `compare` is a direct measurement of the device, to overlay and tabulate."""
+    """Write the report as one HTML file. `compare` is a direct measurement of the device, to overlay and tabulate.
+
+    `add` lists what `mixed_mode`, `tdr` or `spice` made of this result, to plot too.
+    """
     compared = None
     if isinstance(compare, str | PathLike):
         compared = compare_with(result, read_touchstone(Path(compare)), Path(compare).name)
     elif compare is not None:
         compared = compare_with(result, compare, compare.name or "the reference")
-    write_page(result, Path(path), compared)
+    write_page(result, Path(path), compared, add)
 
 
 def save_result(result: Result, folder: str | PathLike[str]) -> None:

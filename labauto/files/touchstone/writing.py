@@ -1,6 +1,6 @@
 """Writing Touchstone files: version 1 wherever it can hold the network, since every tool reads that."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from os import PathLike
 from pathlib import Path
 
@@ -54,14 +54,16 @@ def _data(frequency: Real, values: Complex, exact: bool, z0: Complex | None) -> 
             yield b"".join([*lines[k * len(ends) : (k + 1) * len(ends)], b"! Port Impedance ", row])
 
 
-def _content(network: rf.Network, keywords: bool, exact: bool, comment: str, kind: str) -> Iterator[bytes]:
+def _content(
+    network: rf.Network, keywords: bool, exact: bool, comment: str, kind: str, modes: Sequence[str]
+) -> Iterator[bytes]:
     values, z0, ports = network.s, np.asarray(network.z0, dtype=complex), network.nports
     varying = bool(z0.imag.any() or (z0 != z0[0]).any())
     if kind != "s":
         # Version 2 holds plain ohms and siemens. Tools disagree on how version 1 normalises them.
         values, keywords = convert(values, "s", kind, z0, waves=network.s_def), True
         z0, varying = np.full_like(z0, 50) if varying else z0, False
-    keywords = keywords or (not varying and bool((z0 != z0[0, 0]).any()))
+    keywords = keywords or bool(modes) or (not varying and bool((z0 != z0[0, 0]).any()))
     # The quotes keep a user's words from being read as impedances.
     lines = [f"! {line!r}" if "port impedance" in line.lower() else f"! {line}" for line in comment.splitlines()]
     if varying:
@@ -71,7 +73,8 @@ def _content(network: rf.Network, keywords: bool, exact: bool, comment: str, kin
     if keywords:
         lines += [f"[Number of Ports] {ports}", *["[Two-Port Data Order] 21_12"] * (ports == 2)]
         lines += [f"[Number of Frequencies] {len(z0)}"]
-        lines += [f"[Reference] {' '.join(map(_plain, z0[0]))}"] * (not varying) + ["[Network Data]"]
+        lines += [f"[Reference] {' '.join(map(_plain, z0[0]))}"] * (not varying)
+        lines += [f"[Mixed-Mode Order] {' '.join(modes)}"] * bool(modes) + ["[Network Data]"]
     yield "".join(f"{line}\n" for line in lines).encode("utf-8", errors="replace")
     yield from _data(network.f, values, exact, z0 if varying else None)
     if keywords:
@@ -91,16 +94,23 @@ def _check_readable(network: rf.Network) -> None:
 
 
 def write_touchstone(
-    network: rf.Network, path: str | PathLike[str], *, exact: bool = False, comment: str = "", kind: str = "s"
+    network: rf.Network,
+    path: str | PathLike[str],
+    *,
+    exact: bool = False,
+    comment: str = "",
+    kind: str = "s",
+    modes: Sequence[str] = (),
 ) -> None:
     """Write the whole file or none of it, with 12 digits, or with every bit if `exact`.
 
     Version 2 is used for a name that ends in .ts, for ports of different impedances, and for a `kind` of z, y, h or g.
     Impedances that are complex or change with frequency go into comments, as HFSS and scikit-rf have them.
+    With `modes`, such as `D1,2`, the values are those of the modes, and the impedances still those of the ports.
     """
     file = Path(path)
     try:
         _check_readable(network)
     except Fault as fault:
         raise Fault(f"it was not written, since labauto could not read it back: {fault}").about(file) from None
-    write_atomically(file, _content(network, file.suffix.lower() == ".ts", exact, comment, kind))
+    write_atomically(file, _content(network, file.suffix.lower() == ".ts", exact, comment, kind, modes))

@@ -71,6 +71,7 @@ const PLOTS = {
       decimals: 1,
     }),
   drift: showDrift,
+  derived: (parent) => showDerived(parent, view, DATA.derived[parent.dataset.index], SOURCE_COLOURS),
 };
 
 function wireToolbar() {

@@ -1,0 +1,70 @@
+"""Makes the manual's pictures from the product, with Chromium: `python docs/pictures.py [NAME ...]`."""
+
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import skrf as rf
+from playwright.sync_api import sync_playwright
+
+import labauto
+
+DOCS = Path(__file__).parent
+
+
+def photograph(page: Path, part: str, name: str) -> None:
+    """`part` is a CSS selector."""
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=["--disable-gpu"])
+        tab = browser.new_page(viewport={"width": 940, "height": 1400})
+        tab.goto(page.as_uri())
+        tab.locator(part).screenshot(path=DOCS / f"{name}.png")
+        browser.close()
+
+
+def measured(device: rf.Network, folder: Path) -> labauto.Result:
+    """On a simulated bench, a pair of ports at a time."""
+    ports = range(1, device.nports + 1)
+    steps = [
+        {"name": f"p{a}{b}", "connect": {f"dut.{p}": {a: "vna.1", b: "vna.2"}.get(p, "match") for p in ports}}
+        for a in ports
+        for b in ports[a:]
+    ]
+    sweep = {"start": device.f[0], "stop": device.f[-1], "points": len(device.f)}
+    sequence = labauto.Sequence(dut={"ports": len(ports), "reciprocal": True}, sweep=sweep, noise=1e-3, steps=steps)
+    return labauto.run(sequence, simulate=device, out=folder / "result")
+
+
+def mixed_mode(folder: Path) -> None:
+    band, s = rf.Frequency(0.1, 3, 59, "GHz"), np.zeros((59, 3, 3), dtype=complex)
+    s[:, 0, 1] = s[:, 1, 0] = 0.68 * np.exp(-1j * band.w * 300e-12) / (1 + 1j * band.f / 9e9)
+    s[:, 0, 2] = s[:, 2, 0] = -0.66 * np.exp(-1j * band.w * 303e-12) / (1 + 1j * band.f / 7e9)
+    s[:, 1:, 1:] = [[0.47, 0.4], [0.4, 0.43]]
+    result = measured(rf.Network(frequency=band, s=s), folder)
+    labauto.write_report(result, folder / "page.html", add=[labauto.mixed_mode(result, "1:2,3")])
+    photograph(folder / "page.html", "#derived-0", "mixed-mode")
+
+
+def tdr(folder: Path) -> None:
+    band = rf.Frequency(0.02, 6, 300, "GHz")
+    air = rf.media.DefinedGammaZ0(band, z0_port=50, gamma=1j * band.w / 3e8)
+    result = measured(air.line(0.3, "m") ** air.line(0.3, "m", z0=75) ** air.line(0.15, "m"), folder)
+    labauto.write_report(result, folder / "page.html", add=[labauto.tdr(result)])
+    photograph(folder / "page.html", "#derived-0", "tdr")
+
+
+def spice(folder: Path) -> None:
+    result = labauto.demo("bci-from-one-port", out=folder / "result")
+    labauto.write_report(result, folder / "page.html", add=[labauto.spice(result)])
+    photograph(folder / "page.html", "#derived-0", "spice")
+
+
+PICTURES = [mixed_mode, tdr, spice]
+
+if __name__ == "__main__":
+    for picture in PICTURES:
+        if picture.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            with tempfile.TemporaryDirectory() as scratch:
+                picture(Path(scratch))
