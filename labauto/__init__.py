@@ -23,6 +23,7 @@ _NAMES = {
     "labauto.planner.plan.planning": ["plan", "Plan"],
     "labauto.planner.check.checking": ["check", "Check"],
     "labauto.sequencer.run": ["run"],
+    "labauto.sequencer.characterise": ["characterise"],
     "labauto.sequencer.resume": ["resume"],
     "labauto.session.replay.replaying": ["replay"],
     "labauto.session.replay.exporting": ["export"],
@@ -62,6 +63,7 @@ if TYPE_CHECKING:
     from .planner.plan.planning import plan as plan
     from .report import write_report as write_report
     from .result import Result as Result
+    from .sequencer.characterise import characterise as characterise
     from .sequencer.hooks import Moment as Moment
     from .sequencer.monitor import Progress as Progress
     from .sequencer.resume import resume as resume

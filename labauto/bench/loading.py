@@ -13,6 +13,9 @@ def named_files(bench: Bench) -> list[tuple[Place, str]]:
     for unit, entry in bench.switches.items():
         for name, relay in entry.relays.items():
             named += [(("switches", unit, "relays", name, "states", t), path) for t, path in relay.states.items()]
+    for index, section in enumerate(bench.characterisation.sections if bench.characterisation else ()):
+        place = ("characterisation", "sections", index, "paths")
+        named += [((*place, number, "file"), path.file) for number, path in enumerate(section.paths)]
     return named
 
 

@@ -124,10 +124,18 @@ def replay(
     parts: Annotated[Path | None, option("FILE", "A YAML file whose `parts` replace the recorded ones.")] = None,
     pass_number: Pass = None,
     band: Band = None,
+    bench: Annotated[Path | None, option("FILE", "A bench file with other data for the same wiring.")] = None,
 ) -> None:
     """Estimate again from a run's record alone, which is never altered."""
     result = labauto.replay(
-        folder, out=out, method=method, without=without or (), parts=parts, pass_number=pass_number, band=band
+        folder,
+        out=out,
+        method=method,
+        without=without or (),
+        parts=parts,
+        pass_number=pass_number,
+        band=band,
+        bench=bench,
     )
     show_result(result, out)
 

@@ -16,6 +16,7 @@ load-match-uncorrected: Port 2's mismatch stays in the data
 relays-taken-as-perfect: Relays count as perfect
     The bench gives no `states` for relay(s) {relays:list}. Any loss, delay or leakage there that the parts' data omit
     is in the result, but not in its uncertainty.
+    > Measure them with `labauto characterise`.
 rf-stays-on: RF stays on
     A {model} cannot switch its RF off, so the active device is driven while connections change.
 input-beyond-grade: An input is an earlier estimate

@@ -6,7 +6,6 @@ from labauto_sequences import InputError
 from labauto_sequences.units import parse_quantity
 
 from ..bench.calibration.raw_sequence import check_calibration, with_standards
-from ..bench.calibration.reference_planes import perfect_relays
 from ..bench.power import check_request, rf_warnings
 from ..bench.routing.route import Routing, route
 from ..core.arrays import Real
@@ -75,12 +74,7 @@ def borrow_calibration(job: Job) -> tuple[Job, Setup | None]:
 
 
 def with_cautions(job: Job) -> Job:
-    """Warning of relays that count as perfect, unless they are simulated to be so."""
-    faults = job.bench.bench.simulation
-    if job.header.simulated and not (faults.switch_loss or faults.isolation is not None):
-        return job
-    warnings = [*job.header.warnings, *perfect_relays(job.bench, job.planes(), job.steps)]
-    return replace(job, header=replace(job.header, warnings=warnings))
+    return replace(job, header=replace(job.header, warnings=[*job.header.warnings, *job.cautions()]))
 
 
 def checked_setup(job: Job, setup: Setup, lender: Setup | None) -> Setup:

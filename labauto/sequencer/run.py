@@ -79,7 +79,7 @@ def run(
     passes = passes or (None if interval else 1)
     hooks = Hooks(before_pass=before_pass, before_step=before_step, after_step=after_step, after_pass=after_pass)
     folder = Path(out)
-    _refuse_occupied(folder)
+    refuse_occupied(folder)
     inputs = load_inputs(sequence, sweeps=False)
 
     with contextlib.ExitStack() as stack:
@@ -126,13 +126,13 @@ def run(
             operator = choose_operator(job, operator)
         job = with_cautions(job)
 
-        stack.enter_context(_claimed(folder.absolute()))
+        stack.enter_context(claimed(folder.absolute()))
         series = Series(stack.enter_context(contextlib.closing(Recorder(folder))), job.header, hooks, progress)
         with series.guarded():
             if playback:
                 _record(series, job, playback.connect(None), playback, None)
             else:
-                _acquire(series, job, lender, operator)
+                acquire(series, job, lender, operator)
             return series.finish()
 
 
@@ -145,7 +145,7 @@ def _check_choice(bench: object, simulate: object, recorded: object, simulation_
         raise InputError("--vna, --seed, --realtime and --simulate-part describe a simulation. Add --simulate.")
 
 
-def _refuse_occupied(folder: Path) -> None:
+def refuse_occupied(folder: Path) -> None:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: this is a file. Give a folder for the results.")
     if (folder / FILE_NAME).exists() or (folder / FILE_NAME).is_symlink():
@@ -156,12 +156,12 @@ def _refuse_occupied(folder: Path) -> None:
 
 
 @contextlib.contextmanager
-def _claimed(folder: Path) -> Iterator[None]:
+def claimed(folder: Path) -> Iterator[None]:
     """The folder, locked. If no record comes of the run, no trace of it is left."""
     new = not folder.exists()
     folder.mkdir(parents=True, exist_ok=True)
     with session_lock(folder):
-        _refuse_occupied(folder)
+        refuse_occupied(folder)
         try:
             yield
         finally:
@@ -172,7 +172,7 @@ def _claimed(folder: Path) -> Iterator[None]:
                         folder.rmdir()
 
 
-def _acquire(series: Series, job: Job, lender: Setup | None, operator: Operator | None) -> None:
+def acquire(series: Series, job: Job, lender: Setup | None, operator: Operator | None) -> None:
     with open_instruments(series, job, job.bench.bench, job.header.retries) as (instruments, simulated_operator):
         try:
             setup = with_bench(instruments.connect(None), job.bench.bench)
@@ -181,7 +181,10 @@ def _acquire(series: Series, job: Job, lender: Setup | None, operator: Operator 
                 f"{spent}\nNothing was measured. Check that each instrument is on and connected, that no other "
                 f"program holds it, and its address in {job.bench.bench.origin.name or 'the bench'}."
             ) from None
-        if (bench := instruments.with_switches(partial(with_coefficients, job.bench))) is not job.bench:
+        if (
+            not job.survey
+            and (bench := instruments.with_switches(partial(with_coefficients, job.bench))) is not job.bench
+        ):
             routing = route(job.inputs, bench)
             job = replace(job, bench=bench, as_built=routing.as_built, standards=routing.standards or job.standards)
         setup = checked_setup(job, setup, lender)

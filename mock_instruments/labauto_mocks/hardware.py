@@ -124,7 +124,9 @@ class Hardware:
     def data(self, name: str, frequency: Real, terminal: str = "") -> Complex:
         """`terminal` is where a one-port is."""
         place = ""
-        if self.flaws and (name in self.flaws.several or self.parts[name].bare):
+        # A load that is wired once is the same one, whatever further ones a sequence calls for.
+        alone = [near for near, far in self._wires.items() if far == name] == [terminal]
+        if self.flaws and (self.parts[name].bare or (name in self.flaws.several and (self.flaws.by_pin or not alone))):
             place = (self.flaws.by_pin and self._behind(terminal)) or terminal
         return self._true(name, self.parts[name], self.networks.get(name), frequency, place)
 

@@ -82,7 +82,8 @@ class SimulatedWorld:
         with self._lock:
             if self.hardware.closed[relay] != throws:
                 self.hardware.closed[relay] = frozenset(throws)
-                self._remake_contact(f"{relay}.com")
+                worn = (self._faults.worn.get(f"{relay}.{throw}", 0.0) for throw in throws)
+                self._remake_contact(f"{relay}.com", max(worn, default=0.0))
 
     def connect(self, a: str, b: str) -> None:
         with self._lock:
@@ -103,9 +104,11 @@ class SimulatedWorld:
                 self.hardware.clamps[probe] = inner
             self._bend_cables()
 
-    def _remake_contact(self, terminal: str) -> None:
-        if self._faults.repeatability:
-            self.hardware.contacts[terminal] = tuple(self._faults.repeatability * unit_gaussian(self._rng, 3))
+    def _remake_contact(self, terminal: str, worn: float = 0.0) -> None:
+        if rms := max(self._faults.repeatability, worn):
+            self.hardware.contacts[terminal] = tuple(rms * unit_gaussian(self._rng, 3))
+        else:
+            self.hardware.contacts.pop(terminal, None)
 
     def _bend_cables(self) -> None:
         if self._faults.flex:

@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Field, create_model, field_validator, model_validator
 
+from .characterisation import Characterisation
 from .document import Document, FilePath, Identifier, Label, Model
-from .errors import PlacedError
+from .errors import PlacedError, suggest
 from .figures import Grade, Noise
 from .limits import MAX_PORTS
 from .parts import BUILT_IN, Part
@@ -79,6 +80,8 @@ class Imperfections(Model):
     """Between the common terminal and the idle throws of such a relay. Default: perfect."""
     repeatability: Small = 0.0
     """Rms error in reflection and transmission of a contact, new each time that it is made."""
+    worn: dict[str, Small] = {}
+    """Throws whose contact repeats worse, and its rms error, as {A.2: 0.02}."""
     flex: Annotated[Delay, Field(ge=0, le=1e-9)] = 0.0
     """Rms change in the delay of each VNA cable, new each time that the operator touches the bench."""
 
@@ -96,6 +99,8 @@ class Bench(Document):
     wiring: dict[str, str] = {}
     """Pairs of pins that stay connected."""
     calibration: Calibration | None = None
+    characterisation: Characterisation | None = None
+    """The bench's own measured data, which `labauto characterise` writes."""
     simulation: Imperfections = Imperfections()
 
     @field_validator("switches", "cables", "parts", "wiring", "simulation", mode="before")
@@ -115,6 +120,9 @@ class Bench(Document):
             for name, part in getattr(self, section).items():
                 if part.unknown:
                     raise PlacedError("a bench has no unknown parts. Define this one in the sequence", section, name)
+        throws = [f"{name}.{throw}" for name, relay in self.relays().items() for throw in relay.throws]
+        for throw in self.simulation.worn.keys() - throws:
+            raise PlacedError(f"there is no such throw. {suggest(throw, throws)}", "simulation", "worn", throw)
         return self
 
     def named(self) -> list[tuple[str, Place]]:

@@ -10,6 +10,7 @@ from labauto_sequences.pins import Terminal, Wire, parse_wires, parts_in
 from ...findings import Finding, warning
 from ...inputs import BenchInputs
 from ..wiring.graph import WiringGraph
+from ..wiring.measured import sections
 from ..wiring.steps import RoutedStep, as_text
 
 
@@ -38,6 +39,7 @@ def _throws(steps: Sequence[RoutedStep]) -> set[tuple[str, str]]:
 def check_calibrated_relays(bench: Bench, calibration: Sequence[RoutedStep], steps: Sequence[RoutedStep]) -> None:
     """Calibrating through a throw that is not measured removes the relay, so its other states must not be applied."""
     relays, crossed = bench.relays(), {relay for relay, _ in _throws(calibration)}
+    crossed -= {name for section in sections(bench) for name in section.holds}
     for relay, throw in sorted(_throws([*calibration, *steps])):
         if relay in crossed and relays[relay].states and throw not in relays[relay].states:
             where = bench.where(*dict(bench.named())[relay])
@@ -103,6 +105,8 @@ def _changes(
         near = onward
     crossed = {name for step in steps if port in step.vna_ports for name in _before(new, port, step)}
     perfect = {relay for step in steps for relay in _unmeasured(new, step)}
+    for name in sorted((crossed | planes.names(port)) & (old.measured ^ new.measured)):
+        yield f"{name} is characterised on only one of the two benches"
     for name in sorted((crossed | planes.names(port)) & new.relays.keys()):
         if name not in old.relays:
             if name in perfect:
@@ -121,9 +125,8 @@ def _before(wiring: WiringGraph, port: int, step: RoutedStep) -> list[str]:
 
 def _unmeasured(wiring: WiringGraph, step: RoutedStep) -> set[str]:
     """The relays that this step takes as perfect. A LibreCAL's are in its coefficients."""
-    return {
-        r for r, throw in step.throws().items() if not wiring.in_librecal(r) and throw not in wiring.relays[r].states
-    }
+    stateless = {relay for relay, throw in step.throws().items() if throw not in wiring.relays[relay].states}
+    return {relay for relay in stateless - wiring.measured if not wiring.in_librecal(relay)}
 
 
 def _off_plane(wiring: WiringGraph, planes: Planes, step: RoutedStep) -> set[str]:

@@ -4,6 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from labauto_sequences import Bench, InputError, Step
 from labauto_sequences.pins import Terminal, parameter_name, parse_parameter, parts_in, wires_text
 from labauto_sequences.wiring import vna_ports
@@ -13,8 +15,8 @@ from ...inputs import BenchInputs, Inputs, under_grade
 from ..calibration.reference_planes import calibrated_planes, check_calibrated_relays, perfect_relays
 from ..calibration.standards import AskedStep, calibration_steps
 from ..instruments import traits
-from ..wiring.catalogue import Catalogue
 from ..wiring.graph import BoundGraph
+from ..wiring.measured import check_band, combined, sections
 from ..wiring.steps import Manual, RoutedStep
 from .router import Build, Router, Unroutable, one_path_view
 
@@ -66,6 +68,8 @@ def route(inputs: Inputs, bench: BenchInputs) -> Routing:
             f"{entries.where('vna', 'model')}: a {entries.vna.model} gives uncorrected data, whatever its screen "
             "shows. Add `calibration: {standards: [open, short, match]}` to the bench file."
         )
+    if inputs.sequence.sweep:
+        check_band(entries, inputs.sequence.sweep.frequencies())
     router = Router(BoundGraph(inputs, bench))
     inputs.sequence.check_counts(router.graph.catalogue.parts)
     wanted = asked_steps(inputs, one_path=vna.one_path)
@@ -86,17 +90,17 @@ def route(inputs: Inputs, bench: BenchInputs) -> Routing:
     check_calibrated_relays(entries, calibration, steps)
     catalogue = router.graph.catalogue
     warnings = (*catalogue.warnings, *(_one_path_warnings(entries, wanted) if vna.one_path else ()))
-    as_built = _as_built(inputs, catalogue, wanted, builds[first:], list(inputs.sequence.parts), {})
+    built = as_built(inputs, router.graph, wanted, builds[first:], list(inputs.sequence.parts), {})
     of_files = (*inputs.warnings, *under_grade(bench.warnings, inputs.sequence, bench.networks))
-    as_built = replace(as_built, warnings=(*of_files, *warnings))
+    built = replace(built, warnings=(*of_files, *warnings))
     kit = None
     if standards and entries.calibration:
         settings = {"name": "calibration", "description": "", "repeats": entries.calibration.repeats, "drift": None}
-        kit = _as_built(
-            inputs, catalogue, standards, [_with_device(b, router.graph) for b in builds[:first]], [], settings
+        kit = as_built(
+            inputs, router.graph, standards, [with_device(b, router.graph) for b in builds[:first]], [], settings
         )
     planes = calibrated_planes(bench, calibration) if calibration else None
-    return Routing(steps, as_built, calibration, kit, warnings, perfect_relays(bench, planes, steps))
+    return Routing(steps, built, calibration, kit, warnings, perfect_relays(bench, planes, steps))
 
 
 def _build(router: Router, asked: AskedStep, inputs: Inputs) -> Build:
@@ -109,7 +113,7 @@ def _build(router: Router, asked: AskedStep, inputs: Inputs) -> Build:
         raise InputError(f"{where}: the bench{named} cannot make step '{asked.step.name}': {error}.") from None
 
 
-def _with_device(build: Build, graph: BoundGraph) -> Build:
+def with_device(build: Build, graph: BoundGraph) -> Build:
     """The record keeps the standards as a sequence of their own, and a sequence must connect its device."""
     if "dut" in parts_in(build.netlist):
         return build
@@ -148,15 +152,15 @@ def _place_in_order(router: Router, wanted: Sequence[AskedStep], builds: Sequenc
     return placed
 
 
-def _as_built(
+def as_built(
     inputs: Inputs,
-    catalogue: Catalogue,
+    graph: BoundGraph,
     wanted: Sequence[AskedStep],
     builds: Sequence[Build],
     kept: Sequence[str],
     settings: dict[str, Any],
 ) -> Inputs:
-    sequence = inputs.sequence
+    sequence, catalogue = inputs.sequence, graph.catalogue
     names = parts_in(wire for build in dict.fromkeys(builds) for wire in build.netlist)
     parts, networks = catalogue.select(name for name in dict.fromkeys([*kept, *names]) if name not in ("dut", "vna"))
     if sequence.sweep:
@@ -166,6 +170,8 @@ def _as_built(
             catalogue.known(name, band, catalogue.where[name])
     steps = tuple(_step_as_built(asked, build) for asked, build in zip(wanted, builds, strict=True))
     drift = sequence.drift and sequence.drift.model_copy(update={"files": ()})
+    if contacts := combined((section.repeatability for section in sections(graph.bench)), np.maximum):
+        settings = settings | {"repeatability": combined([contacts, sequence.figure("repeatability")], np.maximum)}
     return Inputs(sequence.model_copy(update={"parts": parts, "steps": steps, "drift": drift} | settings), networks)
 
 

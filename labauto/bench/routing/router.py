@@ -12,12 +12,9 @@ from labauto_sequences.wording import first_few
 from ..instruments import traits
 from ..wiring.graph import BoundGraph
 from ..wiring.steps import Clamp, Manual, RoutedStep
-from .as_built import SignalTracer, quietest
-from .paths import Needs, PathFinder, SwitchPath, cheapest, in_order, needs_of, terminal_order
-
-
-class Unroutable(Exception):
-    """The bench cannot make a step. The message gives the cause and the cure."""
+from .as_built import quietest
+from .paths import Needs, PathFinder, SwitchPath, cheapest, in_order, needs_of
+from .through_sections import Unroutable, trace
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,10 +124,9 @@ class Router:
                 f"it needs '{load}' by hand, and with those that are wired in, that is more than its `count` of "
                 f"{parts[load].count}. Use another load, or raise the count"
             )
-        tracer = SignalTracer(graph, needs_of(chosen) or {}, by_hand, ports)
-        tracer.follow([terminal for wire in wires for terminal in wire if not terminal.is_load], clamps)
-        netlist = sorted((in_order(*wire) for wire in tracer.wires), key=lambda wire: terminal_order(wire[0]))
-        return Build(tracer.needs, by_hand, clamps, frozenset(tracer.touched), tuple(netlist), ports)
+        starts = [terminal for wire in wires for terminal in wire if not terminal.is_load]
+        traced = trace(graph, needs_of(chosen) or {}, by_hand, clamps, starts)
+        return Build(traced.needs, by_hand, clamps, traced.touched, traced.netlist, ports)
 
     def _unclamp(self, asked: Sequence[Wire]) -> tuple[list[Wire], tuple[Clamp, ...]]:
         """Take out the probes that the operator clamps, since they break no wire. Wired ones are parts like others."""
@@ -151,12 +147,17 @@ class Router:
         part = self.graph.catalogue.parts.get(name)
         return part is not None and part.kind == "probe" and {1, 2}.isdisjoint(self.graph.ports_of(name))
 
+    def _characterised(self) -> set[str]:
+        return self.graph.measured & self.graph.relays.keys()
+
     def _explain(self, wires: Sequence[Wire], options: Sequence[list[SwitchPath]]) -> str:
         for (a, b), paths in zip(wires, options, strict=True):
             if not paths:
                 stuck = b if self.paths.reach(a).free and not b.is_load else a
                 ends = list(self.paths.reach(stuck).ends)
                 leads = f"only to {first_few(ends, 12)}" if ends else "nowhere"
+                if any(len(self.graph.throws[r]) < len(self.graph.relays[r].throws) for r in self._characterised()):
+                    leads += ", through the throws that are characterised (see `labauto characterise --sequence`)"
                 return (
                     f"it joins {a} to {b}, but on the bench {stuck} leads {leads}. "
                     "Wire what is missing to a throw, or leave a throw free for the operator"

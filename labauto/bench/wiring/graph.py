@@ -14,6 +14,7 @@ from ...inputs import BenchInputs, Inputs
 from ..instruments import vna_port_count
 from . import librecal
 from .catalogue import Catalogue, same_part
+from .measured import check_sections, sections
 from .steps import RoutedStep
 
 
@@ -26,7 +27,8 @@ class WiringGraph:
     """Needs no sequence, so it serves for the bench in an earlier run's record too."""
 
     def __init__(self, bench: BenchInputs) -> None:
-        self.bench, self.networks = bench.bench, bench.networks
+        self.loaded, self.bench, self.networks = bench, bench.bench, bench.networks
+        self.measured = {name for section in sections(self.bench) for name in section.holds}
         self.relays = self.bench.relays()
         self.units = {relay: unit for unit, entry in self.bench.switches.items() for relay in entry.relays}
         self.written = parse_wires(self.bench.wiring.items())
@@ -80,7 +82,7 @@ class BoundGraph(WiringGraph):
     def __init__(self, inputs: Inputs, bench: BenchInputs) -> None:
         super().__init__(bench)
         self.catalogue = catalogue = Catalogue(inputs, bench)
-        self.dut_ports = inputs.sequence.dut.ports
+        self.dut_ports, self.grade = inputs.sequence.dut.ports, inputs.sequence.grade
         self.vna_ports = vna_port_count(self.bench)
         self.throws = {name: tuple(relay.throws) for name, relay in self.relays.items()}  # those that can be used
         self.unseen: set[str] = set()  # cables that stay out of the netlist
@@ -93,6 +95,12 @@ class BoundGraph(WiringGraph):
             for throw, path in relay.states.items():
                 where = self.bench.where("switches", self.units[name], "relays", name, "states", throw)
                 self.states[name, throw] = catalogue.add_measured(f"{name}@{throw}", bench.networks[path], where)
+        check_sections(bench)
+        for section in sections(self.bench):
+            for name in section.paths[0].throws:
+                self.throws[name] = tuple(
+                    t for t in self.throws[name] if any(p.throws[name] == t for p in section.paths)
+                )
         if self.bench.calibration:
             # A cable straight on a VNA port is in every sweep, so host calibration removes it with the error box.
             self.unseen.update(name for port in self.ports_of("vna") for name in self.cables_on(port))
@@ -106,6 +114,11 @@ class BoundGraph(WiringGraph):
         loose = set(terminals)
         other = copy(self)
         other.wires = {a: b for a, b in self.wires.items() if a not in loose and b not in loose}
+        return other
+
+    def with_perfect_relays(self) -> Self:
+        other = copy(self)
+        other.states = {}
         return other
 
     def _join(self, a: Terminal, b: Terminal) -> None:

@@ -16,12 +16,13 @@ from ...bench.calibration.raw_sequence import with_standards
 from ...core.arrays import Real
 from ...files.grids import as_network, resample, same_grid
 from ...findings import Finding, warning
-from ...inputs import Inputs
+from ...inputs import BenchInputs, Inputs
 from ..changes import setup_warnings
 from ..store.entries import WHOLE_RUN, RecordedSweep
 from ..store.job import is_borrowed, read_inputs, read_standards
 from ..store.reader import Session
 from .corrections import Corrections
+from .other_bench import on_bench
 
 SYSTEM_IMPEDANCE = 50.0
 _STANDS_OUT = 100.0  # in mean square
@@ -55,10 +56,18 @@ def choose_pass(session: Session, wanted: int | None) -> int:
 
 
 def assemble(
-    session: Session, number: int, *, without: Collection[str] = (), corrections: Corrections | None = None
+    session: Session,
+    number: int,
+    *,
+    without: Collection[str] = (),
+    corrections: Corrections | None = None,
+    bench: BenchInputs | None = None,
 ) -> Assembly:
-    """Takes what is intact; `session.damage()` then says what was not."""
-    as_built, standards = read_inputs(session, "as_built"), read_standards(session)
+    """Takes what is intact; `session.damage()` then says what was not. `bench` has other data for the same wiring."""
+    as_built, standards, header = read_inputs(session, "as_built"), read_standards(session), session.header
+    if bench:
+        job = on_bench(session, number, bench)
+        as_built, standards, header = job.as_built, job.standards, job.header
     names = [step.name for step in as_built.sequence.steps]
     kit = [step.name for step in standards.sequence.steps if step.name not in names] if standards else []
     spared = set(without) & set(kit)
@@ -84,7 +93,7 @@ def assemble(
     kept = [check for check in checks if check.step in have and check_name(check) not in unwanted]
     sweeps = sorted([*steps, *kept], key=lambda sweep: sweep.id)
     used = [*standards_sweeps, *sweeps]
-    warnings = [*session.header.warnings, *setup_warnings(session, {sweep.setup for sweep in used})]
+    warnings = [*header.warnings, *setup_warnings(session, {sweep.setup for sweep in used})]
     if missing := [name for name in names if name not in have and name not in without]:
         warnings.append(warning("steps-missing", steps=missing, missing=len(missing), of=len(names)))
     withdrawn = session.withdrawn(number)

@@ -8,8 +8,11 @@ from collections.abc import Collection, Iterable
 from dataclasses import replace
 from pathlib import Path
 
-from labauto_sequences import InputError
+from labauto_sequences import Bench, InputError
 
+from ...bench.characterisation.bench_file import write_bench
+from ...bench.characterisation.estimating import estimate_paths
+from ...bench.loading import load_bench
 from ...core.model.errors import DRIFT
 from ...estimation import check_method
 from ...estimation.band import BandLimits, GivenBand, estimate_in_band
@@ -20,6 +23,7 @@ from ...messages import message
 from ...report import save_result
 from ...result import Result, with_findings
 from ..store.entries import WHOLE_RUN, describe, timestamp
+from ..store.job import read_job, read_survey
 from ..store.reader import Session
 from .assembly import Assembly, assemble, choose_pass, odd_check
 from .corrections import Corrections, PartData
@@ -34,18 +38,22 @@ def replay(
     parts: PartData | StrPath | None = None,
     pass_number: int | None = None,
     band: GivenBand | None = None,
+    bench: Bench | StrPath | None = None,
 ) -> Result:
     """Estimate again from a run's record alone, which is never altered. `out` gets the result's files.
 
     `method` defaults to the run's. `without` names steps or standards to leave out, or drift checks as "drift 1".
     `parts` corrects part data: a mapping of names to parts or networks, or a YAML file with a `parts` key. Of a
     series, the last complete pass is the default. `band` limits it to some frequencies, as in `estimate`.
+    `bench` describes the same wiring with other data, such as those of `characterise`.
     """
     if method is not None:
         check_method(method)
     without = [without] if isinstance(without, str) else list(without)
     corrections = Corrections.load(parts) if parts else None
     changes = [f"without {', '.join(without)}"] if without else []
+    if loaded := None if bench is None else load_bench(bench):
+        changes.append(f"with the data of {loaded.bench.origin.name or loaded.bench.name}")
     if limits := BandLimits.parse(band):
         changes.append(f"only {limits}")
         if out is not None:
@@ -55,15 +63,24 @@ def replay(
         if out is not None:
             check_folder(Path(out), record=record.path)
         number = choose_pass(record, pass_number)
-        assembly = assemble(record, number, without=without, corrections=corrections)
+        job = read_job(record) if _is_survey(record) else None
+        if job and (loaded or limits or method not in (None, "auto")):
+            raise InputError(
+                f"{record.path}: this run measured the bench itself. Leave out --bench, --band and --method."
+            )
+        assembly = assemble(record, number, without=without, corrections=corrections, bench=loaded)
         changes += [f"corrected {', '.join(assembly.corrected)}"] if assembly.corrected else []
         history, origin = events(record, number), provenance(record, number, assembly, changes)
         _refuse_damage(record, number, len(assembly.inputs.sequence.steps) + assembly.left_out)
         warnings, unfinished = record.damage_warnings(), not record.pass_state(number).measured
         method, simulated = method or record.header.method, record.header.simulated
+        setup = record.setup(assembly.sweeps[-1].setup)
 
     try:
-        result = estimate_in_band(assembly.inputs, method, limits)
+        if job and job.survey:
+            result, measured = estimate_paths(job.survey, assembly.inputs, job.inputs, job.bench)
+        else:
+            result = estimate_in_band(assembly.inputs, method, limits)
     except InputError as error:
         causes = likely_causes(corrections.warnings if corrections else ())
         causes += [message(warning("unfinished"))] * unfinished
@@ -78,7 +95,17 @@ def replay(
     )
     if out is not None:
         save_result(result, Path(out))
+        if job:
+            write_bench(job.bench, setup.bench, measured, assembly.sweeps[-1].time, Path(out), simulated=simulated)
     return result
+
+
+def _is_survey(record: Session) -> bool:
+    """An ordinary run is estimated without its `routing`, so damage there must not stop that."""
+    try:
+        return read_survey(record) is not None
+    except InputError:
+        return False
 
 
 def _refuse_damage(record: Session, number: int, steps: int) -> None:

@@ -10,8 +10,10 @@ import skrf as rf
 from labauto_sequences import Bench, Sequence
 from labauto_sequences.document import Origin
 
-from ...bench.calibration.reference_planes import Planes, calibrated_planes
+from ...bench.calibration.reference_planes import Planes, calibrated_planes, perfect_relays
+from ...bench.characterisation.survey import Survey
 from ...bench.simulation.serving import Simulation
+from ...bench.wiring.measured import data_findings
 from ...bench.wiring.steps import RoutedStep
 from ...findings import Finding
 from ...inputs import BenchInputs, Inputs
@@ -34,9 +36,18 @@ class Job:
     standards: Inputs | None = None  # the as-built sequence of those steps; or an earlier run's, with its sweeps
     simulation: Simulation | None = None
     borrowed: Planes | None = None  # those of an earlier run's calibration
+    survey: Survey | None = None  # if it is the bench itself that is measured
 
     def planes(self) -> Planes | None:
         return calibrated_planes(self.bench, self.calibration) if self.calibration else self.borrowed
+
+    def cautions(self) -> list[Finding]:
+        """Of old data, and of relays that count as perfect, unless they are simulated to be so."""
+        bench, simulated = self.bench.bench, self.header.simulated
+        found = list(data_findings(bench, self.header.started, simulated=simulated))
+        if simulated and not (bench.simulation.switch_loss or bench.simulation.isolation is not None):
+            return found
+        return [*found, *perfect_relays(self.bench, self.planes(), self.steps)]
 
     def rows(self) -> dict[str, list[tuple[Value, ...]]]:
         rows: dict[str, list[tuple[Value, ...]]] = {"documents": [], "networks": []}
@@ -59,7 +70,8 @@ class Job:
         keep("bench", without_passwords(self.bench.bench), self.bench.networks)
         routes = {"steps": self.steps, "calibration": self.calibration}
         routing = {name: [step.to_data() for step in steps] for name, steps in routes.items()}
-        keep("routing", {**routing, "borrowed": self.borrowed and self.borrowed.to_data()}, {})
+        surveyed = {"survey": self.survey.model_dump(mode="json")} if self.survey else {}
+        keep("routing", {**surveyed, **routing, "borrowed": self.borrowed and self.borrowed.to_data()}, {})
         if self.simulation:
             keep("simulation", self.simulation.settings(), self.simulation.truth)
         return rows
@@ -77,7 +89,14 @@ def read_job(session: Session) -> Job:
             simulation = Simulation(truth, **settings)
     inputs, bench, as_built = read_inputs(session, "sequence"), read_bench(session), read_inputs(session, "as_built")
     standards = read_standards(session)
-    return Job(session.header, inputs, bench, as_built, steps, calibration, standards, simulation, borrowed)
+    survey = read_survey(session)
+    return Job(session.header, inputs, bench, as_built, steps, calibration, standards, simulation, borrowed, survey)
+
+
+def read_survey(session: Session) -> Survey | None:
+    with session.decoding("its `routing`"):
+        data = session.document("routing")["content"].get("survey")
+        return Survey.model_validate(data) if data else None
 
 
 def read_inputs(session: Session, name: str) -> Inputs:

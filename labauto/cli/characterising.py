@@ -1,0 +1,48 @@
+"""`characterise`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import labauto
+
+from .app import Out, Seed, SimulatedParts, app, flag, option
+from .instruments import part_files
+from .output import show_result
+from .running import Retries, progress
+
+
+@app.command()
+def characterise(
+    bench: Annotated[Path, typer.Option("--bench", metavar="FILE", help="The bench file.")],
+    out: Out,
+    sequence: Annotated[Path | None, option("SEQ", "Measure only what this sequence needs, with its sweep.")] = None,
+    simulate: Annotated[bool, flag("--simulate", "Measure a simulation of the bench.")] = False,
+    start: Annotated[str | None, option("F", "Default: the sequence's, or the VNA's lowest frequency.")] = None,
+    stop: Annotated[str | None, option("F", "Default: the sequence's, or the VNA's highest frequency.")] = None,
+    points: Annotated[int | None, option("N", "Default: the sequence's, or 401.")] = None,
+    grade: Annotated[str | None, option("G", "Of the kit and the calibration. Default: the sequence's.")] = None,
+    simulate_part: SimulatedParts = None,
+    seed: Seed = 0,
+    retries: Retries = None,
+) -> None:
+    """Measure the bench's own switches, cables and loads, and write a bench file with their data."""
+    from ..sequencer.instruments import DEFAULT_RETRIES
+
+    with progress() as bar:
+        result = labauto.characterise(
+            bench,
+            out=out,
+            sequence=sequence,
+            simulate=simulate,
+            start=start,
+            stop=stop,
+            points=points,
+            grade=grade,
+            simulate_parts=part_files(simulate_part),
+            seed=seed,
+            retries=DEFAULT_RETRIES if retries is None else retries,
+            progress=bar,
+        )
+    show_result(result, out)
