@@ -9,8 +9,7 @@ import labauto
 
 from .app import Out, Seed, SimulatedParts, app, flag, option
 from .instruments import part_files
-from .output import show_result
-from .running import Retries, progress
+from .running import Retries, progress, show_recorded
 
 
 @app.command()
@@ -45,4 +44,4 @@ def characterise(
             retries=DEFAULT_RETRIES if retries is None else retries,
             progress=bar,
         )
-    show_result(result, out)
+    show_recorded(result, out)

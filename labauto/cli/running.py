@@ -13,7 +13,7 @@ import labauto
 
 from .app import Band, Method, Out, Realtime, Seed, SequenceFile, SimulatedParts, SimulatedVna, app, flag, option
 from .instruments import part_files
-from .output import say, show_result, warn_of
+from .output import say, show_result, show_verdict, warn, warn_of
 
 if TYPE_CHECKING:
     from .progress_bar import ProgressBar
@@ -41,6 +41,24 @@ def progress() -> Iterator["ProgressBar"]:
         with contextlib.suppress(OSError):  # the terminal may be what has gone
             say(f"stopped: {stop}", err=True)
         raise typer.Exit(STOPPED) from None
+
+
+def show_recorded(result: "labauto.Result", folder: Path) -> None:
+    """Of a run that may have measured the bench itself."""
+    from ..bench.characterisation.bench_file import NAME, is_written
+    from ..files.result_folder.folder import REPORT
+
+    if not (is_written(folder) and "Paths" in result.provenance):
+        show_result(result, folder)
+        return
+    warn(result.warnings)
+    show_verdict(result)
+    if result.simulated:
+        say("Source:      a simulated bench, not a measurement")
+    say(f"Paths:       {len(result.parts)}")
+    say(f"Bench file:  {folder / NAME}")
+    say(f"Report:      {folder / REPORT}")
+    say("Before the next run, connect the VNA and the device again as the wiring says.")
 
 
 @app.command()
@@ -110,7 +128,7 @@ def resume(
             retries=retries,
             progress=bar,
         )
-    show_result(result, folder if folder.is_dir() else folder.parent)
+    show_recorded(result, folder if folder.is_dir() else folder.parent)
 
 
 @app.command()
@@ -137,7 +155,7 @@ def replay(
         band=band,
         bench=bench,
     )
-    show_result(result, out)
+    show_recorded(result, out)
 
 
 @app.command()

@@ -23,9 +23,14 @@ NAME = "bench.yaml"
 _HEADING = "# Written by `labauto characterise`. Keep it beside its folder `parts`.\n"
 
 
+def is_written(folder: Path) -> bool:
+    path = folder / NAME
+    return path.is_file() and path.read_bytes().startswith(_HEADING.encode())
+
+
 def check_target(folder: Path) -> None:
     path = folder / NAME
-    if path.exists() and not (path.is_file() and path.read_bytes().startswith(_HEADING.encode())):
+    if path.exists() and not is_written(folder):
         raise InputError(
             f"{path}: it would be replaced, and `labauto characterise` did not write it. Choose another --out."
         )
@@ -77,4 +82,4 @@ def write_bench(
     for key, network in files.items():
         (folder / key).parent.mkdir(parents=True, exist_ok=True)
         write_touchstone(network, folder / key, exact=True)
-    write_atomically(folder / NAME, _HEADING + Bench.from_data(data, Origin()).to_yaml())
+    write_atomically(folder / NAME, (_HEADING + Bench.from_data(data, Origin()).to_yaml()).encode())

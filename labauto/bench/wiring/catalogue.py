@@ -20,7 +20,7 @@ _LONGEST = 70  # leaves room for a number within the limit on names
 
 
 def unused_name(wanted: str, taken: Collection[str]) -> str:
-    name, number = wanted[:_LONGEST], 1
+    name, number = wanted[:_LONGEST].rstrip(), 1
     while name in taken:
         number += 1
         name = f"{wanted[:_LONGEST]}-{number}"

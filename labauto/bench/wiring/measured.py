@@ -81,10 +81,11 @@ def add_path(
     name = path_name(throws, section.holds)
     if len(paths) > 1:
         used = [port for port, end in enumerate(ends_of(section)) if end in in_use]
+        used = used or list(range(len(section.ends)))  # only leakage reaches it
         name += " at " + "-".join(str(port + 1) for port in used)
         s = np.array([bench.networks[path.file].s for path in paths])
         apart = power(s - s.mean(axis=0))[:, :, used][:, :, :, used]
-        spread = as_figure(network.f, np.sqrt(apart.max(axis=(0, 2, 3), initial=0)))
+        spread = as_figure(network.f, np.sqrt(apart.max(axis=(0, 2, 3))))
         uncertainty = combined([spread, combined((path.uncertainty for path in paths), np.maximum)]) or 0.0
         network = as_network(network.f, s.mean(axis=0), network.z0)
     part = Part(file="measured", uncertainty=uncertainty)
