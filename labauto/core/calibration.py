@@ -15,6 +15,7 @@ from .model.experiment import Experiment, Known, Measurement, Raw
 from .model.netlist import reduce_netlist
 from .segments import segments
 from .signs.bridging import half_turns
+from .signs.hints import ROUGH_PERIODS
 from .statistics import CLEAR_ODDS
 
 _ISOLATED = 1e-2  # a transmission below which the standards on two ports are apart
@@ -118,7 +119,7 @@ def _thru_sign(transmission: Complex, frequency: Real, delay: float) -> tuple[Re
     # With a delay the phase itself is near 0°. Without one, only its straight line to 0 Hz can tell.
     start = np.cos(phase[0] if delay and abs(slope * f[0] / f[-1]) < np.pi / 4 else at_dc)
     signs[good] = np.where((np.exp(1j * phase) * rest.conj()).real * start < 0, -1, 1)
-    return signs, bool(sure and abs(start) > 0.7 and (len(f) > 2 or delay))
+    return signs, bool(sure and abs(start) > 0.7 and (len(f) > 2 or 0 < delay * f[0] <= ROUGH_PERIODS))
 
 
 @dataclass(frozen=True)
@@ -132,7 +133,7 @@ class Calibration:
     findings: list[Finding]
 
     def scaled(self, step: Measurement, sweep: Complex) -> Complex:
-        """A raw sweep as the fit takes it, in which an error is as large as in corrected data."""
+        """A raw sweep as the fit takes it, on the scale of corrected data."""
         ports = np.array(vna_ports(step.links)) - 1
         with np.errstate(all="ignore"):
             return (sweep - self.directivity[:, ports][:, :, ports]) / self.tracking[:, ports][:, :, ports]
@@ -188,13 +189,29 @@ def calibrate(experiment: Experiment) -> Calibration:
             solved[view.unknown], signs, sure = _unknown_thru(experiment, view, seen / tracking[own], match[own])
             tracking[:, [i, j], [j, i]] *= signs[:, None]
             findings += [warning("thru-sign", part=view.unknown, ports=[source, port])] * (not sure)
+            if sure and not solved[view.unknown].delay:
+                spacing = max(
+                    np.diff(experiment.frequency[part]).max(initial=0) for part in segments(experiment.frequency)
+                )
+                findings.append(Finding("thru-short", Severity.NOTE, {"part": view.unknown, "delay": 0.25 / spacing}))
     for port, source in [*((port, port) for port in reflects), *thrus]:
         # One sweep given for two standards is explained by a port that tracks nothing.
         signal = np.nanmedian(np.abs(tracking[:, port - 1, source - 1] / directivity[:, port - 1, source - 1]))
         if not np.nanmedian(np.abs(match[:, port - 1, source - 1])) < _IMPOSSIBLE_MATCH or signal < _LEAST_TRACKING:
             raise Refusal("standards-implausible", port=port, thru=port != source)
+        if port != source and _is_noise(tracking[:, port - 1, source - 1] / tracking[:, source - 1, source - 1]):
+            raise Refusal("thru-open", step=thrus[port, source].step.name)
     findings += _weak_points(experiment, reflects, match)
-    return Calibration(directivity, tracking, replace(raw, match=np.nan_to_num(match)), solved, findings)
+    gain = (1 if not experiment.raw or experiment.raw.gain is None else experiment.raw.gain) / np.abs(tracking)
+    raw = replace(raw, match=np.nan_to_num(match), gain=np.where(np.isfinite(gain) & (gain > 0), gain, 1))
+    return Calibration(directivity, tracking, raw, solved, findings)
+
+
+def _is_noise(tracking: Complex) -> bool:
+    """For a transmission tracking over the reflection tracking. The size of a real one changes slowly."""
+    size = np.abs(tracking)
+    rough = len(size) > 8 and np.nanmedian(np.abs(np.diff(size))) > np.nanmedian(size) / 4
+    return bool(np.nanmedian(size) < (_ISOLATED if rough else _ISOLATED / 10))
 
 
 def _weak_points(experiment: Experiment, reflects: dict[int, list[_View]], match: Complex) -> Iterator[Finding]:

@@ -33,6 +33,7 @@ from .signs.tracking import make_continuous
 from .threads import one_blas_thread
 
 AUTO = "auto"
+_LOST = 0.3  # an uncertainty that says nothing of a passive device
 _SHOWN = 10.0  # times the estimate's own error: a change in a sweep that is no artefact of it
 
 
@@ -160,7 +161,8 @@ def _findings(
         values = [parameter_name(row + 1, column + 1) for row, column in unknown.open]
         found += [Finding("part-partly-open", Severity.NOTE, {"part": name, "values": values})] * bool(values)
     accused = {name for finding in diagnosis for name in finding.facts.get("steps") or [finding.facts.get("step")]}
-    troubled = bool(diagnosis) or worst(found) >= Severity.DOUBTFUL or flags["ill_conditioned"].mean() > 0.5
+    lost = flags["ill_conditioned"] & ~(budget.variance[:, fit.band.layout.span[DUT]].max(axis=1) < _LOST**2)
+    troubled = bool(diagnosis) or worst(found) >= Severity.DOUBTFUL or lost.mean() > 0.5
     return [*unchanged_sweeps(experiment, troubled, accused), *diagnosis, *found]
 
 

@@ -129,6 +129,7 @@ def build_experiment(inputs: Inputs, frequency: Real, *, warn: Warn | None = Non
         figure_at(sequence.figure("repeatability"), frequency),
         figure_at(sequence.figure("calibration_uncertainty"), frequency),
         complete=not unstated_sources(sequence, known),
+        crosstalk=figure_at(sequence.figure("crosstalk"), frequency),
     )
     try:
         return replace(experiment, raw=plan_terms(experiment)) if sequence.calibration else experiment

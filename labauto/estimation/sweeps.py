@@ -140,10 +140,9 @@ def measured_experiment(inputs: Inputs, warn: Warn) -> Measured:
         for own, step in zip(written, experiment.steps, strict=True)
     ]
     experiment, scaled = calibrated(inputs, experiment, read, warn)
-    read = [replace(takes, sweeps=[scaled(takes.step, sweep) for sweep in takes.sweeps]) for takes in read]
     distinct = without_copies(read, warn)
     noises, from_repeats = sweep_noises(distinct, warn)
-    steps = tuple(takes.averaged(noises[takes.claim]) for takes in distinct)
+    steps = tuple(replace(t.averaged(noises[t.claim]), measured=scaled(t.step, t.mean)) for t in distinct)
 
     drift = None
     history: list[float] = []
@@ -154,7 +153,9 @@ def measured_experiment(inputs: Inputs, warn: Warn) -> Measured:
             scaled(step, _read(inputs, *written[index], step, path, warn))[:, step.valid]
             for path in sequence.drift.files
         ]
-        drift, history = _drift(np.array(checks), noise)
+        drift, history = _drift(
+            np.array(checks), None if noise is None else experiment.noise_of(replace(step, noise=noise))
+        )
         if drift is not None:
             warn(warning("drift", step=step.name, change=max(history), with_noise=noise is None, counted=True))
     experiment = replace(experiment, steps=steps, drift=drift)

@@ -120,6 +120,12 @@ TEXTS = {
         "VNA {ports:ports} may have the opposite sign, over all or part of the band.",
         "Give the part its rough `delay`, or sweep with more points.",
     ),
+    "thru-short": Text(
+        "The unknown thru is taken to be short",
+        "The thru '{part}' is taken to delay by less than {delay:s}. On this grid a longer one can look the same, "
+        "and would give transmissions the wrong sign at some frequencies.",
+        "If it is longer, give the part its rough `delay`.",
+    ),
     "switch-terms-assumed": Text(
         "The sweeps are taken as free of switch terms",
         "An unknown thru cannot measure the change of a port's match with the direction, so the raw files of VNA "

@@ -46,6 +46,8 @@ TEXTS: dict[str, Template] = {
     "step to `steps`.",
     "thru-missing": "step '{step}' drives VNA port {source} with port {port} connected, and no thru was measured that "
     "way, with its reflection. Add `{{connect: {{vna.{source}: vna.{port}}}, file: thru.s2p}}`.",
+    "thru-open": "the sweep of '{step}' shows no transmission above the noise, so the thru was not connected. Check "
+    "its `file`, or measure it again.",
     "thru-one-way": "the unknown thru in '{step}' needs all four values, and three standards on both ports. Measure it "
     "in both directions, or give the thru's data.",
     "no-solution": "the sweeps give no solution at any frequency. Check that the files hold numbers.",

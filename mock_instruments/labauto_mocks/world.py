@@ -54,11 +54,12 @@ class SimulatedWorld:
                 directivity, tracking = self.sweeps * self._drift
                 s = np.diag(directivity) + (1 + tracking[:, None]) * s
             self.sweeps += 1
-            # Added at the reference planes, so that it has the same size in corrected data whoever corrects them.
-            s = s + self._noise_level(frequency, power, if_bandwidth) * noise
+            # The noise is that of the values that the VNA hands out, whether it corrects them or not.
+            noise = self._noise_level(frequency, power, if_bandwidth) * noise
+            s = s + noise * corrected
             if self.hardware.z0 != SYSTEM_IMPEDANCE:
                 s = renormalised(s, self.hardware.z0, SYSTEM_IMPEDANCE)
-            return self._corrected(s, frequency) if corrected else uncorrected(s, self._terms(frequency))
+            return self._corrected(s, frequency) if corrected else uncorrected(s, self._terms(frequency)) + noise
 
     def _terms(self, frequency: Real) -> Complex:
         return self.hardware.cache.get(frequency.tobytes(), lambda: self._boxes.terms(frequency))

@@ -20,18 +20,23 @@ class GradeFigures(NamedTuple):
     part: Figure
     connection: Figure
     calibration: Figure
+    crosstalk: Figure
 
 
 _METROLOGY = {0: 0.002, 18e9: 0.003, 40e9: 0.006}
 GRADES: dict[Grade, GradeFigures] = {
-    "metrology": GradeFigures(_METROLOGY, {0: 0.0003, 18e9: 0.001, 40e9: 0.002}, _METROLOGY),
+    "metrology": GradeFigures(_METROLOGY, {0: 0.0003, 18e9: 0.001, 40e9: 0.002}, _METROLOGY, {0: 1e-6, 40e9: 1e-5}),
     "lab": GradeFigures(
         {0: 0.005, 3e9: 0.008, 18e9: 0.025, 40e9: 0.05},
         {0: 0.001, 3e9: 0.002, 18e9: 0.008, 40e9: 0.015},
         {0: 0.003, 18e9: 0.01, 40e9: 0.02},
+        {0: 1e-5, 40e9: 1e-4},
     ),
     "economy": GradeFigures(
-        {0: 0.01, 3e9: 0.03, 6e9: 0.06}, {0: 0.003, 3e9: 0.01, 6e9: 0.02}, {0: 0.01, 3e9: 0.02, 6e9: 0.04}
+        {0: 0.01, 3e9: 0.03, 6e9: 0.06},
+        {0: 0.003, 3e9: 0.01, 6e9: 0.02},
+        {0: 0.01, 3e9: 0.02, 6e9: 0.04},
+        {0: 1e-4, 3e9: 1e-3, 6e9: 3e-3},
     ),
 }
 

@@ -151,6 +151,8 @@ class Sequence(Document):
     """Rms complex error in reflection and transmission of one connection to the DUT."""
     calibration_uncertainty: Error | None = None
     """Rms residual directivity, match and tracking of each VNA port, shared by all steps."""
+    crosstalk: Error | None = None
+    """Rms leakage from one VNA port to another that no calibration removes."""
     repeats: Annotated[Count, Field(ge=1, le=10_000)] = 1
     """Sweeps of each step. Their scatter measures the noise."""
     drift: DriftCheck | None = None
@@ -229,12 +231,14 @@ class Sequence(Document):
             named.append(step.model_copy(update={"name": own}) if step.name == "calibration" else step)
         return named
 
-    def figure(self, key: Literal["repeatability", "calibration_uncertainty"]) -> Figure | None:
+    def figure(self, key: Literal["repeatability", "calibration_uncertainty", "crosstalk"]) -> Figure | None:
         """As it is stated, or else as the grade gives it. Standards take the place of the grade's calibration."""
         if (stated := getattr(self, key)) is not None or not self.grade:
             return stated
         if key == "repeatability":
             return GRADES[self.grade].connection
+        if key == "crosstalk":
+            return GRADES[self.grade].crosstalk
         return None if self.calibration else GRADES[self.grade].calibration
 
     def part_figure(self, part: Part) -> Figure | None:

@@ -118,7 +118,7 @@ def with_standards(as_built: Inputs, standards: Inputs, *, borrowed: bool = Fals
 
 
 def _solved(raw: Inputs) -> tuple[Real, list[Complex]]:
-    """The frequencies, and each standard's valid values (sweep, frequency, value) on the scale of corrected data."""
+    """The frequencies, and each standard's valid values (sweep, frequency, value). Raises if they give no calibration."""
     written = raw.sequence.calibration
     experiment = build_experiment(raw, raw.networks[written[0].file[0]].f)
     sweeps = [np.array([raw.networks[path].s for path in step.file]) for step in written]
@@ -128,10 +128,10 @@ def _solved(raw: Inputs) -> tuple[Real, list[Complex]]:
         if not np.isfinite(own[:, :, step.valid]).all(axis=(0, 2)).any():
             raise InputError(f"calibration: the sweep of '{step.name}' has no valid point. Measure it again.")
     try:
-        found = calibrate(replace(experiment, steps=tuple(steps)))
+        calibrate(replace(experiment, steps=tuple(steps)))
     except Refusal as error:
         raise refused(raw.sequence, error) from None
-    return experiment.frequency, [found.scaled(s, own)[:, :, s.valid] for s, own in zip(steps, sweeps, strict=True)]
+    return experiment.frequency, [own[:, :, s.valid] for s, own in zip(steps, sweeps, strict=True)]
 
 
 def check_standards(as_built: Inputs, standards: Inputs) -> None:

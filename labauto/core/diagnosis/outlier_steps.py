@@ -13,7 +13,7 @@ from ..fitting.problem import ChunkedProblem
 from ..fitting.uncertainty import Assessment, covariance
 from ..model.experiment import DUT, Experiment
 from ..statistics import RARE, ROUNDING_NOISE, mean_square_limit, misfit_limit
-from .trials import Trial, affordable_searches, freed_parts, likely_mistakes, trial, trial_without
+from .trials import Trial, affordable_searches, exchanged_steps, freed_parts, trial, trial_without, wrong_parts
 
 _MODEL_SLACK = 1.3  # stated errors are seldom known better
 _STRIKING = 25.0  # a fall in χ² by this factor needs no stated noise to convince
@@ -118,7 +118,7 @@ def diagnose(band: ChunkedProblem, x: Complex, found: Assessment, misfit: Misfit
     large = max(residual, widened) > _LARGE
     if not tested and is_testable(band.experiment, noise_stated):
         # The stated errors and the inferred noise do explain the residuals, unless that noise is a mistake's trace.
-        noise = max(np.nanmedian(step.noise) for step in sample.steps if step.noise is not None)
+        noise = max(np.nanmedian(sample.noise_of(step)) for step in sample.steps if step.noise is not None)
         if not (large := noise > max(_LARGE, 3 * np.median(sample.largest_error()))):
             return []
     if not (tested or large or left[ranked[0]] < 0.25):
@@ -163,13 +163,16 @@ def diagnose(band: ChunkedProblem, x: Complex, found: Assessment, misfit: Misfit
         code = "step-left-out" if trials[_STEP, min(steps)].determined else "step-wrong"
         return [warning(code, step=min(steps), **size)]
     if steps:
+        pairs = exchanged_steps(sample, matrices, sorted(steps), whole.ratio / _STRIKING, search=large)
+        if len(pairs) == 1:
+            return [warning("steps-exchanged", steps=list(pairs[0]), **size)]
         return [warning("steps-suspect", steps=sorted(steps), **size)]
     if not (large or (tested and sample.complete)):
         return []
-    gross = whole.ratio > _STRIKING or not tested
-    mistakes = likely_mistakes(sample, matrices, ranked, whole.ratio / _STRIKING, search=large) if gross else []
-    if not mistakes:
-        return [warning("misfit-unexplained", testable=testable, **size)]
-    if len(mistakes[0]) == 1:
-        return [warning("part-data-wrong", parts=[name for (name,) in mistakes], **size)]
-    return [warning("steps-exchanged", steps=list(pair), **size) for pair in mistakes[:3]]
+    if whole.ratio > _STRIKING or not tested:
+        # An exchange costs no redundancy, so if one fits, it is the better explanation.
+        if pairs := exchanged_steps(sample, matrices, ranked, whole.ratio / _STRIKING, search=large):
+            return [warning("steps-exchanged", steps=list(pair), **size) for pair in pairs[:3]]
+        if wrong := wrong_parts(sample, matrices, ranked, whole.ratio / _STRIKING, search=large):
+            return [warning("part-data-wrong", parts=[name for (name,) in wrong], **size)]
+    return [warning("misfit-unexplained", testable=testable, **size)]

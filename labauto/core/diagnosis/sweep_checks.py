@@ -14,11 +14,11 @@ from ..arrays import PASSIVE, Complex, Real, largest_gain, located, power, sprea
 from ..calibration import corrected
 from ..fitting.noise import white_power
 from ..model.experiment import DUT, VNA, Experiment, Measurement
-from ..signs.groups import components
 from ..statistics import RARE, ROUNDING_NOISE, mean_square_limit
 
 _FAR_ABOVE_ONE = 1.4  # 3 dB: no error of a sound calibration comes near
-_ALIKE = 3.0  # times the rms noise of a difference
+_ALIKE = 1.5  # times the rms noise of a difference
+_CREEP = 0.03  # of gain and phase: the most that cables and a VNA drift by, alike in all values
 _DRIFT = 1e-3  # of the signal: what an untouched bench may change by, and less than any two ports of a device differ
 _NOISIEST = 0.02  # of the signal; a rough difference beyond this is a device that the points do not resolve
 
@@ -56,7 +56,7 @@ def _asymmetry(experiment: Experiment, name: str) -> float | None:
         return None
     assert step.measured is not None
     gap = np.nan_to_num(np.abs(step.measured - transpose(step.measured)) * (step.valid & step.valid.T)).max(axis=(1, 2))
-    allowed = 2 * (experiment.largest_error() ** 2 + (0 if step.noise is None else step.noise**2))
+    allowed = 2 * (experiment.largest_error() ** 2 + np.nan_to_num(experiment.noise_of(step)) ** 2)
     return float(gap.max()) if np.mean(gap**2) > mean_square_limit(1, RARE) * np.mean(allowed) > 0 else None
 
 
@@ -64,20 +64,37 @@ def _on_vna(step: Measurement) -> frozenset[object]:
     return frozenset(frozenset(link) for link in step.links if VNA in (link[0].part, link[1].part))
 
 
-def _alike(sweeps: Complex, noise: Real, moved: bool) -> list[tuple[int, int]]:
-    """Pairs of these (step, frequency, value) whose difference is noise, or if cables `moved`, no more than drift."""
+def _change(sweep: Complex, first: Complex) -> Complex:
+    """Their difference (frequency, value), less a small change of gain and delay."""
+    change = sweep - first
+    shapes = np.stack([first, first * np.linspace(0, 1, len(first))[:, None]], axis=-1).reshape(-1, 2)
+    creep = np.linalg.lstsq(shapes, change.ravel(), rcond=None)[0]
+    small = len(first) > 8 and np.abs(creep).sum() < _CREEP
+    return change - (shapes @ creep).reshape(change.shape) if small else change
+
+
+def _alike(sweeps: Complex, noise: Real, moved: bool, remade: float) -> list[dict[int, bool]]:
+    """Groups of these (step, frequency, value) that differ from their first by no more than a `remade` connection.
+
+    Each says whether its difference is even less: noise, or if cables `moved`, no more than drift.
+    """
     signal = np.sqrt(power(sweeps).mean())
     middle = sweeps[:, spread(sweeps.shape[1], 8)].reshape(len(sweeps), -1)
-    pairs = []
+    chance = max(_ALIKE, mean_square_limit(sweeps[0].size, RARE) ** 0.5)
+    groups = {0: {0: True}}
     for a in range(1, len(sweeps)):
-        distance = np.sqrt(power(middle[:a] - middle[a]).mean(axis=1))
-        if distance[b := int(distance.argmin())] < 2 * _NOISIEST * signal:
-            change = sweeps[a] - sweeps[b]
+        firsts = list(groups)
+        distance = np.sqrt(power(middle[firsts] - middle[a]).mean(axis=1))
+        if distance.min() < 2 * _NOISIEST * signal:
+            change = _change(sweeps[a], sweeps[b := firsts[distance.argmin()]])
             known = np.hypot(noise[a], noise[b])
             rms = known if np.isfinite(known) else np.sqrt(white_power(change).mean()) * (len(change) > 8)
-            floor = max(_ALIKE * min(rms, _NOISIEST * signal), _DRIFT * signal * moved, ROUNDING_NOISE)
-            pairs += [(a, b)] * bool(np.sqrt(power(change).mean()) < floor)
-    return pairs
+            floor = max(chance * min(rms, _NOISIEST * signal), _DRIFT * signal * moved, ROUNDING_NOISE)
+            if (size := np.sqrt(power(change).mean())) < max(floor, remade * moved):
+                groups[b][a] = bool(size < floor)
+                continue
+        groups[a] = {a: True}
+    return [group for group in groups.values() if len(group) > 1]
 
 
 def unchanged_sweeps(experiment: Experiment, troubled: bool, accused: set[str]) -> Iterator[Finding]:
@@ -92,16 +109,16 @@ def unchanged_sweeps(experiment: Experiment, troubled: bool, accused: set[str]) 
     points = slice(
         start := max(0, len(experiment.frequency) - effort.COMPARED_POINTS) // 2, start + effort.COMPARED_POINTS
     )
+    remade = float(np.median(experiment.repeatability)) / 2
     for steps in (list(by_links.values())[: effort.COMPARED_STEPS] for by_links in shapes.values()):
         sweeps = np.nan_to_num([step.measured[points][:, step.valid] for step in steps])
-        noise = np.array([np.nan if step.noise is None else np.nanmedian(step.noise) for step in steps])
-        labels = components(len(steps), _alike(sweeps, noise, len(set(map(_on_vna, steps))) > 1))
-        for label in np.flatnonzero(np.bincount(labels) > 1):
-            alike = [steps[k] for k in np.flatnonzero(labels == label)]
+        noise = np.array([np.median(experiment.noise_of(step)) for step in steps])
+        for group in _alike(sweeps, noise, len(set(map(_on_vna, steps))) > 1, remade):
+            alike = [steps[k] for k in group]
             names, moved = [step.name for step in alike], len(set(map(_on_vna, alike))) > 1
-            too_good = moved and experiment.repeatability.any() and all(step.copies == 1 for step in alike)
+            too_good = moved and remade > 0 and all(step.copies == 1 for step in alike)
             most = len(alike) > len(steps) / 2
-            if (most and troubled) or (too_good and len(alike) == len(steps)):
+            if (most and troubled) or (too_good and len(alike) == len(steps) and all(group.values())):
                 yield Finding("sweeps-unchanged", Severity.UNUSABLE, {"steps": names, "moved": moved})
             elif accused.intersection(names) or (most and too_good):
                 yield Finding("sweeps-unchanged", Severity.LIMITED, {"steps": names, "moved": moved})

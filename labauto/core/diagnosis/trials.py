@@ -1,7 +1,8 @@
 """Trial fits at a few frequencies, to learn which change to an experiment would make its steps agree."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -105,22 +106,27 @@ def freed_parts(experiment: Experiment, worst: list[str]) -> Iterator[tuple[tupl
             yield (name,), replace(experiment, known=known, unknowns=unknowns)
 
 
-def likely_mistakes(
-    experiment: Experiment, matrices: dict[str, Complex], worst: list[str], good: float, *, search: bool
+def _mistakes(
+    changes: Callable[[Experiment, list[str]], Iterator[tuple[tuple[str, ...], Experiment]]],
+    experiment: Experiment,
+    matrices: dict[str, Complex],
+    worst: list[str],
+    good: float,
+    *,
+    search: bool,
 ) -> list[tuple[str, ...]]:
-    """The mistakes that would bring the ratio below `good`: two steps that are exchanged, or one part with wrong data.
-
-    `worst` ranks the steps by how badly they fit.
-    """
+    """The changes that would bring the ratio below `good`. `worst` ranks the steps by how badly they fit."""
     few = spread(len(experiment.frequency), effort.SEARCHED_POINTS)
     sample = experiment.at(few)
     start = {name: part.s for name, part in sample.known.items()} | {name: s[few] for name, s in matrices.items()}
-    # An exchange costs no redundancy, so if one fits, it is the better explanation.
-    for changes in (dict(_exchanges(sample, worst)), dict(freed_parts(sample, worst))):
-        ratios = {names: trial(changed, start, search=False).ratio for names, changed in changes.items()}
-        if search and min(ratios.values(), default=0) >= good:
-            for names in sorted(ratios, key=ratios.__getitem__)[: effort.SEARCHED_MISTAKES]:
-                ratios[names] = trial(changes[names], start, search=True).ratio
-        if (best := min(ratios.values(), default=np.inf)) < good:
-            return [names for names, ratio in ratios.items() if ratio < min(good, 10 * best)]
-    return []
+    changed = dict(changes(sample, worst))
+    ratios = {names: trial(other, start, search=False).ratio for names, other in changed.items()}
+    if search and min(ratios.values(), default=0) >= good:
+        for names in sorted(ratios, key=ratios.__getitem__)[: effort.SEARCHED_MISTAKES]:
+            ratios[names] = trial(changed[names], start, search=True).ratio
+    limit = min(good, 10 * min(ratios.values(), default=0))
+    return [names for names, ratio in ratios.items() if ratio < limit]
+
+
+exchanged_steps = partial(_mistakes, _exchanges)
+wrong_parts = partial(_mistakes, freed_parts)

@@ -129,6 +129,9 @@ def noise_from_roughness(experiment: Experiment, matrices: dict[str, Complex]) -
         residuals[part] = (problem.measured - problem.model.predict(x[part])) * problem.present
 
     band.each_chunk(points, job)
+    rows = band.at(points[:1]).model.rows
+    for step in experiment.steps:
+        residuals[:, rows[step.name]] /= experiment.noise_gain(step)
     residuals[~np.isfinite(cost)] = np.nan
     if not np.isfinite(cost).any():
         return None

@@ -50,12 +50,12 @@ def _beyond_twelve_terms(experiment: Experiment, rows: dict[str, slice], measure
             groups.setdefault((tuple(vna_ports(step.links)), step.valid.tobytes()), []).append(step.name)
     valid = {step.name: step.valid for step in experiment.steps}
     for names in groups.values():
-        sweeps, across = np.array([measured[:, rows[name]] for name in names]), np.not_equal(*valid[names[0]].nonzero())
-        apart = np.abs(sweeps - sweeps.mean(axis=0)).max(axis=2) * np.abs(sweeps[..., across]).max(
-            axis=(0, 2), initial=0
-        )
-        for name, own in zip(names, apart, strict=True):
-            error[:, rows[name]] = (_RAW_MATCH * experiment.calibration * own)[:, None]
+        shown = valid[names[0]]
+        m, identity = np.zeros((len(names), len(measured), *shown.shape), dtype=complex), np.eye(len(shown))
+        m[..., shown] = [measured[:, rows[name]] for name in names]
+        mixed = ((identity + m) @ (m * (1 - identity)))[..., shown]  # each value's share that came from an idle port
+        for name, own in zip(names, np.minimum(np.abs(mixed), np.abs(mixed - mixed.mean(axis=0))), strict=True):
+            error[:, rows[name]] = _RAW_MATCH * experiment.calibration[:, None] * own
     return error
 
 
@@ -72,7 +72,7 @@ class Problem:
                 self.measured[:, model.rows[step.name]] = step.measured[:, step.valid]
             if step.noise is not None:
                 self.noise[:, model.rows[step.name]] = step.noise[:, None]
-            self.noise[:, model.rows[step.name]] *= step.copies**0.5
+            self.noise[:, model.rows[step.name]] *= step.copies**0.5 * experiment.noise_gain(step)
         self.present = np.isfinite(self.measured)
         self.measured[~self.present] = 0
         self.drift = np.zeros((points, 1)) if experiment.drift is None else experiment.drift[:, None]
@@ -93,7 +93,8 @@ class Problem:
             self._add_prior(name, experiment.known[name])
         terms = self.prior_weight[:, layout.term_span]
         terms[:, : layout.terms.solved] = LOOSE**-2
-        terms[:, layout.terms.solved :] = np.maximum(experiment.calibration[:, None] * layout.terms.scale, _EXACT) ** -2
+        for column, rms in enumerate(layout.terms.errors, layout.terms.solved):
+            terms[:, column] = np.maximum(rms, _EXACT) ** -2
 
     def _add_prior(self, name: str, part: Known) -> None:
         assert part.uncertainty is not None

@@ -8,6 +8,7 @@ from typing import Literal, Self
 import numpy as np
 
 from labauto_sequences.pins import Link
+from labauto_sequences.wiring import vna_ports
 
 from ..arrays import Complex, Indices, Mask, Real, take
 
@@ -72,7 +73,7 @@ class Measurement:
     links: tuple[Link, ...]
     valid: Mask  # (m, m): which values are measured
     measured: Complex | None = None  # (frequency, m, m); NaN marks a bad point. None in a dry run
-    noise: Real | None = None  # (frequency or 1,): rms complex error of one value of `measured`
+    noise: Real | None = None  # (frequency or 1,): rms complex error of one value, as the VNA gave it
     copies: int = 1  # how many steps hold this same sweep, and so share its weight
     standard: bool = False  # a step of the calibration
 
@@ -97,6 +98,10 @@ class Raw:
     match: Complex  # (frequency or 1, receiving port, driving port)
     leakage: frozenset[tuple[int, int]] = frozenset()  # the ports between which it was measured
     boxed: frozenset[frozenset[int]] = frozenset()  # those with an unknown thru
+    gain: Real | None = None  # like `match`: what the sweeps were multiplied by, and their noise with them
+
+    def at(self, points: Indices | slice) -> Self:
+        return replace(self, match=take(self.match, points), gain=None if self.gain is None else self.gain[points])
 
 
 def _exact() -> Real:
@@ -117,9 +122,10 @@ class Experiment:
     drift: Real | None = None  # (frequency,): rms change of one measured value over the run
     raw: Raw | None = None
     complete: bool = True  # no source of error is left unstated
+    crosstalk: Real = field(default_factory=_exact)  # between two VNA ports, where no standard measures it
 
     def __post_init__(self) -> None:
-        for name in ("repeatability", "calibration"):
+        for name in ("repeatability", "calibration", "crosstalk"):
             object.__setattr__(self, name, np.atleast_1d(getattr(self, name)))
 
     @property
@@ -133,7 +139,18 @@ class Experiment:
     @property
     def has_lasting_errors(self) -> bool:
         """Any but trace noise."""
-        return bool(self.largest_error().any() or self.drift is not None or self.raw)
+        return bool(self.largest_error().any() or self.crosstalk.any() or self.drift is not None or self.raw)
+
+    def noise_gain(self, step: Measurement) -> Real:
+        """(frequency or 1, valid value): from the step's `noise` to that of `measured`."""
+        if not self.raw or self.raw.gain is None:
+            return np.ones((1, 1))
+        ports = np.array(vna_ports(step.links)) - 1
+        return self.raw.gain[:, ports][:, :, ports][:, step.valid]
+
+    def noise_of(self, step: Measurement) -> Real:
+        """The rms over the values of `measured`, at each frequency. NaN if unknown."""
+        return np.sqrt((self.noise_gain(step) ** 2).mean(axis=1)) * (np.nan if step.noise is None else step.noise)
 
     def largest_error(self) -> Real:
         """Of those stated for the parts in use, the connections and the calibration."""
@@ -152,7 +169,8 @@ class Experiment:
             drift=None if self.drift is None else self.drift[points],
             repeatability=take(self.repeatability, points),
             calibration=take(self.calibration, points),
-            raw=self.raw and replace(self.raw, match=take(self.raw.match, points)),
+            crosstalk=take(self.crosstalk, points),
+            raw=self.raw and self.raw.at(points),
         )
 
     def without(self, names: Collection[str]) -> Self:
@@ -164,7 +182,7 @@ class Experiment:
     def exact(self) -> Self:
         """With parts, standards, connections and calibration taken as exact."""
         known = {name: part if part.solved else replace(part, uncertainty=None) for name, part in self.known.items()}
-        return replace(self, known=known, repeatability=_exact(), calibration=_exact(), drift=None)
+        return replace(self, known=known, repeatability=_exact(), calibration=_exact(), crosstalk=_exact(), drift=None)
 
     def nominal(self) -> Self:
         """The device's steps alone, with all else exact and a perfect VNA."""

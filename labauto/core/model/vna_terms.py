@@ -40,6 +40,13 @@ def _terms_of(step: Measurement) -> list[Term]:
     return [(kind, *value) for kind in (DIRECTIVITY, TRACKING) for value in values] + matches
 
 
+def _residual(experiment: Experiment, term: Term) -> Real:
+    kind, i, j = term
+    if (kind, i == j) in _RESIDUAL:
+        return _RESIDUAL[kind, i == j] * experiment.calibration
+    return experiment.crosstalk * (not experiment.raw or (i, j) not in experiment.raw.leakage)
+
+
 class Terms:
     """First the terms that the standards must give, and then what the calibration leaves behind in other sweeps."""
 
@@ -60,11 +67,12 @@ class Terms:
             self._solved[kind, i, j] = shares
         solved = sorted({term for shares in self._solved.values() for term in shares})
         used = {term for step in shapes if not step.standard for term in _terms_of(step)}
-        left = sorted(t for t in used if experiment.calibration.any() and (t[0], t[1] == t[2]) in _RESIDUAL)
+        errors = {term: _residual(experiment, term) for term in sorted(used)}
+        left = [term for term, rms in errors.items() if rms.any()]
         self._index = {term: k for k, term in enumerate(solved)}
         self._left = {term: len(solved) + k for k, term in enumerate(left)}
         self.solved, self.size = len(solved), len(solved) + len(left)
-        self.scale = np.array([_RESIDUAL[kind, i == j] for kind, i, j in left])  # of the residual terms' errors
+        self.errors = [errors[term] for term in left]  # the residual terms' rms, over frequency
 
     def basis(self, step: Measurement) -> Real:
         """(kind, receiving, driving, parameter), over the step's own ports."""

@@ -16,7 +16,7 @@ from .tracking import phase_at_dc
 
 _CLEAR = np.cos(np.radians(60))
 _ABOVE_NOISE = 6.0  # the square root of pure noise is up to five times its own first-order uncertainty
-_ROUGH_PERIODS = 1.0  # at the lowest frequency; beyond this a delay that is 25 % off can give either sign
+ROUGH_PERIODS = 1.0  # at the lowest frequency; beyond this a delay that is 25 % off can give either sign
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ def _agreement(values: Complex, frequency: Real, hint: SignHint) -> tuple[float,
     if hint.delay is None:
         return at_dc * believable, True
     direct = float(np.cos(np.angle(rest[_low_end(frequency)].sum())))
-    if hint.delay * frequency[0] <= _ROUGH_PERIODS:
+    if hint.delay * frequency[0] <= ROUGH_PERIODS:
         return direct, True
     if not believable or abs(at_dc) < _CLEAR:
         return direct, False

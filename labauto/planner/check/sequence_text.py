@@ -53,7 +53,9 @@ def _readable(entries: Mapping[str, Any], folder: Path) -> dict[str, Any]:
             return _relative(value, folder)
         if key == "segments":
             return [_readable(segment, folder) for segment in value]
-        if key in ("noise", "repeatability", "calibration_uncertainty", "uncertainty") and isinstance(value, dict):
+        if key in ("noise", "repeatability", "calibration_uncertainty", "crosstalk", "uncertainty") and isinstance(
+            value, dict
+        ):
             return {format_quantity(float(f), "Hz", 12): rms for f, rms in value.items()}
         if key == "power":
             return f"{value:.12g} dBm"

@@ -86,7 +86,12 @@ def _assessed(experiment: Experiment, s: Complex) -> tuple[Real, dict[str, Real]
 
 def _is_flat(experiment: Experiment) -> bool:
     """Whether one frequency stands for all."""
-    figures = [experiment.repeatability, experiment.calibration, *(step.noise for step in experiment.steps)]
+    figures = [
+        experiment.repeatability,
+        experiment.calibration,
+        experiment.crosstalk,
+        *(step.noise for step in experiment.steps),
+    ]
     data = [values for part in experiment.known.values() for values in (part.s, part.uncertainty)]
     return all(values is None or len(values) == 1 for values in (*figures, *data))
 

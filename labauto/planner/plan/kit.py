@@ -21,7 +21,7 @@ from ...files.touchstone import load_touchstone
 from ...findings import Finding
 from ...inputs import BenchInputs, StrPath, part_paths, read_networks
 
-FIGURES = ("grade", "noise", "repeatability", "calibration_uncertainty")
+FIGURES = ("grade", "noise", "repeatability", "calibration_uncertainty", "crosstalk")
 _LOAD_CURE = 'List open, short, match, resistances or .s1p files, with commas between: "open, short, 2x 100 ohm".'
 _COUNTED = re.compile(r"(\d{1,6})\s*[xX×]\s*(\S.*)")
 
@@ -36,6 +36,7 @@ class KitFile(Document):
     noise: Noise | None = None
     repeatability: Error | None = None
     calibration_uncertainty: Error | None = None
+    crosstalk: Error | None = None
 
     @model_validator(mode="before")
     @classmethod

@@ -197,7 +197,9 @@ class TestABadBench:
         assert result.verdict == "optimistic"
 
     def test_two_alike_arms_of_a_splitter_are_pointed_out_but_not_condemned(self, tmp_path):
-        splitter = np.tile(np.array([[0.05, 0.7, 0.7], [0.7, 0.1, 0], [0.7, 0, 0.1]], dtype=complex), (len(F), 1, 1))
+        splitter = np.tile(
+            np.array([[0.05, 0.62, 0.62], [0.62, 0.1, 0], [0.62, 0, 0.1]], dtype=complex), (len(F), 1, 1)
+        )
         result = estimated(tmp_path, 1e-4, dut={"ports": 3, "reciprocal": True}, grade="lab", steps=by_pairs(splitter))
         assert (result.verdict, fact(result, "sweeps-unchanged")["steps"]) == ("limited", ["s1", "s2"])
 
