@@ -118,7 +118,7 @@ def with_standards(as_built: Inputs, standards: Inputs, *, borrowed: bool = Fals
 
 
 def _solved(raw: Inputs) -> tuple[Real, list[Complex]]:
-    """The frequencies, and each standard's valid values (sweep, frequency, value). Raises if they give no calibration."""
+    """The frequencies, and each standard's valid values (sweep, frequency, value)."""
     written = raw.sequence.calibration
     experiment = build_experiment(raw, raw.networks[written[0].file[0]].f)
     sweeps = [np.array([raw.networks[path].s for path in step.file]) for step in written]
