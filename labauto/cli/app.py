@@ -11,11 +11,13 @@ from typer.core import TyperCommand
 
 import labauto
 
+from .output import warn_of
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 class _Command(TyperCommand):
-    """Refuses an option that takes one value and is given two. The parser alone would drop the first in silence."""
+    """Warns of an option that takes one value and is given two. The parser alone would drop the first in silence."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         given = self.make_parser(ctx).parse_args(list(args))[2]
@@ -23,7 +25,7 @@ class _Command(TyperCommand):
             harmless = getattr(parameter, "is_flag", False) and not parameter.secondary_opts
             if count > 1 and not (parameter.multiple or harmless or getattr(parameter, "count", False)):
                 name = " or ".join([*parameter.opts[:1], *parameter.secondary_opts])
-                raise labauto.InputError(f"{name} is given {count} times, but takes one value. Keep one of them.")
+                warn_of(f"{name} is given {count} times, but takes one value. Only the last counts.")
         return super().parse_args(ctx, args)
 
 
@@ -55,7 +57,7 @@ Method = Annotated[str, option("NAME", "auto, or one of the closed forms in docs
 Band = Annotated[str | None, option("FROM:TO", "Only these frequencies, as 1GHz:10GHz or :10GHz.")]
 SimulatedParts = Annotated[list[str] | None, option("NAME=FILE", "The truth of an `unknown` part, in a simulation.")]
 SimulatedVna = Annotated[str | None, option("MODEL", "The VNA to simulate.")]
-Seed = Annotated[int, typer.Option(metavar="N", min=0, help="The seed of the simulated noise.")]
+Seed = Annotated[int, typer.Option(metavar="N", min=0, help="The seed of the simulated noise and errors.")]
 Realtime = Annotated[bool, flag("--realtime", "Simulated sweeps take as long as real ones.")]
 
 

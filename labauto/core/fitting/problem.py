@@ -53,9 +53,11 @@ def _beyond_twelve_terms(experiment: Experiment, rows: dict[str, slice], measure
         shown = valid[names[0]]
         m, identity = np.zeros((len(names), len(measured), *shown.shape), dtype=complex), np.eye(len(shown))
         m[..., shown] = [measured[:, rows[name]] for name in names]
-        mixed = ((identity + m) @ (m * (1 - identity)))[..., shown]  # each value's share that came from an idle port
-        for name, own in zip(names, np.minimum(np.abs(mixed), np.abs(mixed - mixed.mean(axis=0))), strict=True):
-            error[:, rows[name]] = _RAW_MATCH * experiment.calibration[:, None] * own
+        idle = m * (1 - identity)  # the waves that an idle port's raw match sends back, to meet each wrong term
+        mixed = np.array([idle, (m * (1 + identity)) @ idle, m @ m @ idle])[..., shown]
+        own = np.minimum(power(mixed), power(mixed - mixed.mean(axis=1, keepdims=True))).sum(axis=0)
+        for name, square in zip(names, own, strict=True):
+            error[:, rows[name]] = _RAW_MATCH * experiment.calibration[:, None] * np.sqrt(square)
     return error
 
 

@@ -122,6 +122,21 @@ class TestWhatACalibrationLeaves:
             ratios.append(errors_over_uncertainty(result, device))
         assert np.mean(np.array(ratios) < 1.73) > 0.9
 
+    def test_an_amplifiers_gain_does_not_spoil_its_isolation(self, tmp_path):
+        amplifier = np.tile(np.array([[0.2, 0.01], [30, 0.3]], dtype=complex), (len(F), 1, 1))
+        steps = [
+            {"connect": {"dut.1": "vna.1", "dut.2": "vna.2"}, "file": amplifier},
+            {"connect": {"dut.1": "vna.2", "dut.2": "vna.1"}, "file": amplifier[:, ::-1, ::-1]},
+        ]
+        result = estimated(tmp_path, 1e-5, dut={"ports": 2, "active": True}, grade="lab", noise=1e-5, steps=steps)
+        assert result.uncertainty[:, 0, 1].max() < 2e-4
+
+    @pytest.mark.parametrize(("keys", "floor"), [({"crosstalk": "-60 dB"}, 1e-3), ({"grade": "lab"}, 1.2e-5)])
+    def test_crosstalk_bounds_how_well_a_stop_band_is_known(self, tmp_path, keys, floor):
+        steps = [{"connect": {"dut.1": "vna.1", "dut.2": "vna.2"}, "file": reflect(0.9, 2) + 1e-4 * THRU}]
+        result = estimated(tmp_path, dut={"ports": 2}, noise=1e-7, steps=steps, **keys)
+        np.testing.assert_allclose(result.uncertainty[:, 1, 0], floor, rtol=0.25)
+
     def test_a_non_reciprocal_device_is_still_named(self, tmp_path):
         device = smooth_device(0, F, 3, reciprocal=False)
         steps = by_pairs(device, miscalibrated(np.random.default_rng(0), 0.003))
@@ -190,6 +205,19 @@ class TestABadBench:
         result = estimated(tmp_path, 1e-4, dut=dut, parts=RESISTORS, steps=steps, **keys)
         assert result.verdict == "unusable"
         assert fact(result, "sweeps-unchanged")["steps"] == [f"s{k + 1}" for k in range(len(steps))]
+
+    def test_nothing_was_reconnected_while_the_cables_crept(self, tmp_path):
+        steps = by_pairs(np.tile(np.array([[0, 0.45, 0.8], [0.45, 0, 0], [0.8, 0, 0]], dtype=complex), (len(F), 1, 1)))
+        creep = np.exp(0.005j * F / F[-1])[:, None, None]
+        steps = [step | {"file": steps[0]["file"] * creep**k} for k, step in enumerate(steps)]
+        result = estimated(tmp_path, 1e-4, dut={"ports": 3, "reciprocal": True}, grade="lab", steps=steps)
+        assert (result.verdict, fact(result, "sweeps-unchanged")["steps"]) == ("unusable", ["s1", "s2", "s3"])
+
+    def test_loads_behind_thirty_decibels_did_change(self, tmp_path):
+        pad = CABLE * np.where(np.eye(2), 1, 0.035)
+        result = estimated(tmp_path, 1e-4, dut=RECIPROCAL, grade="lab", parts=RESISTORS, steps=on_loads(device=pad))
+        assert result.verdict in SOUND
+        assert "sweeps-unchanged" not in codes(result)
 
     def test_an_ideal_symmetric_device_on_an_exact_bench_is_sound(self, tmp_path):
         divider = np.tile((1 - np.eye(3)) / 2 + 0j, (len(F), 1, 1))

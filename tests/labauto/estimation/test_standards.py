@@ -112,6 +112,9 @@ class TestAnUnknownThru:
         np.testing.assert_allclose(result.parts["adapter"].s, adapter, atol=3e-5)
         assert not {"thru-sign", "switch-terms-assumed"} & {*codes(result)}
 
+    def test_without_a_delay_the_result_says_how_short_it_must_be(self, tmp_path):
+        assert fact(self.run(tmp_path, 0.1e-9)[0], "thru-short")["delay"] == pytest.approx(0.25 / (F[1] - F[0]))
+
     def test_without_switch_terms_the_result_says_what_it_assumes(self, tmp_path):
         result, _ = self.run(tmp_path, 1e-10, given=False)
         np.testing.assert_allclose(result.dut.s, DEVICE, atol=3e-5)
@@ -153,6 +156,17 @@ def test_the_noise_of_the_standards_is_in_the_uncertainty(tmp_path, terms):
     assert 0.85 < np.sqrt(np.mean(np.square(ratios))) < 1.15
 
 
+@pytest.mark.parametrize("stated", [{"noise": 1e-4}, {}])
+def test_raw_noise_grows_with_the_correction(tmp_path, terms, stated):
+    faint = {name: values * (0.03 if "transmission" in name else 1) for name, values in terms.items()}
+    steps = [{"connect": DIRECT, "file": [raw(faint, DEVICE)] * 2}]
+    standards = [*both_ports(faint), flush(faint)]
+    result = estimated(tmp_path, 1e-4, dut={"ports": 2}, calibration=standards, steps=steps, **stated)
+    ratio = errors_over_uncertainty(result, DEVICE)
+    assert np.sqrt(np.mean(ratio**2, axis=0)) == pytest.approx(np.ones((2, 2)), abs=0.4)
+    assert result.uncertainty[:, 1, 0].min() > 3e-3
+
+
 def test_a_kit_that_also_loads_the_hidden_port_is_wrong_alike_in_both_places(tmp_path, terms):
     """So behind a perfect thru its errors cancel."""
     real = {name: LOADS[name] + smooth(np.random.default_rng(k), 0.01) for k, name in enumerate(SOL)}
@@ -185,6 +199,11 @@ class TestRefusals:
     def test_one_standard_measured_in_the_place_of_another(self, tmp_path, terms, twice, scatter):
         with pytest.raises(InputError, match=r"^calibration: .* mixed up or too alike"):
             estimated(tmp_path, scatter, calibration=one_port(terms, real=LOADS | twice), **a_load(terms))
+
+    def test_a_thru_whose_ends_were_on_loads(self, tmp_path, terms):
+        standards = [*both_ports(terms), flush(terms) | {"file": raw(terms, reflect(0.1, 2))}]
+        with pytest.raises(InputError, match="shows no transmission above the noise"):
+            estimated(tmp_path, 1e-3, calibration=standards, **a_load(terms))
 
     def test_no_thru(self, tmp_path, terms):
         steps = [{"connect": DIRECT, "file": raw(terms, DEVICE)}]
