@@ -105,6 +105,7 @@ def voltages(
     from ..messages.summary import VOLTAGE_UNCERTAINTY
     from ..networks import port_voltages
     from ..networks.converting import keep_inputs
+    from ..networks.devices import files_of
 
     if out and out.suffix.lower() != ".csv":
         raise labauto.InputError(f"{out}: the table is CSV. Give --out a name that ends in .csv.")
@@ -115,7 +116,7 @@ def voltages(
         say(f"Uncertainty: {VOLTAGE_UNCERTAINTY[found.uncertainty_kind]}", err=not out)  # never into the table
     text = table_text(found.frequency, port_voltages.table_columns(found))
     if out:
-        keep_inputs(out, device, *map(Path, loads.values()))
+        keep_inputs(out, *files_of(device), *map(Path, loads.values()))
         write_atomically(out, text)
         say(f"Wrote {out}")
     else:

@@ -18,7 +18,7 @@ rejection-unresolved: The common-mode rejection is beyond what was measured
     value and uncertainty say.
     > Lower the uncertainty; the report says what rules it.
 tdr-points-bridged: The sweep has gaps
-    The step responses bridge {points:#point} without values, by interpolation.
+    The step responses bridge {points:#point} without a valid value, by interpolation.
 tdr-unsettled: The sweep is coarse for this device
     {names:list} may be wrong by about {error:number} of the step, beyond any stated uncertainty. The sweep shows
     {reach:s}, and the response lasts longer, begins before the step, or is noisy.

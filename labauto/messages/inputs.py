@@ -99,9 +99,9 @@ pseudo-inverse: The chain matrix is not square
 signs-unstated: Free signs are no longer stated
     {file} has free signs, and {out} does not say so: some of its phases may be 180° off.
 uncertainty-not-carried: The values have no uncertainty
-    {file} {known?lacks the draws of its error, which hold its correlations|is an estimate of unknown uncertainty}, so
-    these values have no uncertainty.
-    > {known?Estimate it again, with `labauto replay` or `labauto estimate`|Its report says what to state}.
+    {file} {known?lacks the draws of its error, which hold its correlations|is an estimate whose uncertainty is unknown,
+    at least in part}, so these values have no uncertainty.
+    > {known?Estimate it again, with `labauto replay` or `labauto estimate`|Its report says why}.
 voltage-phases-free: Only magnitudes are determined
     Only magnitudes are determined at {ports:ports}: the phase may be 180° off.
     > Settle the signs with `dut.signs` or a further step.

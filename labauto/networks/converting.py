@@ -18,8 +18,8 @@ from ..files.matrix_tables import write_matrices
 from ..files.sign_comments import signs_among
 from ..files.touchstone import write_touchstone
 from ..findings import Warn, warning
-from .derived import Options, Quantity, changed, rms_errors
-from .devices import Opened, is_result, open_device, plain_device, with_device_ports
+from .derived import Options, Quantity, changed, comment_lines, rms_errors
+from .devices import Opened, files_of, is_result, open_device, plain_device, with_device_ports
 from .matrices import (
     at_impedances,
     check_touchstone_name,
@@ -155,7 +155,7 @@ def convert_file(
 ) -> None:
     kind, group = _kind(to, out), None if load else outer
     _check_flags(kind, options)
-    keep_inputs(out, source, *grids, load, options.reference)
+    keep_inputs(out, *files_of(source), *grids, load, options.reference)
     with_errors = kind in QUANTITIES or is_result(source)
     original = open_device(source, warn) if with_errors else plain_device(str(source), read_network(source, warn))
     mixes = QUANTITIES[kind].mixes if kind in QUANTITIES else kind != "s"
@@ -172,7 +172,8 @@ def convert_file(
         return
     # Comments may speak of ports by number.
     network = device.network
-    network.comments = "" if ports or load or outer else original.network.comments
+    renumbered = "\n".join(comment_lines(device)) if with_errors else ""
+    network.comments = renumbered if ports or load or outer else original.network.comments
     _write_parameters(device, out, kind, group, warn)
     if original.free_signs and (out.suffix.lower() == ".csv" or not network.comments):
         warn(warning("signs-unstated", file=str(source), out=str(out)))

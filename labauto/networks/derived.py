@@ -10,7 +10,7 @@ import skrf as rf
 
 from labauto_sequences import InputError
 
-from ..core.arrays import Complex, Real, power
+from ..core.arrays import Complex, Mask, Real, power
 from ..core.fitting.draws import pack
 from ..files.atomic import write_atomically
 from ..files.matrix_tables import table_text, value_columns
@@ -83,18 +83,7 @@ def comment_lines(device: Opened, *, names: bool = True) -> list[str]:
     return list(filter(None, lines))
 
 
-def rms_errors(
-    device: Opened, function: Callable[[Complex], Values], warn: Warn, *, by_frequency: bool = True
-) -> dict[str, Real] | None:
-    """The rms error of each of `function(s)`, correlations included; None for a device without draws of its error.
-
-    The function gets the whole sweep, once for each draw, so it may be nonlinear and work across frequency.
-    """
-    drawn = device.drawn()
-    if not drawn.any():
-        if device.verdict is not None:
-            warn(warning("uncertainty-not-carried", file=device.name, known=device.uncertainty is not None))
-        return None
+def _scatter(device: Opened, function: Callable[[Complex], Values]) -> dict[str, Real]:
     with np.errstate(all="ignore"):
         values, count = function(device.network.s), 0
         total = {name: np.zeros(np.shape(value)) for name, value in values.items()}
@@ -102,20 +91,42 @@ def rms_errors(
             count += 1
             for name, value in function(s).items():
                 total[name] += power(value - values[name])
-    whole = (drawn | np.isnan(device.network.s).any(axis=(1, 2))).all()
-    for variance in total.values():
-        variance[~drawn if by_frequency else slice(0 if whole else None)] = np.nan
     return {name: np.sqrt(variance / count) for name, variance in total.items()}
+
+
+def rms_errors(
+    device: Opened, function: Callable[[Complex], Values], warn: Warn, *, by_frequency: bool = True
+) -> dict[str, Real] | None:
+    """The rms error of each of `function(s)`, correlations included; None for a device without draws of its error.
+
+    The function gets the whole sweep, once for each draw, so it may be nonlinear and work across frequency. Unless its
+    values are `by_frequency`, it must leave out the points that are not `usable`.
+    """
+    drawn = device.drawn()
+    if not drawn.any() or not (by_frequency or drawn[device.usable()].all()):
+        if device.verdict is not None:
+            warn(warning("uncertainty-not-carried", file=device.name, known=device.lacks_draws))
+        return None
+    errors = _scatter(device, function)
+    for rms in errors.values() if by_frequency else ():
+        rms[~drawn] = np.nan
+    return errors
 
 
 def changed(device: Opened, network: rf.Network, change: Callable[[Complex], Complex]) -> Opened:
     """The device as `network`, which `change` makes of its S, with its errors carried along."""
-    errors = rms_errors(device, lambda s: {"s": change(s)}, lambda _: None, by_frequency=False)
-    if errors is None:
-        return replace(device, network=network, uncertainty=None, draws=None)
-    variance = errors["s"].reshape(len(network.f), -1) ** 2
+
+    def near(points: Mask) -> Mask:
+        return np.asarray(np.interp(network.f, device.network.f, points) > 0)
+
+    after = replace(device, network=network, uncertainty=None, draws=None, unsolved=near(~device.usable()))
+    if not (drawn := device.drawn()).any():
+        return after
+    rms = _scatter(device, lambda s: {"s": change(s)})["s"]
+    rms[near(~drawn)] = np.nan
+    variance = rms.reshape(len(rms), -1) ** 2
     draws = [pack((network.s - change(s)).reshape(*variance.shape, 1), variance) for s in device.possible()]
-    return replace(device, network=network, uncertainty=errors["s"], draws=np.concatenate(draws, axis=2))
+    return replace(after, uncertainty=rms, draws=np.concatenate(draws, axis=2))
 
 
 def entries(symbol: str, matrices: np.ndarray) -> dict[str, np.ndarray]:

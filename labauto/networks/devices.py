@@ -16,7 +16,7 @@ from ..core.model.experiment import DUT
 from ..core.model.parameters import entry_index
 from ..files.grids import with_ports
 from ..files.result_folder.estimates import check_estimate, draws_beside, summary_beside, uncertainty_beside
-from ..files.result_folder.folder import SUMMARY, read_summary
+from ..files.result_folder.folder import SUMMARY, flag_mask, listed_files, read_summary
 from ..files.result_folder.summary import Summary
 from ..files.sign_comments import sign_comment, signs_among, signs_in_comments
 from ..findings import Warn
@@ -45,6 +45,14 @@ class Opened:
     simulated: bool = False
     names: list[str] = field(default_factory=list)
     """Of the ports, if they have any."""
+    lacks_draws: bool = False
+    """The estimate has an uncertainty, but not its correlations."""
+    unsolved: Mask | None = None
+
+    def usable(self) -> Mask:
+        """The frequencies that a calculation across the band may rest on."""
+        finite: Mask = np.isfinite(self.network.s).all(axis=(1, 2))
+        return finite if self.unsolved is None else finite & ~self.unsolved
 
     def port_label(self, index: int) -> str:
         return f"{index + 1} ({self.names[index]})" if self.names else str(index + 1)
@@ -96,10 +104,17 @@ def plain_device(name: str, network: rf.Network) -> Opened:
 
 
 def _estimated(device: Opened, estimate: Result | Summary) -> Opened:
-    findings = estimate.findings if isinstance(estimate, Result) else [f.worded() for f in estimate.findings]
+    if isinstance(estimate, Result):
+        findings, unsolved = estimate.findings, estimate.flags.get("unsolved")
+    else:
+        findings = [finding.worded() for finding in estimate.findings]
+        unsolved = flag_mask(estimate.flags.get("unsolved", []), len(device.network.f))
+    known = device.uncertainty is not None and not np.isnan(device.uncertainty).all()
     return replace(
         device,
-        uncertainty=None if device.uncertainty is None or np.isnan(device.uncertainty).all() else device.uncertainty,
+        uncertainty=device.uncertainty if known else None,
+        lacks_draws=known and device.draws is None,
+        unsolved=unsolved,
         verdict=estimate.verdict or "",
         sign_doubts=[finding for finding in findings if finding.code in _SIGN_DOUBTS],
         simulated=estimate.simulated,
@@ -108,6 +123,14 @@ def _estimated(device: Opened, estimate: Result | Summary) -> Opened:
 
 def is_result(path: Path) -> bool:
     return path.is_dir() or path.name == SUMMARY
+
+
+def files_of(path: Path) -> list[Path]:
+    """All that a result is made of, or else the file itself."""
+    if not is_result(path):
+        return [path]
+    folder = path if path.is_dir() else path.parent
+    return [folder / name for name in (SUMMARY, *listed_files(read_summary(folder)))]
 
 
 def open_device(device: Device, warn: Warn) -> Opened:

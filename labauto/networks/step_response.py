@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Complex, Real
-from ..core.rf.interpolation import interpolate
+from ..core.rf.interpolation import interpolate, interpolation_error
 
 RISE = 0.98
 """The time from 10 to 90 % of the step, times the highest frequency."""
@@ -53,20 +53,32 @@ def _misfit(frequency: Real, traces: Complex, grid: Real, period: Real, at_zero:
     return np.maximum(np.sqrt(np.mean(apart**2, axis=0)), apart[0] / 2)
 
 
-def step_responses(frequency: Real, traces: Complex, grid: Real, *, checked: bool = True) -> Steps:
-    """`traces` is (frequency, trace), and `grid` is from `harmonics`. The responses cover half a period."""
-    count, size = len(grid), _SAMPLES * len(grid)
-    order = np.arange(1, count + 1)[:, None]
-    spectrum = _window(order / count) * interpolate(frequency, traces[:, None], grid)[:, 0] / (2j * np.pi * order)
-    period = np.roll(size * np.fft.irfft(np.pad(spectrum, ((1, 0), (0, 0))), size, axis=0), _LEAD, axis=0)
-    # In periods from the start of the record. The second half is the time before the next step.
-    phase, shown = np.arange(size) / size, size // 2 + _LEAD
+def _shown(grid: Real) -> int:
+    """So many samples follow the step, or lead up to it. The rest of the period is the quiet time before the next."""
+    return _SAMPLES * len(grid) // 2 + _LEAD
+
+
+def _period(spectrum: Complex, grid: Real) -> tuple[Real, Real]:
+    """The step responses over one period, and the values at 0 Hz."""
+    order, size, shown = np.arange(1, len(grid) + 1)[:, None], _SAMPLES * len(grid), _shown(grid)
+    integral = np.pad(_window(order / len(grid)) * spectrum / (2j * np.pi * order), ((1, 0), (0, 0)))
+    period, phase = np.roll(size * np.fft.irfft(integral, size, axis=0), _LEAD, axis=0), np.arange(size) / size
     slope, level = np.polyfit(phase[shown:] - 1, period[shown:], 1)
-    period -= level + slope * phase[:, None]
-    time = (np.arange(shown) - _LEAD) / (_SAMPLES * grid[-1])
-    if not checked:
-        return Steps(time, period[:shown], np.full(traces.shape[1], np.nan))
+    return period - level - slope * phase[:, None], -slope
+
+
+def step_responses(frequency: Real, traces: Complex, grid: Real) -> Steps:
+    """`traces` is (frequency, trace), and `grid` is from `harmonics`. The responses cover half a period."""
+    (period, at_zero), shown = _period(interpolate(frequency, traces[:, None], grid)[:, 0], grid), _shown(grid)
     # A tail that outlasts the period bends the quiet stretch, and its error at the end is about this much of the bend.
-    bend = np.polyfit(phase[shown:] - 1, period[shown:], 2)[0] / 2
-    doubts = np.ptp(period[shown:], axis=0), np.abs(bend), _misfit(frequency, traces, grid, period, -slope)
-    return Steps(time, period[:shown], np.max(doubts, axis=0))
+    bend = np.polyfit(np.arange(len(period) - shown) / len(period), period[shown:], 2)[0] / 2
+    between = [interpolation_error(frequency, trace[:, None, None], grid).mean() for trace in traces.T]
+    doubts = np.ptp(period[shown:], axis=0), np.abs(bend), _misfit(frequency, traces, grid, period, at_zero), between
+    return Steps((np.arange(shown) - _LEAD) / (_SAMPLES * grid[-1]), period[:shown], np.max(doubts, axis=0))
+
+
+def quick_steps(frequency: Real, traces: Complex, grid: Real) -> Real:
+    """For the many draws of an error, where only differences count: one plain spline serves all traces."""
+    from scipy.interpolate import CubicSpline  # slow to import
+
+    return _period(CubicSpline(frequency, traces)(grid), grid)[0][: _shown(grid)]

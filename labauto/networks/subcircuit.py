@@ -104,7 +104,7 @@ def find_subcircuit(device: Opened, earlier: Sequence[Finding] = ()) -> Subcircu
     check_signs_and_solutions(device, either_sign(modes_of(device, None), device.free_signs), findings.append)
     if network.z0.imag.any() or (network.z0 != network.z0[0]).any():
         network = at_reference(network, 50.0)
-    present = np.isfinite(network.s).all(axis=(1, 2))
+    present = device.usable()
     frequency, s = network.f[present], network.s[present]
     if len(frequency) < _FEWEST_POINTS:
         raise InputError(

@@ -10,7 +10,6 @@ from labauto_sequences import InputError
 from labauto_sequences.units import format_quantity, parse_quantity
 
 from ..core.arrays import Complex, Real
-from ..core.rf.interpolation import interpolation_error
 from ..files.atomic import write_atomically
 from ..files.fillers import check_fillers
 from ..files.grids import describe_grid
@@ -21,7 +20,7 @@ from ..report.derived_plots import Curve, Plot, Section, real_curve
 from .derived import Derived, Options, check_csv, check_signs_and_solutions, pass_on, rms_errors, sign_columns
 from .devices import Device, Opened, open_device
 from .modes import Pairs, describe_ports, either_sign, entry_name, mode_impedances, mode_matrix, modes_of
-from .step_response import FEWEST_HARMONICS, RISE, harmonics, step_responses
+from .step_response import FEWEST_HARMONICS, RISE, harmonics, quick_steps, step_responses
 
 # Errors of a unit step. The first is 2 ohm in 50; beyond the second a profile misleads more than it shows.
 _WORTH_A_WARNING, _WORTHLESS = 0.02, 0.2
@@ -110,7 +109,7 @@ def find_tdr(
     if network.z0.imag.any() or (network.z0 != network.z0[0]).any():
         raise InputError(f"{device.name}: a step needs fixed, real reference impedances. Renormalise, as with --z0 50.")
     fillers = check_fillers(network, device.name, findings.append, mixed=pairs is not None)
-    present = np.isfinite(network.s).all(axis=(1, 2))
+    present = device.usable()
     frequency = network.f[present]
     grid, matrix = _grid(device.name, frequency, rise_time), mode_matrix(modes)
     if not present.all():
@@ -120,9 +119,7 @@ def find_tdr(
         return (matrix @ s[present] @ matrix.T).reshape(len(frequency), -1)
 
     names = [f"{entry_name(a, b)}_step" for a in modes for b in modes]
-    time, steps, doubt = step_responses(frequency, nominal := traces(network.s), grid)
-    for index, trace in enumerate(nominal.T):
-        doubt[index] = max(doubt[index], interpolation_error(frequency, trace[:, None, None], grid).mean())
+    time, steps, doubt = step_responses(frequency, traces(network.s), grid)
     absent = fillers.filled.ravel() if fillers and fillers.absent else np.zeros(len(names), dtype=bool)
     lost, reach = (doubt > _WORTHLESS) & ~absent, time[-1]
     if (lost | absent).all():
@@ -144,7 +141,7 @@ def find_tdr(
     check_signs_and_solutions(device, flipped, findings.append)
     rms = rms_errors(
         device,
-        lambda s: named(step_responses(frequency, traces(s), grid, checked=False).values),
+        lambda s: named(quick_steps(frequency, traces(s), grid)),
         findings.append,
         by_frequency=False,
     )

@@ -256,7 +256,7 @@ def _read_budget(folder: Path, sources: list[str], frequency: Real) -> dict[str,
         raise InputError(f"{error} Move it away to open the result without its budget by frequency.") from None
 
 
-def _mask(flagged: list[Stretch], points: int) -> Mask:
+def flag_mask(flagged: list[Stretch], points: int) -> Mask:
     mask = np.zeros(points, dtype=bool)
     for band in flagged:
         mask[band.first_point : band.first_point + band.points] = True
@@ -295,7 +295,7 @@ def read_result(folder: str | os.PathLike[str]) -> Result:
         budget={source: None if share == "unknown" else share for source, share in summary.budget.items()},
         budget_by_frequency=budget,
         draws={name: packed for name, packed in draws.items() if packed is not None},
-        flags={name: _mask(flagged, summary.points) for name, flagged in summary.flags.items()},
+        flags={name: flag_mask(flagged, summary.points) for name, flagged in summary.flags.items()},
         residuals={} if residuals is None else dict(zip(summary.steps, residuals[1:], strict=True)),
         expected_residual=None if residuals is None or np.isnan(residuals[0]).all() else residuals[0],
         misfit=None if summary.misfit == "unknown" else math.inf if summary.misfit == "infinite" else summary.misfit,

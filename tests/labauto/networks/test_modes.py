@@ -122,6 +122,13 @@ def test_a_table_of_modes_is_not_read_as_single_ended(cable, tmp_path):
         labauto.read_touchstone(tmp_path / "mixed.csv")
 
 
+@pytest.mark.parametrize("name", ["dut.s4p", "dut.uncertainty.csv"])
+def test_the_result_is_never_overwritten(cable, name):
+    before = (cable[1] / name).read_bytes()
+    assert command("convert", cable[1], cable[1] / name, "--z0", "75").status == 2
+    assert (cable[1] / name).read_bytes() == before
+
+
 def test_a_free_sign_within_a_pair_is_refused(tmp_path):
     save_result(made_up(4, free_signs=[[3, 4]]), tmp_path / "result")
     moved = (tmp_path / "result" / "dut.s4p").read_bytes()
@@ -198,3 +205,10 @@ def test_unfit_networks_and_flags_are_refused(tmp_path):
     ):
         assert command("convert", source, tmp_path / out, *flags).status == 2
     assert list(tmp_path.iterdir()) == [source]
+
+
+def test_the_report_takes_the_pairs(cable, tmp_path):
+    done = command("report", cable[1], "--pairs", "1,2:3,4", "--tdr", "--out", tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert (done.status, "Scd2_1" in page, "Zd1" in page) == (0, True, True)
+    assert command("report", cable[1], "--pairs", "1,9", "--out", tmp_path / "other.html").status == 2

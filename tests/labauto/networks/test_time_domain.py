@@ -5,11 +5,13 @@ import pytest
 import skrf as rf
 from numpy.testing import assert_allclose
 
-from labauto import InputError, renormalize, tdr
+from labauto import InputError, renormalize, spice, tdr
 from labauto.files.grids import as_network
 from labauto.files.touchstone import write_touchstone
+from labauto.report import save_result
 from support.command import labauto as command
 from support.derived import codes, converted, estimated, noisy, rms
+from support.results import made_up, mask
 
 F = 2e7 * np.arange(1, 151)
 
@@ -123,9 +125,10 @@ def test_gaps_are_bridged_and_unmeasured_paths_left_empty(tmp_path):
 
 
 @pytest.mark.slow
-def test_the_error_is_as_large_as_stated(tmp_path):
+@pytest.mark.parametrize("frequency", [F[1::2], np.linspace(1e6, 3e9, 81)], ids=["harmonic", "interpolated"])
+def test_the_error_is_as_large_as_stated(tmp_path, frequency):
     """The errors of one step response go together, so it takes many responses to tell."""
-    single = stepped(F[1::2])
+    single = stepped(frequency)
     device = as_network(single.f, np.kron(np.diag([1, 0.8, 0.6]), single.s))
     result = estimated(device, tmp_path, idle=["match"])
     table, _ = converted(tmp_path / "result", tmp_path / "tdr.csv", "--to", "tdr")
@@ -134,6 +137,17 @@ def test_the_error_is_as_large_as_stated(tmp_path):
     assert 0.6 < rms([ratio for name, ratio in ratios.items() if name.endswith("ohm")]) < 1.5
     old = tdr(dataclasses.replace(result, draws={}))
     assert (old.uncertainty, codes(old)["uncertainty-not-carried"]["known"]) == ({}, True)
+
+
+def test_unsolved_points_of_a_result_are_left_out(tmp_path):
+    network = lines(F, (50, 0.5), (75, 0.5))
+    network.s[3] = 0.7
+    result = made_up(2, frequency=F, dut=network, flags={"unsolved": mask(len(F), 3)})
+    assert codes(tdr(result))["tdr-points-bridged"] == {"points": 1}
+    assert spice(result).error < 1e-3
+    save_result(result, tmp_path / "result")
+    table, _ = converted(tmp_path / "result", tmp_path / "tdr.csv", "--to", "tdr", "--z0", "50")
+    assert np.interp(1.5e-9, table["time_s"], table["Z1_ohm"]) == pytest.approx(75, rel=2e-3)
 
 
 def test_a_free_sign_marks_the_transmissions(tmp_path):

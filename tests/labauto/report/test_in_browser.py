@@ -289,6 +289,7 @@ def test_nothing_is_drawn_across_the_gap_of_a_segmented_sweep(visit):
         assert not middle[len(middle) // 3 : -len(middle) // 3].any()
 
 
+@pytest.mark.slow
 def test_derived_quantities_are_plotted(visit):
     frequency = 2e7 * np.arange(1, 101)
     s = np.exp(-2j * np.pi * frequency * 2e-9)[:, None, None] * [[0.2, 0.6, -0.5], [0.6, 0, 0], [-0.5, 0, 0]]
