@@ -99,8 +99,8 @@ def rms_errors(
 ) -> dict[str, Real] | None:
     """The rms error of each of `function(s)`, correlations included; None for a device without draws of its error.
 
-    The function gets the whole sweep, once for each draw, so it may be nonlinear and work across frequency. Unless its
-    values are `by_frequency`, it must leave out the points that are not `usable`.
+    The function gets the whole sweep, once for each draw, so it may be nonlinear and work across frequency. Unless it
+    works `by_frequency`, each point by itself, there is no figure where a `usable` point lacks its draws.
     """
     drawn = device.drawn()
     if not drawn.any() or not (by_frequency or drawn[device.usable()].all()):
@@ -108,8 +108,9 @@ def rms_errors(
             warn(warning("uncertainty-not-carried", file=device.name, known=device.lacks_draws))
         return None
     errors = _scatter(device, function)
-    for rms in errors.values() if by_frequency else ():
-        rms[~drawn] = np.nan
+    for rms in errors.values():
+        if len(rms) == len(drawn):  # over frequency; a point without draws must not look exact
+            rms[~drawn] = np.nan
     return errors
 
 
