@@ -10,6 +10,7 @@ _NAMES = {
     "labauto_sequences": ["Bench", "InputError", "Sequence"],
     "labauto.result": ["Result"],
     "labauto.estimation.api": ["estimate", "deembed"],
+    "labauto.combining.api": ["combine"],
     "labauto.files.result_folder.folder": ["read_result"],
     "labauto.report": ["write_report"],
     "labauto.networks.port_voltages": ["Voltages", "voltages"],
@@ -40,6 +41,7 @@ if TYPE_CHECKING:
     from labauto_sequences import InputError as InputError
     from labauto_sequences import Sequence as Sequence
 
+    from .combining.api import combine as combine
     from .demos import demo as demo
     from .estimation.api import deembed as deembed
     from .estimation.api import estimate as estimate

@@ -4,7 +4,7 @@ import io
 import sys
 import warnings
 
-from . import characterising, demos, estimating, instruments, measuring, networks, planning, running  # noqa: F401
+from . import characterising, combining, demos, estimating, instruments, measuring, networks, planning, running  # noqa: F401
 from .app import app
 from .output import warn_of
 

@@ -8,7 +8,7 @@ from typing import Literal
 from labauto_drivers.cautions import Caution
 
 from ..findings import Finding, Warn, warning
-from . import bench, characterisation, derived, dry_run, estimate, inputs, instruments, lines, record, refusals
+from . import bench, combining, characterisation, derived, dry_run, estimate, inputs, instruments, lines, record, refusals
 from .formatting import Text, fill
 
 # By code. `docs/findings.md` lists them all.
@@ -17,6 +17,7 @@ TEXTS |= {**instruments.TEXTS, **record.TEXTS}
 TEXTS |= lines.TEXTS
 TEXTS |= derived.TEXTS
 TEXTS |= characterisation.TEXTS
+TEXTS |= combining.TEXTS
 
 AmbiguityKind = Literal["sign", "transposition", "solutions"]
 AMBIGUITIES: dict[str, AmbiguityKind] = {

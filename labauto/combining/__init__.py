@@ -1,0 +1,1 @@
+"""`combine`: an n-port from two-port files of its pairs of ports."""

@@ -1,0 +1,151 @@
+"""Files whose ports are not those of their names, found by trying other ports for them.
+
+Each port's reflection is in several files, and nearly the same in all. That picks a few likely corrections out of
+thousands, and a fit of the whole model at a few frequencies judges those.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cache
+from itertools import permutations
+
+import numpy as np
+
+from labauto_sequences import InputError
+
+from ..core.arrays import power, spread
+from ..core.closed_forms.starts import first_closed_form
+from ..core.diagnosis.trials import trial
+from ..core.fitting.noise import with_noise
+from ..core.model.experiment import DUT
+from ..core.model.parameters import Parameters
+from ..core.threads import one_blas_thread
+from ..estimation.sweeps import measured_experiment
+from ..findings import Warn, warning
+from ..messages.combining import disagreement, undecided
+from .names import Pair
+from .one_grid import on_grid
+from .pair_files import PairFile, check_complete
+from .sequence import Setup
+
+Labels = tuple[Pair, ...]
+"""The ports of each file."""
+
+_POINTS, _SUSPECTS, _TRIED, _ROUNDS = 7, 4, 6, 4
+_NOISE = 1e-3  # where none is stated. Fits are only compared with one another, so it need not be right
+_SOUND = 3.0  # χ² for each spare value, below which there is nothing to explain
+_STRIKING = 10.0  # a correction must lower it by this factor
+_DEARER = 1.5  # the factor by which each further file that a correction changes must lower it
+
+
+class Judge:
+    """How well the files fit other ports than their own."""
+
+    def __init__(self, files: Sequence[PairFile], setup: Setup) -> None:
+        whole = np.all([np.isfinite(file.network.s).all(axis=(1, 2)) for file in files], axis=0)
+        frequency = files[0].network.f[whole if whole.any() else slice(None)]
+        few = frequency[spread(len(frequency), _POINTS)]
+        self._files = [replace(file, network=on_grid(file.network, few)) for file in files]
+        self._setup, self._ports = replace(setup, same_connection=False), setup.keys["dut"]["ports"]
+        self.labels: Labels = tuple(file.pair for file in files)
+        self.misfit = cache(self._misfit)
+        traces = np.nan_to_num([file.network.s[:, k, k] for file in self._files for k in (0, 1)])
+        self._held = np.array([name in (file.measure or name) for file in files for name in ("S11", "S22")])
+        self._distance = np.sqrt(power(traces[:, None] - traces).mean(axis=2))
+
+    @one_blas_thread()
+    def _misfit(self, labels: Labels) -> float:
+        files = [replace(file, pair=pair) for file, pair in zip(self._files, labels, strict=True)]
+        experiment = measured_experiment(self._setup.inputs(files), lambda _: None).experiment
+        experiment = with_noise(experiment, np.full(len(experiment.frequency), _NOISE))
+        points = len(experiment.frequency)
+        start = {name: np.zeros((points, u.ports, u.ports), dtype=complex) for name, u in experiment.unknowns.items()}
+        with np.errstate(all="ignore"):
+            if solved := first_closed_form(experiment):
+                start = Parameters(experiment).matrices(np.nan_to_num(solved.x))
+            else:
+                for file in files:
+                    start[DUT][:, *np.ix_(*[np.subtract(file.pair, 1)] * 2)] = np.nan_to_num(file.network.s)
+            return float(np.nan_to_num(trial(experiment, start, search=False).ratio, nan=np.inf, posinf=np.inf))
+
+    def _discord(self, labels: Labels) -> np.ndarray:
+        """For each file, how far its reflections lie from the others' at the same ports."""
+        ports = np.ravel(labels)
+        same = (ports[:, None] == ports) & self._held[:, None] & self._held
+        return np.asarray((self._distance * same).sum(axis=1) / np.maximum(same.sum(axis=1), 1)).reshape(-1, 2).sum(1)
+
+    def _corrections(self, labels: Labels) -> Iterator[Labels]:
+        """A suspect on any other ports, alone or in exchange for the file that has them; or reversed with another."""
+        yield tuple(pair[::-1] for pair in labels)
+        for k in np.argsort(-self._discord(labels))[:_SUSPECTS].tolist():
+            for other in range(len(labels)):
+                yield tuple(own[::-1] if j in (k, other) else own for j, own in enumerate(labels))
+            for pair in permutations(range(1, self._ports + 1), 2):
+                moved = (*labels[:k], pair, *labels[k + 1 :])
+                yield moved
+                for other in (j for j, own in enumerate(labels) if j != k and {*own} == {*pair}):
+                    yield from ((*moved[:other], own, *moved[other + 1 :]) for own in (labels[k], labels[k][::-1]))
+
+    def changed(self, labels: Labels) -> list[int]:
+        return [k for k, pair in enumerate(labels) if pair != self.labels[k]]
+
+    def _allowed(self, labels: Labels) -> bool:
+        return not any(self._files[k].source == "flag" for k in self.changed(labels))
+
+    def better_labels(self) -> list[Labels]:
+        """The simplest that explains the misfit, and then any different ones that fit as well."""
+        best, tried = self.labels, [self.labels]
+        for _ in range(_ROUNDS):
+            if self.misfit(best) < _SOUND:
+                break
+            likely = sorted(filter(self._allowed, {*self._corrections(best)} - {*tried}))
+            tried += sorted(likely, key=lambda own: self._discord(own).sum())[:_TRIED]
+            before, best = (
+                best,
+                min(tried, key=lambda own: self.misfit(own) * _DEARER ** min(len(self.changed(own)), 4)),
+            )
+            if best == before:
+                break
+        if not self.misfit(best) * _STRIKING < self.misfit(self.labels) < np.inf:
+            return []
+        others = (own for own in tried if any(own[k] != best[k] for k in self.changed(best)))
+        return [best, *(own for own in others if self.misfit(own) < _DEARER * self.misfit(best))]
+
+
+def with_parameter_names(files: Sequence[PairFile], setup: Setup, warn: Warn) -> list[PairFile]:
+    """S31.s2p may have port 3 on the VNA's port 1, or be the transmission from port 1. The sweeps tell which."""
+    if not any(file.source == "parameter" for file in files):
+        return list(files)
+    judge = Judge(files, setup)
+    ways = [
+        tuple(order(file.pair) if file.source == "parameter" else file.pair for file in files)
+        for order in (lambda pair: pair, lambda pair: (min(pair), max(pair)), lambda pair: pair[::-1])
+    ]
+    least = max(min(map(judge.misfit, ways)), _SOUND / _STRIKING)
+    fitting = [way for way in dict.fromkeys(ways) if judge.misfit(way) <= _STRIKING * least]
+    falling = [file.path.name for file in files if file.source == "parameter" and file.pair[0] > file.pair[1]]
+    if falling and len(fitting) > 1:
+        example = next(k for k, file in enumerate(files) if file.path.name == falling[0])
+        warn(warning("pair-order-assumed", files=falling, file=falling[0], ports=fitting[0][example]))
+    return [replace(file, pair=pair) for file, pair in zip(files, fitting[0], strict=True)]
+
+
+def with_mistakes_mended(files: Sequence[PairFile], setup: Setup, warn: Warn) -> list[PairFile]:
+    """Refuses if there are two ways to do so, or if it leaves a pair without a file."""
+    judge = Judge(files, setup)
+    if not (found := judge.better_labels()):
+        return list(files)
+    changes, rival = (
+        [{"file": str(files[k].path), "named": files[k].pair, "fits": own[k]} for k in judge.changed(own)]
+        for own in [*found, judge.labels][:2]
+    )
+    mended = [replace(file, pair=pair) for file, pair in zip(files, found[0], strict=True)]
+    finding = warning("pair-misnamed", changes=changes, rival=rival)
+    if rival:
+        raise InputError(undecided(finding.facts))
+    try:
+        check_complete(mended, setup.keys["dut"]["ports"], setup.keys["dut"]["reciprocal"])
+    except InputError as error:
+        raise InputError(f"{disagreement(finding.facts)}\n{error}") from None
+    warn(finding)
+    return mended
