@@ -80,6 +80,7 @@ def combine(
         "grade": grade or "lab",
         "noise": dict(noise) if isinstance(noise, Mapping) else noise,
     }
+    given: Mapping[int | None, StrPath | float]
     given = loads if isinstance(loads, Mapping) else {} if loads is None else {None: loads}
     setup = Setup(keys, idle_loads(given, ports, z0, warnings.append), same_connection)
     try:

@@ -65,7 +65,8 @@ class Judge:
                 start = Parameters(experiment).matrices(np.nan_to_num(solved.x))
             else:
                 for file in files:
-                    start[DUT][:, *np.ix_(*[np.subtract(file.pair, 1)] * 2)] = np.nan_to_num(file.network.s)
+                    ports = np.subtract(file.pair, 1)
+                    start[DUT][:, ports[:, None], ports] = np.nan_to_num(file.network.s)
             return float(np.nan_to_num(trial(experiment, start, search=False).ratio, nan=np.inf, posinf=np.inf))
 
     def _discord(self, labels: Labels) -> np.ndarray:
@@ -102,7 +103,7 @@ class Judge:
             tried += sorted(likely, key=lambda own: self._discord(own).sum())[:_TRIED]
             before, best = (
                 best,
-                min(tried, key=lambda own: self.misfit(own) * _DEARER ** min(len(self.changed(own)), 4)),
+                min(tried, key=lambda own: self.misfit(own) * _DEARER ** min(len(self.changed(own)), _ROUNDS)),
             )
             if best == before:
                 break

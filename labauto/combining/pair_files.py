@@ -3,12 +3,13 @@
 import glob
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations, permutations
 from pathlib import Path
 from typing import Literal
 
+import numpy as np
 import skrf as rf
 
 from labauto_sequences import InputError
@@ -18,12 +19,27 @@ from labauto_sequences.wording import count
 
 from ..files.fillers import filler_values
 from ..files.touchstone import load_touchstone
+from ..files.touchstone.traces import missing_values
 from ..findings import Warn
 from ..inputs import StrPath
 from ..messages.formatting import listing
 from .names import Pair, Reading, read_names
 
-_SUFFIXES = (".s2p", ".ts", ".z2p", ".y2p", ".cti", ".citi", ".cit", ".mdf", ".mdif", ".csv")  # the most exact first
+_SUFFIXES = (
+    ".s2p",
+    ".ts",
+    ".z2p",
+    ".y2p",
+    ".cti",
+    ".citi",
+    ".cit",
+    ".mdf",
+    ".mdif",
+    ".csv",
+    ".dat",
+    ".s1p",
+)  # the most exact first
+_TRACE = re.compile(r"(?<!\d)[Ss][12][12](?!\d)(?!.*[Ss][12][12])")  # the last in a name
 _ALL = ("S11", "S21", "S12", "S22")
 _MOST_LISTED = 30
 
@@ -43,24 +59,31 @@ class PairFile:
         return [(self.pair[i - 1], self.pair[j - 1]) for i, j in map(parse_parameter, self.measure or _ALL)]
 
 
+def _whole_sweeps(paths: Sequence[Path]) -> list[Path]:
+    """Files of one trace each, from p13_S11.csv on, as the reader names their set: p13_Sij.csv."""
+    sets = {path: path.with_name(_TRACE.sub("Sij", path.name)) for path in paths}
+    begun = {sets[path] for path in paths if (trace := _TRACE.search(path.name)) and trace[0][1:] == "11"}
+    return [sets[path] if sets[path] in begun and path.suffix.lower() != ".s2p" else path for path in paths]
+
+
 def _in_folder(folder: Path) -> list[Path]:
     """One file for each sweep, which a VNA may have saved in several formats."""
     held = [p for p in folder.iterdir() if p.is_file() and p.suffix.lower() in _SUFFIXES and p.name[0] != "."]
-    if not held:
+    if not (held := [p for p in _whole_sweeps(held) if p.suffix.lower() != ".s1p" or not p.exists()]):
         raise InputError(f"{folder}: it holds no two-port files, such as p12.s2p. Give the folder that does.")
     return sorted({p.stem: p for p in sorted(held, key=lambda p: -_SUFFIXES.index(p.suffix.lower()))}.values())
 
 
 def find_files(arguments: Iterable[StrPath]) -> dict[Path, bool]:
     """Each file once, and whether it was asked for or only lay in a folder. Windows leaves wildcards to us."""
-    found: dict[Path, tuple[Path, bool]] = {}
+    asked, lying = list[Path](), list[Path]()
     for argument in map(Path, arguments):
-        matches = [argument] if argument.exists() else sorted(map(Path, glob.glob(str(argument))))  # noqa: PTH207
-        if not matches:
+        is_plain = argument.exists() or ("sij" in argument.name.lower() and not glob.has_magic(str(argument)))
+        if not (matches := [argument] if is_plain else sorted(map(Path, glob.glob(str(argument))))):  # noqa: PTH207
             raise InputError(f"{argument}: there is no such file or folder. Check the name and the working folder.")
-        for match in matches:
-            for path in _in_folder(match) if match.is_dir() else [match]:
-                found.setdefault(path.resolve(), (path, path == match))
+        asked += [match for match in matches if not match.is_dir()]
+        lying += [path for match in matches if match.is_dir() for path in _in_folder(match)]
+    found = {path.resolve(): (path, False) for path in lying} | {p.resolve(): (p, True) for p in _whole_sweeps(asked)}
     if not found:
         raise InputError("combine: no files were given. Name the two-port files, or their folder.")
     return dict(found.values())
@@ -99,7 +122,8 @@ def _step_names(paths: Sequence[Path]) -> list[str]:
 
 
 def _two_port(path: Path, warn: Warn) -> rf.Network:
-    if (network := load_touchstone(path, warn)).nports != 2:
+    network = load_touchstone(path, lambda note: None if note.code == "file-values-missing" else warn(note))
+    if network.nports != 2:
         raise InputError(
             f"{path}: it has {count(network.nports, 'port')}, but a pair's sweep has two. Leave it out; "
             "an idle port's load goes with --load."
@@ -107,11 +131,15 @@ def _two_port(path: Path, warn: Warn) -> rf.Network:
     return network
 
 
-def _measured(networks: Sequence[rf.Network]) -> list[tuple[str, ...] | None]:
-    """Copies may be a symmetric device's true values, but not in every file of a set that has both directions."""
+def _measured(networks: Sequence[rf.Network]) -> Iterator[tuple[str, ...] | None]:
+    """Copies may be a symmetric device's true values, but not in every file of a set."""
     found = [filler_values(network) for network in networks]
     every = len(found) > 1 and all(own and own.filled.all(axis=0).any() for own in found)
-    return [own.measured if own and (own.certain or every) else None for own in found]
+    for network, own in zip(networks, found, strict=True):
+        if (missing := missing_values(network)).any():
+            yield tuple(parameter_name(row + 1, column + 1) for column, row in np.argwhere(~missing.T))
+        else:
+            yield own.measured if own and (own.certain or every) else None
 
 
 def read_files(
@@ -167,7 +195,7 @@ def check_complete(files: Sequence[PairFile], ports: int, reciprocal: bool) -> N
         other = row if row != column else 1 + (column == 1)
         raise InputError(
             f"combine: no file holds {listing([parameter_name(*entry) for entry in lacking], _MOST_LISTED)}, since "
-            "some hold fillers where the VNA measured nothing. Measure the other way round too, as with the VNA's "
+            "some lack values, or hold fillers in their place. Measure the other way round too, as with the VNA's "
             f"port 1 on port {column} in p{column}_{other}.s2p"
             + (", or give --reciprocal if the device is." if not reciprocal and row != column else ".")
         )

@@ -22,9 +22,10 @@ from .pair_files import PairFile
 
 SEQUENCE, COPIES = "sequence.yaml", "inputs"
 _SIGNATURE = "Written by labauto combine"
-# Rms. A grade's figure is for a part that comes with a model, and a termination off the shelf has none. From four ports
-# on, a load shows in the sweeps as much as it matters, so a wide figure costs little, while a narrow one biases the fit.
-ANY_TERMINATION = 0.1
+# A grade's figure is for a part that comes with a model, and a termination off the shelf has none. From four ports on
+# the sweeps determine each load as far as it matters, so its rms figure need only keep the fit from straying, and a
+# narrow one would bias it. Three ports leave one combination of the loads unseen, so the figure must be a real one.
+_DETERMINED, _UNSEEN = 0.3, 0.1
 
 
 @dataclass(frozen=True)
@@ -42,12 +43,17 @@ def reference_impedance(files: Iterable[PairFile]) -> float:
     return max(plain, key=lambda ohms: (plain[ohms], ohms == 50), default=50.0)
 
 
-def _load(given: StrPath | float | None, z0: float, warn: Warn) -> Load:
+def _load(given: StrPath | float | None, ports: int, z0: float, warn: Warn) -> Load:
     if given is None:
-        return Load({"resistor": z0, "uncertainty": ANY_TERMINATION}, f"near {z0:g} ohm, fitted")
-    kinds = {"match": {"resistor": z0}, "open": {"open": 0.0}, "short": {"short": 0.0}, "unknown": {"unknown": 1}}
+        return Load({"resistor": z0, "uncertainty": _DETERMINED if ports > 3 else _UNSEEN}, f"near {z0:g} ohm, fitted")
+    kinds: dict[str, dict[str, float]] = {
+        "match": {"resistor": z0},
+        "open": {"open": 0.0},
+        "short": {"short": 0.0},
+        "unknown": {"unknown": 1},
+    }
     if isinstance(given, str) and given.lower() in kinds:
-        return Load(kinds[given.lower()], given.lower())  # type: ignore[arg-type]
+        return Load(kinds[given.lower()], given.lower())
     if not isinstance(given, float | int) and (path := Path(given)).is_file():
         if (network := load_touchstone(path, warn)).nports != 1:
             raise InputError(f"--load: {path} has {network.nports} ports, but a load has one. Give its .s1p file.")
@@ -65,7 +71,7 @@ def idle_loads(given: Mapping[int | None, StrPath | float], ports: int, z0: floa
     for port in given:
         if port is not None and port not in range(1, ports + 1):
             raise InputError(f"--load: the device has no port {port}. Number them from 1 to {ports}.")
-    loads = {port: _load(given.get(port), z0, warn) for port in {None, *given}}
+    loads = {port: _load(given.get(port), ports, z0, warn) for port in {None, *given}}
     return {port: loads.get(port, loads[None]) for port in range(1, ports + 1)} if ports > 2 else {}
 
 
@@ -78,7 +84,7 @@ class Setup:
     same_connection: bool
 
     def inputs(self, files: Sequence[PairFile]) -> Inputs:
-        parts, networks = {}, {}
+        parts, networks = {}, dict[str, rf.Network]()
         for port, load in self.loads.items():
             parts[f"load{port}"] = load.part or {"file": f"{COPIES}/load{port}.s1p"}
             networks |= {} if load.network is None else {f"{COPIES}/load{port}.s1p": load.network}

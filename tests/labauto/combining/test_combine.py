@@ -248,3 +248,24 @@ def test_only_its_own_files_are_replaced(tmp_path):
     with pytest.raises(labauto.InputError, match=r"sequence\.yaml"):
         labauto.combine(bench.folder, out=out)
     assert (out / "sequence.yaml").read_text() == "name: mine"
+
+
+@pytest.mark.parametrize("given", ["", "*.s1p"], ids=["folder", "wildcard"])
+def test_a_file_for_each_trace_of_a_one_path_vna(tmp_path, given):
+    bench = Bench(tmp_path, 3, reflection=0)
+    for a, b in permutations(range(1, 4), 2):
+        for row in (0, 1):
+            bench.save(f"p{a}{b}_S{row + 1}1.s1p", bench.sweep(a, b)[:, row, 0, None, None])
+    result = labauto.combine(bench.folder / given, out=tmp_path / "out")
+    assert result.warnings == labauto.estimate(tmp_path / "out" / "sequence.yaml").warnings == []
+    assert bench.error(result) < 1e-3
+
+
+def test_other_formats_and_one_sweep_saved_in_two(tmp_path):
+    bench = Bench(tmp_path, 3, reflection=0).all_pairs()
+    for name in ("p12", "p13"):
+        assert command("convert", bench.folder / f"{name}.s2p", bench.folder / f"{name}.csv").status == 0
+    (bench.folder / "p13.s2p").unlink()
+    result = labauto.combine(bench.folder)
+    assert [file[-7:] for file in result.provenance["Sweep files"].values()] == ["p12.s2p", "p13.csv", "p23.s2p"]
+    assert bench.error(result) < 1e-3
