@@ -1,5 +1,6 @@
 """Makes the manual's pictures from the product, with Chromium: `python docs/pictures.py [NAME ...]`."""
 
+import contextlib
 import shutil
 import sys
 import tempfile
@@ -61,7 +62,20 @@ def spice(folder: Path) -> None:
     photograph(folder / "page.html", "#derived-0", "spice")
 
 
-PICTURES = [mixed_mode, tdr, spice]
+def combine(folder: Path) -> None:
+    """The page's coupler, against the matrix as it would be assembled by hand."""
+    with contextlib.chdir(folder):
+        exec((DOCS / "combine.md").read_text(encoding="utf-8").split("```")[1].removeprefix("python"), {})
+    result = labauto.combine(folder / "coupler", reciprocal=True)
+    by_hand = result.dut.copy()
+    for file in sorted((folder / "coupler").iterdir()):
+        ports = np.array([int(digit) - 1 for digit in file.stem[-2:]])
+        by_hand.s[:, ports[:, None], ports] = rf.Network(str(file)).s
+    labauto.write_report(result, folder / "page.html", compare=by_hand)
+    photograph(folder / "page.html", "#s-parameters .overview >> nth=0", "combine")
+
+
+PICTURES = [combine, mixed_mode, tdr, spice]
 
 if __name__ == "__main__":
     for picture in PICTURES:

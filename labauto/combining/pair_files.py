@@ -166,13 +166,16 @@ def read_files(
         tell(f"Not used: {_unclear(path, [])}")
     used = [path for path in paths if path not in skipped]
     networks = [_two_port(path, warn) for path in used]
+    measures = list(_measured(networks))
+    for network in networks:
+        network.s[:, missing_values(network)] = 0  # as a Touchstone file has them
     files = [
         PairFile(path, name, stated[path], network, measure, "flag")
         if path in stated
         else PairFile(
             path, name, named[path][0].pair, network, measure, "parameter" if named[path][0].is_parameter else "name"
         )
-        for path, name, network, measure in zip(used, _step_names(used), networks, _measured(networks), strict=True)
+        for path, name, network, measure in zip(used, _step_names(used), networks, measures, strict=True)
     ]
     return sorted(files, key=lambda file: (sorted(file.pair), file.pair))
 

@@ -8,7 +8,19 @@ from typing import Literal
 from labauto_drivers.cautions import Caution
 
 from ..findings import Finding, Warn, warning
-from . import bench, combining, characterisation, derived, dry_run, estimate, inputs, instruments, lines, record, refusals
+from . import (
+    bench,
+    characterisation,
+    combining,
+    derived,
+    dry_run,
+    estimate,
+    inputs,
+    instruments,
+    lines,
+    record,
+    refusals,
+)
 from .formatting import Text, fill
 
 # By code. `docs/findings.md` lists them all.

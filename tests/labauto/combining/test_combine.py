@@ -12,7 +12,7 @@ from labauto.files.grids import as_network
 from labauto.files.touchstone import write_touchstone
 from support.command import labauto as command
 
-F = np.linspace(1e8, 3e9, 9)
+F = np.linspace(1e8, 3e9, 25)
 
 
 def rms(values):
@@ -29,7 +29,7 @@ class Bench:
         self.folder.mkdir()
         self.u, self.v = (np.linalg.qr(self.gaussian(ports, ports))[0] for _ in range(2))
         self.v = self.u.T if reciprocal else self.v
-        self.delays = self.rng.uniform(0.1e-9, 1e-9, ports)
+        self.delays = self.rng.uniform(0.1e-9, 0.6e-9, ports)
         self.loads = reflection * np.exp(2j * np.pi * self.rng.uniform(size=ports))
         self.s = self.device(F)
 
@@ -190,7 +190,7 @@ def test_ports_that_the_user_states_are_never_changed(tmp_path):
 
 
 def test_files_on_other_grids_and_impedances(tmp_path):
-    bench, fine = Bench(tmp_path, 4).all_pairs(), np.linspace(3e8, 4e9, 201)
+    bench, fine = Bench(tmp_path, 4).all_pairs(), np.linspace(2e8, 4e9, 201)
     bench.save("p12.s2p", bench.sweep(1, 2, fine), fine)
     bench.save("p34.s2p", rf.network.renormalize_s(bench.sweep(3, 4), 50, 75), z0=75)
     result = labauto.combine(bench.folder)
@@ -210,7 +210,8 @@ def test_loads_that_are_given(tmp_path, loads, reflections):
     bench = Bench(tmp_path, 4)
     bench.loads = np.array(reflections, dtype=complex)
     result = labauto.combine(bench.all_pairs().folder, loads=loads)
-    assert result.verdict == "trusted"
+    assert result.misfit < 1
+    assert list(result.parts) == ["load4"] * (loads == {4: "unknown"})
     assert bench.error(result) < 2e-3
 
 
