@@ -78,8 +78,10 @@ def find_files(arguments: Iterable[StrPath]) -> dict[Path, bool]:
     """Each file once, and whether it was asked for or only lay in a folder. Windows leaves wildcards to us."""
     asked, lying = list[Path](), list[Path]()
     for argument in map(Path, arguments):
-        is_plain = argument.exists() or ("sij" in argument.name.lower() and not glob.has_magic(str(argument)))
-        if not (matches := [argument] if is_plain else sorted(map(Path, glob.glob(str(argument))))):  # noqa: PTH207
+        is_set = "sij" in argument.name.lower() and not re.search("[*?]", str(argument))
+        pattern = str(argument).replace("[", "[[]")  # brackets are common in folders' names
+        matches = [argument] if argument.exists() or is_set else sorted(map(Path, glob.glob(pattern)))  # noqa: PTH207
+        if not matches:
             raise InputError(f"{argument}: there is no such file or folder. Check the name and the working folder.")
         asked += [match for match in matches if not match.is_dir()]
         lying += [path for match in matches if match.is_dir() for path in _in_folder(match)]

@@ -25,7 +25,7 @@ def codes(result):
 
 class Bench:
     def __init__(self, folder, ports, *, reciprocal=True, reflection=0.03, seed=1):
-        self.folder, self.ports, self.rng = folder / "pairs", ports, np.random.default_rng(seed)
+        self.folder, self.ports, self.rng = folder / "pairs [1]", ports, np.random.default_rng(seed)
         self.folder.mkdir()
         self.u, self.v = (np.linalg.qr(self.gaussian(ports, ports))[0] for _ in range(2))
         self.v = self.u.T if reciprocal else self.v
