@@ -28,6 +28,8 @@ BY_STYLE = {
 FILLERS = {"file": "x", "zero": ["S12"], "copies": [["S22", "S11"]]}
 FOR_FUNCTIONS = {
     "free-sign": {"ports": [2], "parts": ["box"], "faint": True, "longest_delay": 1e-9},
+    "pair-misnamed": {"changes": [{"file": "x", "named": [1, 2], "fits": [2, 1]}], "rival": []},
+    "pair-order-assumed": {"files": ["x"], "file": "x", "ports": [2, 1]},
     "fillers": FILLERS,
     "fillers-fitted": FILLERS,
     "sweep-copied": {"pairs": [["a", "a"], ["a", "b"]]},
