@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import skrf as rf
 from playwright.sync_api import sync_playwright
+from scipy.linalg import expm
 
 import labauto
 
@@ -75,7 +76,41 @@ def combine(folder: Path) -> None:
     photograph(folder / "page.html", "#s-parameters .overview >> nth=0", "combine")
 
 
-PICTURES = [combine, mixed_mode, tdr, spice]
+def _cable(folder: Path) -> tuple[labauto.Result, np.ndarray]:
+    """A metre of two wires, from its near end on a simulated bench. And roughly its characteristic impedance."""
+    f, inductance = np.linspace(10e6, 260e6, 251)[:, None, None], np.array([[620, 240], [240, 540]]) * 1e-9
+    z = 2e-4 * np.sqrt(f) * np.eye(2) + 2j * np.pi * f * inductance
+    y = (0.002 + 1j) * 2 * np.pi * f * np.array([[46, -21], [-21, 55]]) * 1e-12
+    s = labauto.convert(expm(np.block([[0 * z, z], [y, 0 * y]])), "s", kind="abcd")
+    near = {"dut.1": "vna.1", "dut.2": "vna.2"}
+    steps = [{"name": end, "connect": near | {"dut.3": end, "dut.4": end}} for end in ("open", "short")]
+    sweep = {"start": f.min(), "stop": f.max(), "points": len(f)}
+    sequence = labauto.Sequence(dut={"ports": 4, "uniform_line": True}, sweep=sweep, noise=1e-3, steps=steps)
+    return labauto.run(
+        sequence, simulate=rf.Network(f=f.ravel(), f_unit="Hz", s=s), out=folder / "result"
+    ), inductance * 1.9e8
+
+
+def open_short(folder: Path) -> None:
+    _cable(folder)
+    photograph(folder / "result" / "report.html", "#s-parameters .detail", "open-short")
+
+
+def line_parameters(folder: Path) -> None:
+    result = _cable(folder)[0]
+    labauto.write_report(result, folder / "page.html", add=[labauto.line_parameters(result, "1m")])
+    photograph(folder / "page.html", "#derived-0", "line-parameters")
+
+
+def topological(folder: Path) -> None:
+    result, impedance = _cable(folder)
+    ends = labauto.convert(np.tile(np.kron(np.eye(2), impedance), (len(result.dut.f), 1, 1)), "s", kind="z")
+    found = labauto.topological(result, rf.Network(frequency=result.dut.frequency, s=ends))
+    labauto.write_report(result, folder / "page.html", add=[found])
+    photograph(folder / "page.html", "#derived-0", "topological")
+
+
+PICTURES = [combine, mixed_mode, tdr, spice, open_short, line_parameters, topological]
 
 if __name__ == "__main__":
     for picture in PICTURES:

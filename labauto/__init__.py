@@ -14,6 +14,8 @@ _NAMES = {
     "labauto.files.result_folder.folder": ["read_result"],
     "labauto.report": ["write_report"],
     "labauto.networks.port_voltages": ["Voltages", "voltages"],
+    "labauto.networks.lines": ["LineParameters", "line_parameters"],
+    "labauto.networks.topological": ["Topological", "topological", "from_topological"],
     "labauto.networks.modes": ["MixedMode", "mixed_mode"],
     "labauto.networks.time_domain": ["Tdr", "tdr"],
     "labauto.networks.subcircuit": ["Subcircuit", "spice"],
@@ -48,6 +50,8 @@ if TYPE_CHECKING:
     from .files.result_folder.folder import read_result as read_result
     from .files.touchstone import read_touchstone as read_touchstone
     from .measuring import measure as measure
+    from .networks.lines import LineParameters as LineParameters
+    from .networks.lines import line_parameters as line_parameters
     from .networks.matrices import convert as convert
     from .networks.matrices import embed as embed
     from .networks.matrices import renormalize as renormalize
@@ -59,6 +63,9 @@ if TYPE_CHECKING:
     from .networks.subcircuit import spice as spice
     from .networks.time_domain import Tdr as Tdr
     from .networks.time_domain import tdr as tdr
+    from .networks.topological import Topological as Topological
+    from .networks.topological import from_topological as from_topological
+    from .networks.topological import topological as topological
     from .planner.check.checking import Check as Check
     from .planner.check.checking import check as check
     from .planner.plan.planning import Plan as Plan

@@ -31,7 +31,8 @@ def convert(
     ],
     out: Annotated[Path, typer.Argument(metavar="OUT", help="NAME.sNp, NAME.ts, NAME.csv or NAME.cir.")],
     to: Annotated[
-        str | None, option("KIND", "s, z, y, h, g, abcd, t, mixed, tdr or spice. Default: by OUT's ending.")
+        str | None,
+        option("KIND", "s, z, y, h, g, abcd, t, mixed, tdr, rlgc, topological or spice. Default: by OUT's ending."),
     ] = None,
     ports: Annotated[str | None, option("1,3", "Keep these ports, in this order.")] = None,
     grid: Annotated[
@@ -47,7 +48,7 @@ def convert(
     length: Annotated[str | None, option("1m", "The length of the line, for rlgc.")] = None,
     reference: Annotated[Path | None, option("FILE", "The load that topological S-parameters refer to.")] = None,
 ) -> None:
-    """Convert to Z, Y, h, ABCD, T, mixed mode, TDR or SPICE; choose ports, resample, embed a load or renormalise."""
+    """Convert to Z, Y, h, ABCD, T, mixed mode, TDR, RLGC or SPICE; choose ports, resample, embed or renormalise."""
     from ..findings import Finding, Severity
     from ..messages import message
     from ..networks.converting import convert_file

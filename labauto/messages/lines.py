@@ -12,15 +12,17 @@ sign-from-line: The signs rest on the line's physics
 line-signs-open: The signs of the line's modes are in doubt
     The sweeps leave a 180° ambiguity in each mode's transmission, and at {{where:where}} its phase cannot be followed
     from 0 Hz. Transmission and far-end crosstalk may be wrong there, beyond their uncertainty.
-    > Start the sweep lower, with more points and no wide gaps, or add a step that measures from one end to the other.
+    > Check that each sweep has the load that its step says. Start the sweep lower, with more points and no wide gaps,
+    or add a step that measures from one end to the other.
 line-ends-crossed: The sweeps contradict a line's signs
     The sweeps show a mode whose transmission does not tend to +1 at 0 Hz, as a line's does.
     > Check that {_ORDER}.
 line-not-uniform: The device does not behave as a uniform line
     The device does not behave as a uniform line.{{ends? It differs between its two ends or its two directions, by
     {{ends:level}}.}}{{negative? Its L or C would be negative, as also happens when the phase turns by more than 180°
-    between points.}}{{scattered? No smooth L and C fit it.}}{{miss? The best line misses its S-parameters by
-    {{miss:level}}.}}{{rise? Its L or C would rise by {{rise:percent}} with frequency.}}
+    between points.}}{{scattered? No smooth L and C fit it, or it is too short for the noise.}}{{miss? The best
+    line misses its S-parameters by {{miss:level}}.}}{{rise? Its L or C would rise by {{rise:percent}} with
+    frequency.}}
     > Check that {_ORDER}. De-embed connectors and leads, or keep to lower frequencies.
 line-phase-unknown: The line's phase cannot be counted from 0 Hz
     {{offset?A line's phase tends to zero at 0 Hz, but a mode of this device is {{offset:.0f}}° from that. So its ports

@@ -20,6 +20,7 @@ from ..files.touchstone import write_touchstone
 from ..findings import Warn, warning
 from .derived import Options, Quantity, changed, comment_lines, rms_errors
 from .devices import Opened, files_of, is_result, open_device, plain_device, with_device_ports
+from .lines import write_line_parameters
 from .matrices import (
     at_impedances,
     check_touchstone_name,
@@ -32,11 +33,14 @@ from .matrices import (
 from .modes import write_modes
 from .subcircuit import SUFFIXES, write_subcircuit
 from .time_domain import write_tdr
+from .topological import read_topological, write_topological
 
 # What is derived from S, by its name after --to.
 QUANTITIES: dict[str, Quantity] = {
     "mixed": Quantity(write_modes, ("pairs",)),
     "tdr": Quantity(write_tdr, ("pairs", "rise_time"), mixes=False),
+    "rlgc": Quantity(write_line_parameters, ("length",)),
+    "topological": Quantity(write_topological, ("reference",)),
     "spice": Quantity(write_subcircuit),
 }
 
@@ -98,7 +102,8 @@ def _prepared(
     if ports is not None:
         device = with_device_ports(device, port_indices(ports, device.network.nports, "--ports"))
     chosen = device.network
-    if grids or not load:  # embedding looks for itself, but interpolation can hide the noise that it goes by
+    # Embedding looks for itself, but interpolation can hide the noise that it goes by. An estimate makes up nothing.
+    if (grids or not load) and device.verdict is None:
         moved = bool(z0) and set(z0) | set(chosen.z0.ravel()) != {z0[0]}
         check_fillers(chosen, device.name, warn, mixed=moved or mixed or load is not None)
     if not (grids or load or z0):
@@ -154,10 +159,14 @@ def convert_file(
     warn: Warn,
 ) -> None:
     kind, group = _kind(to, out), None if load else outer
-    _check_flags(kind, options)
     keep_inputs(out, *files_of(source), *grids, load, options.reference)
+    referred = read_topological(source, options.reference, warn)
+    _check_flags(kind, options if referred is None or kind == "topological" else replace(options, reference=None))
     with_errors = kind in QUANTITIES or is_result(source)
-    original = open_device(source, warn) if with_errors else plain_device(str(source), read_network(source, warn))
+    if referred is not None:
+        original = plain_device(str(source), referred)
+    else:
+        original = open_device(source, warn) if with_errors else plain_device(str(source), read_network(source, warn))
     mixes = QUANTITIES[kind].mixes if kind in QUANTITIES else kind != "s"
     device = _prepared(original, ports, grids, load, outer, z0, mixes, warn)
     if group:

@@ -26,7 +26,7 @@ from .matrices import read_network
 
 Device: TypeAlias = Result | rf.Network | str | PathLike[str]
 
-_SIGN_DOUBTS = ("sign-lost", "sign-weak", "hint-unclear", "hint-contradicted")
+_SIGN_DOUBTS = ("sign-lost", "sign-weak", "hint-unclear", "hint-contradicted", "line-signs-open")
 
 
 @dataclass(frozen=True)

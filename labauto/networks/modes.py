@@ -20,7 +20,7 @@ from ..files.touchstone import write_touchstone
 from ..findings import Finding, Warn, warning
 from ..messages import word
 from ..messages.formatting import port_groups
-from ..report.derived_plots import Curve, Plot, Section, real_curve
+from ..report.derived_plots import Curve, Plot, Section, decibel_curve, real_curve
 from ..result.checks import RADIUS_95
 from .derived import Derived, Options, check_signs_and_solutions, comment_lines, pass_on, rms_errors, sign_columns
 from .devices import Device, Opened, open_device
@@ -130,14 +130,6 @@ def _balance(s: Complex, nominal: Complex, modes: Sequence[Mode]) -> dict[str, R
     return values
 
 
-def _decibel_curve(label: str, values: Complex, rms: Real | None) -> Curve:
-    size = np.abs(values)
-    with np.errstate(divide="ignore"):
-        edges = () if rms is None else (np.maximum(size - RADIUS_95 * rms, 0), size + RADIUS_95 * rms)
-        level, *band = (20 * np.log10(magnitude) for magnitude in (size, *edges))
-    return Curve(label, level, (band[0], band[1]) if band else None)
-
-
 @dataclass(frozen=True, kw_only=True)
 class MixedMode(Derived):
     network: rf.Network
@@ -153,7 +145,7 @@ class MixedMode(Derived):
 
     def _section(self) -> Section:
         def curves(start: str, end: str = "") -> list[Curve]:
-            draw = _decibel_curve if start[0] == "S" else real_curve
+            draw = decibel_curve if start[0] == "S" else real_curve
             names = [name for name in self.values if name.startswith(start) and name.endswith(end)]
             return [draw(name.removesuffix(f"_{end}"), self.values[name], self.uncertainty.get(name)) for name in names]
 

@@ -6,8 +6,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..core.arrays import Real
+from ..core.arrays import Complex, Real
 from ..messages import Worded, sentences
+from ..result.checks import RADIUS_95
 from .markup import Html, join, paragraph, tag
 from .plot_data import Json, _extremes, _pack, _thinned
 
@@ -47,6 +48,14 @@ class Plottable(Protocol):
 
 def real_curve(label: str, values: Real, rms: Real | None) -> Curve:
     return Curve(label, values, None if rms is None else (values - 1.96 * rms, values + 1.96 * rms))
+
+
+def decibel_curve(label: str, values: Complex, rms: Real | None) -> Curve:
+    size = np.abs(values)
+    with np.errstate(divide="ignore"):
+        edges = () if rms is None else (np.maximum(size - RADIUS_95 * rms, 0), size + RADIUS_95 * rms)
+        level, *band = (20 * np.log10(magnitude) for magnitude in (size, *edges))
+    return Curve(label, level, (band[0], band[1]) if band else None)
 
 
 def _plot_data(plot: Plot, curves: Sequence[Curve], x: Real) -> Json:

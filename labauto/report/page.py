@@ -20,6 +20,7 @@ from . import evidence, sections
 from .comparison import Comparison, finding
 from .comparison import compare as compare_with
 from .derived_plots import Plottable, section_body, section_data
+from .line_plots import TITLE, whole_line
 from .markup import Html, asset, chart_scripts, encoded, fill, join, paragraph, script_data, tag
 from .plot_data import points_shown, report_data
 
@@ -59,6 +60,7 @@ def render(result: Result, comparison: Comparison | None = None, add: Sequence[P
     if comparison:
         content.append(("comparison", "Comparison", sections.comparison_section(comparison, result)))
     added = [derived._section() for derived in add]
+    added += [] if any(section.title == TITLE for section in added) else whole_line(result)
     content += [(f"derived-{k}", section.title, section_body(section, k)) for k, section in enumerate(added)]
     for index, (name, part) in enumerate(result.parts.items(), 1):
         body = sections.network_section(index, part.s, result.part_uncertainty.get(name))
@@ -103,7 +105,7 @@ def write_report(
 ) -> None:
     """Write the report as one HTML file. `compare` is a direct measurement of the device, to overlay and tabulate.
 
-    `add` lists what `mixed_mode`, `tdr` or `spice` made of this result, to plot too.
+    `add` lists what `mixed_mode`, `tdr`, `spice` and their like made of this result, to plot too.
     """
     compared = None
     if isinstance(compare, str | PathLike):

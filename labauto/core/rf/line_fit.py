@@ -12,11 +12,13 @@ import numpy as np
 from ...findings import Finding, Severity, warning
 from ..arrays import Complex, Mask, Real, complex_normal, located, power, symmetric
 from ..statistics import running_mean
+from ..threads import one_blas_thread
 from .line_modes import Modes, Phases, eigen, follow, line_s, nearest
 
 _TURN = 2 * np.pi
 _PROBES, _PROBE = 8, 1e-4  # small changes of S, which show how much each point magnifies an error
 _USUAL_NOISE = 1e-3  # where the sweep has too few points to show its own
+_LASTING = 2e-3  # what even a good calibration leaves, which no scatter shows
 _ROUGH, _USELESS = 0.005, 0.2  # the relative rms error of L or C that is worth a warning, and that leaves no value
 _MISS, _GROSS_MISS = 0.01, 0.1  # rms distance of S from the line's, beyond its errors
 _RISE, _GROSS_RISE = 0.03, 0.25  # of L or C with frequency. Loss only ever makes them fall
@@ -49,7 +51,8 @@ def _spline(basis: Real, values: Complex, magnified: Real, unit: float) -> _Spli
     variance = magnified = np.where(usable, magnified, np.inf)
     for _ in range(4):
         weighted = basis / np.sqrt(variance)[:, None]
-        scale = np.linalg.norm(weighted, axis=0) + 1e-300
+        scale = ((basis > 0) / np.sqrt(variance)[:, None]).max(axis=0)
+        scale[scale == 0] = 1
         gain = np.linalg.pinv(weighted / scale, rcond=1e-9) / scale[:, None] / np.sqrt(variance)
         spline = _Spline(basis, gain, variance)
         spare = 1 - np.einsum("fk,kf->f", basis, gain)
@@ -71,20 +74,13 @@ def _pointwise(s: Complex, expected: Complex, frequency: Real) -> list[Complex]:
     return [values / (_TURN * frequency[:, None, None]) for values in both]
 
 
-def propagation(series: Complex, shunt: Complex) -> tuple[Complex, Complex]:
-    """Each mode's γ·length, the fastest first, and the characteristic impedance matrix."""
-    squares, shapes, duals = eigen(series @ shunt)
-    theta = 1j * np.sqrt(-squares)
-    ordered = np.take_along_axis(theta, np.argsort(theta.imag, axis=1), axis=1)
-    return ordered, symmetric(shapes / theta[:, None] @ duals @ series)
-
-
 @dataclass(frozen=True)
 class LineFit:
     frequency: Real  # above 0 Hz
     expected: Complex
     splines: list[_Spline]
     error: Real  # relative rms error of L or C, from the scatter of the points; NaN where there is no value
+    leverage: Real  # their relative error for a unit error of S that does not average out
 
     def immittances(self, s: Complex) -> list[Complex]:
         """Z and Y of the whole length, for the S that was fitted or one near it."""
@@ -92,6 +88,16 @@ class LineFit:
             omega = np.where(np.isnan(self.error), np.nan, _TURN * self.frequency)[:, None, None]
             rough = _pointwise(s, self.expected, self.frequency)
             return [spline(values) * omega for spline, values in zip(self.splines, rough, strict=True)]
+
+    @one_blas_thread()
+    def parameters(self, s: Complex, z0: float, length: float = 1.0) -> dict[str, np.ndarray]:
+        """R, L, G, C and Zc in SI units, for S at the reference `z0`."""
+        series, shunt = self.immittances(s)
+        z, y, omega = series * z0 / length, shunt / z0 / length, _TURN * self.frequency[:, None, None]
+        with np.errstate(all="ignore"):
+            squares, shapes, duals = eigen(z @ y)
+            impedance = symmetric(shapes / (1j * np.sqrt(-squares))[:, None] @ duals @ z)
+        return {"R": z.real, "L": z.imag / omega, "G": y.real, "C": y.imag / omega, "Zc": impedance}
 
 
 def _diagonal(matrices: Complex) -> Real:
@@ -105,14 +111,16 @@ def _fit(s: Complex, frequency: Real, rms: Real, modes: Modes, phases: Phases) -
     rough, rng = _pointwise(s, expected, frequency), np.random.default_rng(0)
     size = np.where(rms > 0, rms, _PROBE)[:, None, None]
     moved = [_pointwise(s + size * complex_normal(rng, *s.shape[1:]), expected, frequency) for _ in range(_PROBES)]
-    splines, errors = [], []
+    splines, errors, leverages = [], [], []
     for k, values in enumerate(rough):
         variance = np.mean([power(other[k] - values).mean(axis=(1, 2)) for other in moved], axis=0)
         unit = 1.0 if (rms > 0).any() else (_USUAL_NOISE / _PROBE) ** 2
         splines.append(_spline(basis, values, np.where(phases.sure, variance, np.inf), unit))
-        errors.append(splines[-1].error / 2**0.5 / np.abs(_diagonal(splines[-1](values))))
-    error = np.maximum(*errors)
-    return LineFit(frequency, expected, splines, np.where(phases.reached & (error < _USELESS), error, np.nan))
+        typical = 2**0.5 * np.abs(_diagonal(splines[-1](values)))
+        errors.append(splines[-1].error / typical)
+        leverages.append(np.sqrt(variance) / size[:, 0, 0] / typical)
+    error = np.where(phases.reached & (np.maximum(*errors) < _USELESS), np.maximum(*errors), np.nan)
+    return LineFit(frequency, expected, splines, error, np.nan_to_num(np.maximum(*leverages), nan=1e9))
 
 
 def _beyond_noise(miss: Complex, rms: Real) -> Real:
@@ -123,35 +131,50 @@ def _beyond_noise(miss: Complex, rms: Real) -> Real:
     return np.where(size > 3 * np.fmax(rms, min(noise, _MISS)), size, 0.0)
 
 
+def _rise(matrices: Real, slack: Real) -> float:
+    """The most that L or C rises with frequency beyond its errors: for one wire, or two in either mode."""
+    own = np.einsum("fii->fi", matrices)
+    mean = (own[:, :, None] + own[:, None]) / 2
+    values, margin = (
+        np.stack([mean + matrices, mean - matrices], axis=1),
+        2 * slack[:, None, None, None] * mean[:, None],
+    )
+    gained = values - margin - np.minimum.accumulate(values + margin)
+    return float((gained / np.median(mean + np.abs(matrices), axis=0)).max())
+
+
 def _faults(fit: LineFit, s: Complex, rms: Real) -> Iterator[Finding]:
     series, shunt = fit.immittances(s)
-    f, known = fit.frequency, np.isfinite(fit.error)
-    miss = _beyond_noise(line_s(series, shunt) - s, rms)[known]
-    rise = 0.0
-    for matrices in (series, shunt):
-        values, slack = (_diagonal(matrices) / f)[known], 4 * fit.error[known]
-        lowest = np.linalg.eigvalsh(matrices[known].imag)[:, 0] / np.abs(_diagonal(matrices[known]))
-        if np.median(lowest + slack) <= 0:
+    known = np.isfinite(fit.error)
+    inductance, capacitance = (matrices[known].imag / fit.frequency[known, None, None] for matrices in (series, shunt))
+    for matrices in (inductance, capacitance):
+        values = np.linalg.eigvalsh(matrices)
+        if np.median(values[:, 0] + 4 * fit.error[known] * np.abs(values.mean(axis=1))) <= 0:
             yield Finding("line-not-uniform", Severity.UNUSABLE, {"negative": True})
             return
-        rise = max(rise, float((values * (1 - slack) / np.minimum.accumulate(values * (1 + slack))).max()) - 1)
-    typical = float(np.quantile(miss, 0.8))
-    if typical > _MISS or rise > _RISE:
-        severity = Severity.UNUSABLE if typical > _GROSS_MISS or rise > _GROSS_RISE else Severity.DOUBTFUL
-        yield Finding(
-            "line-not-uniform", severity, {"miss": typical * (typical > _MISS), "rise": rise * (rise > _RISE)}
-        )
-    own = np.sqrt(np.abs(np.einsum("fii->fi", series[known].imag)))
-    coupling = np.median(series[known].imag / own[:, :, None] / own[:, None], axis=0)
-    if (least := coupling.min() + 4 * np.median(fit.error[known])) < _INVERTED:
+    slack = (4 * fit.error + 3 * np.fmax(rms, _LASTING) * fit.leverage)[known]
+    miss = float(np.quantile(_beyond_noise(line_s(series, shunt) - s, rms)[known], 0.8))
+    rise = max(_rise(inductance, slack), _rise(capacitance, slack))
+    if miss > _MISS or rise > _RISE:
+        severity = Severity.UNUSABLE if miss > _GROSS_MISS or rise > _GROSS_RISE else Severity.DOUBTFUL
+        yield Finding("line-not-uniform", severity, {"miss": miss * (miss > _MISS), "rise": rise * (rise > _RISE)})
+    own = np.sqrt(np.abs(np.einsum("fii->fi", inductance)))
+    coupling = inductance / own[:, :, None] / own[:, None]
+    # At its clearest point, or on the whole.
+    coupling = np.fmin(
+        (coupling + slack[:, None, None]).min(axis=0), np.median(coupling, axis=0) + np.median(slack) / 2
+    )
+    if coupling.min() < _INVERTED:
         wires = sorted(int(k) + 1 for k in np.unravel_index(coupling.argmin(), coupling.shape))
-        yield Finding(
-            "line-wire-inverted", Severity.UNUSABLE if least < _GROSSLY_INVERTED else Severity.LIMITED, {"wires": wires}
-        )
+        severity = Severity.UNUSABLE if coupling.min() < _GROSSLY_INVERTED else Severity.LIMITED
+        yield Finding("line-wire-inverted", severity, {"wires": wires})
 
 
+@one_blas_thread()
 def fit_line(s: Complex, frequency: Real, rms: Real | None = None) -> tuple[LineFit | None, list[Finding]]:
     """`rms` is the error of S at each frequency, if that is known. There is no fit if a finding is `UNUSABLE`."""
+    if len(s) < 3:
+        return None, [Finding("line-phase-unknown", Severity.UNUSABLE)]
     rms = np.zeros(len(s)) if rms is None else np.nan_to_num(rms)
     with np.errstate(all="ignore"):
         modes = Modes.of(s)

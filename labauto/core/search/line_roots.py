@@ -40,7 +40,7 @@ def keep_roots_like(pool: Pool, target: Complex) -> None:
     for slot in range(len(cost)):
         held = np.flatnonzero(forbidden & np.isfinite(cost[slot]))
         pool.objection[slot, held] = pool.objections(held, x[slot, held])
-    pool.tied &= had_rivals & ~forbidden
+    pool.tied &= had_rivals & ~forbidden & pool.keeps_rivals
 
 
 def _unseen(pool: Pool, points: Indices) -> bool:
