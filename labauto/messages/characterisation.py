@@ -12,9 +12,13 @@ path-unlike-description: {throws?Bad contact or wrong wiring at {throws:list}|A 
     data are kept, and they hold as long as nothing is loose.
     > Check the contact, the cable and the load there. Unless such a loss is normal, characterise the bench again.
 leakage-bounded: Leakage is bounded, not removed
-    One VNA port cannot measure the leakage across relay(s) {relays:list}. The sweeps allow up to {bound:level}, which
-    is in the uncertainty of each path.
+    One VNA port cannot measure all the leakage across relay(s) {relays:list}. The sweeps allow {bound:level}, which
+    is in the paths' uncertainty.
     > To remove it, characterise the bench with two VNA ports.
+leakage-sign-assumed: The sign of some leakage is assumed
+    One VNA port leaves a 180° ambiguity in the leakage across relay(s) {relays:list}, of up to {largest:level}. It
+    behaves as through one open contact, so it was taken to lead by 90° at low frequency.
+    > To measure it, characterise the bench with two VNA ports.
 passwords-left-out: The new bench file has no passwords
     The bench file is written from the record, which holds no passwords.
     > Put them in again, where it says `not-recorded`.

@@ -11,7 +11,7 @@ from labauto_sequences import Dut, InputError, Step
 from labauto_sequences.figures import Figure, describe_figure
 from labauto_sequences.pins import Terminal, parse_wires, wires_text
 
-from ...core.arrays import Complex, Real
+from ...core.arrays import Complex, Real, power
 from ...core.model.errors import NOISE
 from ...estimation import estimate_inputs
 from ...estimation.experiments import refused
@@ -23,8 +23,9 @@ from ...messages.formatting import number
 from ...result import Result, with_findings
 from ..wiring.graph import BoundGraph
 from ..wiring.measured import as_figure
+from .leakage import find_leaks, phase_at_zero
 from .planning import without_data
-from .scatter import Sweeps, contact_variance, joint_gain, leakage_bound
+from .scatter import Sweeps, contact_variance, joint_gain
 from .sections import described, described_netlist
 from .survey import CYCLES, Path, Section, Survey, step_name
 
@@ -86,24 +87,24 @@ def estimate_paths(
             expected = described(graph, described_netlist(graph, ends, path.throws), frequency)
             fits[path.name] = fit = _fit(inputs, sweeps, section, path, contact, expected)
             contacts[path.name] = contact
-            results += fit.results
             if expected is not None and (off := _off_description(fit.s, expected)) > _UNLIKE:
                 unlike[path.name] = off
-        by_reflection = len(section.setups[0].vna) < min(2, len(ends))
-        leaks = leakage_bound(sweeps, section, {k: f.s for k, f in fits.items()}, contacts) if by_reflection else {}
+            results += fit.results
+            # `_with_signs` has settled the signs. Set-ups often look alike, which is suspect only in an odd path.
+            moot = ["free-sign", *["sweeps-unchanged"] * (expected is not None and path.name not in unlike)]
+            findings += [finding for result in fit.results for finding in result.raised if finding.code not in moot]
+        if len(section.setups[0].vna) < min(2, len(ends)):
+            findings += _add_leaks(fits, sweeps, section, contacts, graph, survey.kit)
         paths = []
         for path in section.paths:
-            fit, leak = fits[path.name], leaks.get(path.name, np.zeros(len(frequency)))
+            fit = fits[path.name]
             moved = (contacts[path.name][:, None, None] * joint_gain(fit.s) + fit.noisy).max(axis=(1, 2))
             networks[path.name] = as_network(frequency, fit.s, z0, path.name)
-            uncertainties[path.name] = np.sqrt(fit.variance + (fit.s == 0) * leak[:, None, None] ** 2)
-            paths.append(Found(path, networks[path.name], as_figure(frequency, np.sqrt(moved + leak**2))))
+            uncertainties[path.name] = np.sqrt(fit.variance)
+            paths.append(Found(path, networks[path.name], as_figure(frequency, np.sqrt(moved))))
             table[path.name] = f"{path.description}. Own uncertainty {describe_figure(paths[-1].own)}" + (
                 f", repeatability {number(_rms(contacts[path.name]))}" if contacts[path.name].any() else ""
             )
-        if leaks:
-            bound = max(_rms(leak**2) for leak in leaks.values())
-            findings.append(Finding("leakage-bounded", Severity.NOTE, {"relays": list(path.throws), "bound": bound}))
         shared = np.max([_mean(f.variance - f.noisy) / _mean(joint_gain(f.s)) for f in fits.values()], axis=0)
         sections.append(
             FoundSection(
@@ -125,6 +126,30 @@ def estimate_paths(
         for throws, names in _blamed(survey, set(unlike))
     ]
     return _merged(inputs, results, networks, uncertainties, table, findings), sections
+
+
+def _add_leaks(
+    fits: Mapping[str, _Fit],
+    sweeps: Sweeps,
+    section: Section,
+    contacts: Mapping[str, Real],
+    graph: BoundGraph,
+    kit: Sequence[str],
+) -> list[Finding]:
+    loads = {name: graph.catalogue.known(name, sweeps.frequency, name).s[:, 0, 0] for name in kit}
+    circuits = any(name not in graph.relays and name not in graph.cables for name in section.holds)
+    found = {name: (fit.s, fit.variance) for name, fit in fits.items()}
+    leaks = find_leaks(sweeps, section, found, contacts, loads, may_invert=circuits)
+    for leak in leaks:
+        fit, both_ways = fits[leak.path], (slice(None), leak.ends, leak.ends[::-1])
+        fit.s[both_ways] = leak.value[:, None]
+        fit.variance[both_ways] = fit.noisy[both_ways] = leak.rms[:, None] ** 2
+    relays, findings = list(section.paths[0].throws), []
+    if bounded := [_rms(leak.rms**2) for leak in leaks if not leak.value.any()]:
+        findings.append(Finding("leakage-bounded", Severity.NOTE, {"relays": relays, "bound": max(bounded)}))
+    if signed := [_rms(power(leak.value)) for leak in leaks if leak.value.any()]:
+        findings.append(Finding("leakage-sign-assumed", Severity.NOTE, {"relays": relays, "largest": max(signed)}))
+    return findings
 
 
 def _rms(variance: Real) -> float:
@@ -187,10 +212,9 @@ def _path_inputs(
     """These ends of one path as the device. Each set-up is one step, with the mean of its cycles."""
     sequence, networks, steps = inputs.sequence, dict(inputs.networks), []
     written = {step.name: step for step in sequence.steps}
-    idle = section.setups[0].loads.get(len(section.ends))
     for index, setup in enumerate(section.setups):
         cycles = [written[name] for n in range(CYCLES) if (name := step_name(path, index, n)) in written]
-        elsewhere = [load for end, load in setup.loads.items() if end not in group and load != idle]
+        elsewhere = [load for end, load in setup.loads.items() if end not in group and load != section.idle_load]
         if not cycles or not setup.vna.keys() <= set(group) or elsewhere:
             continue
         means = [np.mean([networks[file].s for file in step.file], axis=0) for step in cycles]
@@ -224,7 +248,7 @@ def _with_signs(result: Result, expected: Complex | None) -> Complex:
     ratio = s * (1.0 if expected is None else expected.conj()) * (1 - np.eye(s.shape[-1]))
     ratio, frequency = ratio[good := np.isfinite(ratio).all(axis=(1, 2))], frequency[good]
     phase = np.unwrap(np.angle(ratio), axis=0).reshape(len(ratio), -1)
-    at_zero = np.polyfit(frequency / frequency[-1], phase, 1)[1] if len(ratio) > 1 else phase[0]
+    at_zero = phase_at_zero(frequency, phase)[0]
     agreement = np.abs(ratio).mean(axis=0) * np.cos(at_zero).reshape(s.shape[1:])
     choices = []
     for flips in product((1, -1), repeat=len(result.free_signs)):
@@ -270,5 +294,4 @@ def _merged(
         misfit=float(np.sqrt(np.mean(np.square(misfits)))) if misfits else None,
         provenance={"Paths": table, "Estimate": provenance["Estimate"], "Parts": provenance["Parts"]},
     )
-    raised = [f for result in results for f in result.raised if f.code != "free-sign"]  # `_with_signs` settles those
-    return with_findings(merged, map(word, [*findings, *raised]))
+    return with_findings(merged, map(word, findings))

@@ -1,4 +1,4 @@
-"""What the repeated sweeps of a characterisation show: noise, the contacts' repeatability, and leakage."""
+"""What the repeated sweeps of a characterisation show: noise, and the contacts' repeatability."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from ...core.arrays import Complex, Real, power
+from ...core.calibration import corrected
 from ...core.model.experiment import Measurement
 from ...core.statistics import RARE, mean_square_limit, running_mean
 from ...estimation.sweeps import measured_experiment
@@ -14,9 +15,8 @@ from ...findings import Warn
 from ...inputs import Inputs
 from .survey import CYCLES, Path, Section, step_name
 
-_POOLED_POINTS = 15
+POOLED_POINTS = 15
 _LEAST_NOISE = 1e-9
-_CHANCE = 5.0  # times its variance: a square that noise alone reaches once in 150
 
 
 def joint_gain(s: Complex) -> Real:
@@ -27,7 +27,7 @@ def joint_gain(s: Complex) -> Real:
 
 @dataclass(frozen=True)
 class Sweeps:
-    """Each step's mean sweep, on the scale of corrected data."""
+    """Each step's mean sweep, corrected by any host calibration."""
 
     frequency: Real
     steps: Mapping[str, Measurement]
@@ -36,7 +36,7 @@ class Sweeps:
 
     @classmethod
     def of(cls, inputs: Inputs, warn: Warn) -> Self:
-        experiment = measured_experiment(inputs, warn).experiment
+        experiment = corrected(measured_experiment(inputs, warn).experiment)
         steps = {step.name: step for step in experiment.steps if not step.standard}
         counts = {step.name: len(step.file) for step in inputs.sequence.steps}
         noises = (step.noise * counts[name] ** 0.5 for name, step in steps.items() if step.noise is not None)
@@ -65,43 +65,4 @@ def contact_variance(sweeps: Sweeps, section: Section, path: Path) -> Real:
             dof += (len(own) - 1) * int(valid.sum()) * len(gain)
     if not (dof and path.throws) or np.nanmean(squares / expected) <= 1.2 * mean_square_limit(dof, RARE):
         return np.zeros(len(gain))
-    return running_mean(np.nan_to_num((squares - expected) / gain), _POOLED_POINTS).clip(0)
-
-
-def leakage_bound(
-    sweeps: Sweeps, section: Section, found: Mapping[str, Complex], contacts: Mapping[str, Real]
-) -> dict[str, Real]:
-    """The size of the leaks between ends that a path does not join, for a one-port VNA.
-
-    That sees only the square of a leak, as the change of one end's reflection with the load on another. So a leak
-    has no sign, and it counts as an error. All paths are taken to leak like those that show it best, unless their own
-    sweeps show more. What the noise could hide stays in.
-    """
-    own: dict[str, Real] = {}
-    fourths, weights = [], []
-    for path in section.paths:
-        for (driven, end), means in _changed_loads(sweeps, section, path).items():
-            if len(means) > 1 and not any({driven, end} <= set(group) for group in path.groups):
-                # From open to short, the reflection changes by 2 leak² / (1 - S²), where S is the far end's own.
-                scale = power(1 - found[path.name][:, end - 1, end - 1] ** 2) / 4
-                fourths.append(np.nan_to_num(scale * power(means[0] - means[1])))
-                gain = joint_gain(found[path.name])[:, driven - 1, driven - 1]
-                scatter = scale * 2 * (sweeps.noise**2 + gain * contacts[path.name]) / CYCLES
-                weights.append(np.nan_to_num(1 / (scatter + 1e-60) ** 2))
-                excess = running_mean(np.nan_to_num(fourths[-1] - _CHANCE * scatter), _POOLED_POINTS)
-                own[path.name] = np.maximum(own.get(path.name, 0.0), excess)
-    if not fourths:
-        return {}
-    usual = running_mean((np.array(fourths) * weights).sum(axis=0) / (np.sum(weights, axis=0) + 1e-300), _POOLED_POINTS)
-    return {p.name: np.maximum(own.get(p.name, 0.0), usual) ** 0.25 for p in section.paths if len(p.groups) > 1}
-
-
-def _changed_loads(sweeps: Sweeps, section: Section, path: Path) -> dict[tuple[int, int], list[Complex]]:
-    """By driven end and other end, the reflections with each standard there but the match."""
-    found: dict[tuple[int, int], list[Complex]] = {}
-    idle = section.setups[0].loads.get(len(section.ends))
-    for number, setup in enumerate(section.setups):
-        changed = [end for end, load in setup.loads.items() if load != idle]
-        if len(changed) == 1 and (mean := sweeps.mean(path, number)) is not None:
-            found.setdefault((min(setup.vna), changed[0]), []).append(mean[:, 0, 0])
-    return found
+    return running_mean(np.nan_to_num((squares - expected) / gain), POOLED_POINTS).clip(0)

@@ -61,10 +61,12 @@ def _one_way(section: Section) -> Iterator[dict[int, int]]:
 
 
 def _by_reflection(section: Section, kit: Sequence[str]) -> Iterator[tuple[dict[int, int], dict[int, str]]]:
-    """A one-port VNA sits on the first of the ends that a path joins, and the standards go on each of the others."""
-    groups = sorted({group for path in section.paths for group in path.groups})
-    if len(section.ends) > 1 and all(len(group) == 1 for group in groups):
-        groups.append((1, 2))  # to see how much leaks
+    """A one-port VNA sits on the first of the ends that a path joins, and the standards go on each of the others.
+
+    Any two ends are tried so, for what leaks between them.
+    """
+    pairs = combinations(range(1, len(section.ends) + 1), 2)
+    groups = sorted({*pairs, *(group for path in section.paths for group in path.groups)})
     wanted: list[tuple[int, dict[int, str]]] = []
     for driven, *others in groups:
         wanted += [(driven, {}), *((driven, {end: load}) for end in others for load in kit[1:])]

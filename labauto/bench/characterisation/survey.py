@@ -31,6 +31,11 @@ class Section(Model):
     paths: tuple[Path, ...]
     setups: tuple[Setup, ...] = ()
 
+    @property
+    def idle_load(self) -> str | None:
+        """With one VNA port: the match, which is on all other ends in the first set-up."""
+        return self.setups[0].loads.get(len(self.ends))
+
 
 class Survey(Model):
     device_ports: int

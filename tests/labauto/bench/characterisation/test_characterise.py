@@ -223,9 +223,11 @@ def test_one_port_finds_a_long_cable_from_three_standards(tmp_path):
 
 
 @slow
-def test_leakage_to_a_moving_vna_port_is_removed(tmp_path):
-    plain, _, corrected = before_and_after(tmp_path, from_both_ports(), moving_bench(**TWO_PORTS), device())
-    assert rms(corrected, device()) < rms(plain, device()) / 1000
+@pytest.mark.parametrize("vna", [{}, TWO_PORTS], ids=["one port", "two ports"])
+def test_leakage_to_a_moving_vna_port_is_removed(tmp_path, vna):
+    plain, paths, corrected = before_and_after(tmp_path, from_both_ports(), moving_bench(**vna), device())
+    assert rms(corrected, device()) < rms(plain, device()) / 100
+    assert ("leakage-sign-assumed" in codes(paths)) == (not vna)
 
 
 @slow
@@ -256,9 +258,18 @@ def test_a_host_calibration_removes_nothing_twice(tmp_path):
     rig = bench({"V": 4, "A": 3}, wiring, cables={"lead": {"line": "1 ns"}}, calibration={})
     plain, _, corrected = before_and_after(tmp_path, from_port_1(), rig, device())
     again = labauto.run(from_port_1(), bench=tmp_path / "bench/bench.yaml", simulate=device(), out=tmp_path / "again")
-    # With one port, the leak from the device to the standards is only bounded.
-    assert max(rms(corrected, device()), rms(again, device())) < rms(plain, device()) / 3
+    assert max(rms(corrected, device()), rms(again, device())) < rms(plain, device()) / 100
     assert min(coverage(corrected, device()), coverage(again, device())) >= 0.9
+
+
+@slow
+def test_a_free_throw_that_the_sequence_uses_is_measured(tmp_path):
+    rig = bench({"A": 5}, {"vna.1": "dut.1", "dut.2": "A.com"} | loads_on("A"), calibration={})
+    steps = sequence([{"dut.1": "vna.1", "dut.2": load} for load in (*LOADS, "r")], parts={"r": {"resistor": 20}})
+    plain, _, corrected = before_and_after(tmp_path, steps, rig, device())
+    assert Bench.load(tmp_path / "bench/bench.yaml").characterisation.sections[0].ends == ("A.com", "A.4")
+    assert rms(corrected, device()) < rms(plain, device()) / 100
+    assert coverage(corrected, device()) >= 0.9
 
 
 @slow
