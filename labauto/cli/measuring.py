@@ -11,7 +11,7 @@ import labauto
 
 from .app import Seed, SimulatedVna, app, flag, option
 from .output import say, show_result
-from .planning import _port_list
+from .planning import reach_list
 from .running import progress
 
 _QUESTIONS = {
@@ -123,7 +123,7 @@ def measure(
     """From a VNA on the desk to a report, with no files to write. At a terminal it asks for what is left out."""
     given = {parameter.name: context.params[parameter.name] for parameter in context.command.params if parameter.name}
     _complete(given)
-    given["reach"] = None if reach is None else _port_list(reach, given["ports"])
+    given["reach"] = None if reach is None else reach_list(reach, given["ports"])
     with progress() as bar:
         result = labauto.measure(**given, tell=say, progress=bar)
     show_result(result, Path(given["out"]))

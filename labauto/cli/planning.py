@@ -16,7 +16,7 @@ BenchFile = Annotated[Path | None, option("FILE", "The bench file. No instrument
 Guess = Annotated[Path | None, option("GUESS.sNp", "A rough model of the device.")]
 
 
-def _port_list(text: str, ports: int) -> list[int]:
+def reach_list(text: str, ports: int) -> list[int]:
 
     if (word := text.strip().lower()) in ("all", "none"):
         return list(range(1, min(ports, 999) + 1)) if word == "all" else []
@@ -65,7 +65,7 @@ def plan(
         reciprocal=reciprocal,
         active=active,
         stronger=stronger,
-        reach=None if reach is None else _port_list(reach, ports),
+        reach=None if reach is None else reach_list(reach, ports),
         loads=loads,
         jumpers="hidden" if hidden_jumpers else jumpers,
         kit=kit,

@@ -4,11 +4,9 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
-import skrf as rf
 
 from ..core.arrays import Complex, Real
 from .atomic import write_atomically
-from .touchstone import read_touchstone
 from .touchstone.own_tables import matrix_headings
 from .touchstone.writing import number_lines
 
@@ -42,8 +40,3 @@ def write_matrices(
     errors = None if rms is None else dict(zip(names, rms.reshape(len(rms), -1).T, strict=False))
     columns = value_columns(dict(zip(names, numbers.T, strict=True)), errors)
     write_atomically(path, table_text(frequency, columns))
-
-
-def read_matrices(path: Path) -> rf.Network:
-    """The network in a CSV file: one that `write_matrices` wrote, or an instrument's."""
-    return read_touchstone(path)

@@ -16,7 +16,8 @@ from ..files.fillers import check_fillers
 from ..files.grids import as_network, at_reference, resample
 from ..files.matrix_tables import write_matrices
 from ..files.sign_comments import signs_among
-from ..files.touchstone import write_touchstone
+from ..files.touchstone import load_touchstone, write_touchstone
+from ..files.touchstone.file_sets import files_named
 from ..findings import Warn, warning
 from .derived import Options, Quantity, changed, comment_lines, rms_errors
 from .devices import Opened, files_of, is_result, open_device, plain_device, with_device_ports
@@ -28,7 +29,6 @@ from .matrices import (
     embed_network,
     outer_first,
     port_indices,
-    read_network,
 )
 from .modes import write_modes
 from .subcircuit import SUFFIXES, write_subcircuit
@@ -46,7 +46,8 @@ QUANTITIES: dict[str, Quantity] = {
 
 
 def keep_inputs(out: Path, *inputs: Path | None) -> None:
-    if out.exists() and any(path and path.exists() and out.samefile(path) for path in inputs):
+    files = [file for path in inputs if path for file in files_named(path)]
+    if out.exists() and any(file.exists() and out.samefile(file) for file in files):
         raise InputError(f"{out}: it is an input too, and would be lost. Give the output another name.")
 
 
@@ -79,9 +80,9 @@ def _write_parameters(device: Opened, out: Path, kind: str, outer: list[int] | N
 
 
 def _shared_grid(grids: list[Path], warn: Warn) -> Real:
-    frequency = read_network(grids[0], warn).f
+    frequency = load_touchstone(grids[0], warn).f
     for path in grids[1:]:
-        band = read_network(path, warn).f
+        band = load_touchstone(path, warn).f
         frequency = frequency[(frequency >= band[0]) & (frequency <= band[-1])]
         if not len(frequency):
             raise InputError(f"{path}: its band holds no frequency of {grids[0]}. Give grids that overlap.")
@@ -109,7 +110,7 @@ def _prepared(
     if not (grids or load or z0):
         return device
     frequency = _shared_grid(grids, warn) if grids else None
-    inner = read_network(load, warn) if load else None
+    inner = load_touchstone(load, warn) if load else None
 
     def prepare(network: rf.Network, warn: Warn) -> rf.Network:
         if frequency is not None:
@@ -166,7 +167,7 @@ def convert_file(
     if referred is not None:
         original = plain_device(str(source), referred)
     else:
-        original = open_device(source, warn) if with_errors else plain_device(str(source), read_network(source, warn))
+        original = open_device(source, warn) if with_errors else plain_device(str(source), load_touchstone(source, warn))
     mixes = QUANTITIES[kind].mixes if kind in QUANTITIES else kind != "s"
     device = _prepared(original, ports, grids, load, outer, z0, mixes, warn)
     if group:

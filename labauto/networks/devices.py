@@ -19,10 +19,10 @@ from ..files.result_folder.estimates import check_estimate, draws_beside, summar
 from ..files.result_folder.folder import SUMMARY, flag_mask, listed_files, read_summary
 from ..files.result_folder.summary import Summary
 from ..files.sign_comments import sign_comment, signs_among, signs_in_comments
+from ..files.touchstone import load_touchstone
 from ..findings import Warn
 from ..messages import Ambiguity, Worded
 from ..result import Result
-from .matrices import read_network
 
 Device: TypeAlias = Result | rf.Network | str | PathLike[str]
 
@@ -147,7 +147,7 @@ def open_device(device: Device, warn: Warn) -> Opened:
         is_dut = re.fullmatch(r"dut\.s\d+p", file.name, re.IGNORECASE) and (folder / SUMMARY).is_file()
         summary = read_summary(folder) if is_dut or is_result(file) else None
         file = folder / summary.dut.touchstone if summary and is_result(file) else file
-        opened = plain_device(str(device), network := read_network(file, warn))
+        opened = plain_device(str(device), network := load_touchstone(file, warn))
         opened = replace(opened, uncertainty=uncertainty_beside(file, network), draws=draws_beside(file, network))
         if summary is None:  # a part of a result, or any other file
             check_estimate(beside := summary_beside(file, network), opened.name, warn)

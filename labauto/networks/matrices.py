@@ -4,7 +4,6 @@ Ports count from 1. Waves are power waves.
 """
 
 from collections.abc import Callable, Sequence
-from os import PathLike
 from pathlib import Path
 
 import numpy as np
@@ -19,19 +18,12 @@ from ..core.rf import conversions
 from ..core.rf.conversions import CHAINS, KINDS
 from ..files.fillers import check_fillers
 from ..files.grids import as_network, at_reference, resample
-from ..files.matrix_tables import read_matrices
 from ..files.sign_comments import check_signs, sign_comment, signs_in_comments
-from ..files.touchstone import load_touchstone
 from ..files.touchstone.reading import ports_in_name
 from ..findings import Warn
 from ..messages import in_words
 
 _JOINT = 50.0  # ohm; any real impedance serves, so long as both sides of a joint have it
-
-
-def read_network(path: str | PathLike[str], warn: Warn) -> rf.Network:
-    """From a Touchstone file, or from a table of `labauto convert`."""
-    return read_matrices(Path(path)) if Path(path).suffix.lower() == ".csv" else load_touchstone(path, warn)
 
 
 def check_touchstone_name(out: Path, ports: int) -> None:

@@ -16,8 +16,9 @@ from ..core.rf.conversions import convert
 from ..files.fillers import check_fillers
 from ..files.grids import at_reference, resample
 from ..files.sign_comments import check_signs
+from ..files.touchstone import load_touchstone
 from ..findings import Warn
-from .matrices import port_indices, read_network, square_matrices
+from .matrices import port_indices, square_matrices
 
 Z0 = 50.0  # of the waves in which the circuit is solved; the answer does not depend on it
 
@@ -28,7 +29,7 @@ def _named_load(name: str, frequency: Real, where: str, warn: Warn) -> Complex:
     if name.lower() in ("open", "short"):
         return np.full((1, 1, 1), 1 if name.lower() == "open" else -1, dtype=complex)
     if re.search(r"[/\\]|\.[A-Za-z]\w+$", name):
-        return _load(read_network(name, warn), frequency, f"{where}, {name}", warn)
+        return _load(load_touchstone(name, warn), frequency, f"{where}, {name}", warn)
     try:
         return _load(parse_impedance(name), frequency, where, warn)
     except ValueError as error:
@@ -41,7 +42,7 @@ def _load(load: Any, frequency: Real, where: str, warn: Warn) -> Complex:
         check_signs(load, where, warn)
         return resample(at_reference(load, Z0), frequency, where, warn=warn)
     if isinstance(load, PathLike):
-        return _load(read_network(load, warn), frequency, f"{where}, {load}", warn)
+        return _load(load_touchstone(load, warn), frequency, f"{where}, {load}", warn)
     if isinstance(load, str):
         return _named_load(load.strip(), frequency, where, warn)
     z = square_matrices(np.reshape(load, (-1, 1, 1)) if np.ndim(load) < 2 else load, where)

@@ -10,7 +10,7 @@ from ..core.arrays import Complex, Real
 from ..messages import Worded, sentences
 from ..result.checks import RADIUS_95
 from .markup import Html, join, paragraph, tag
-from .plot_data import Json, _extremes, _pack, _thinned
+from .plot_data import Json, extremes, pack, thinned_points
 
 _POINTS = 1201
 _CURVES = 8  # as many as there are colours
@@ -59,13 +59,13 @@ def decibel_curve(label: str, values: Complex, rms: Real | None) -> Curve:
 
 
 def _plot_data(plot: Plot, curves: Sequence[Curve], x: Real) -> Json:
-    points = _thinned([score for curve in curves for score in _extremes(curve.values)], _POINTS)
+    points = thinned_points([score for curve in curves for score in extremes(curve.values)], _POINTS)
     return {
         "title": plot.title,
         "depth": plot.depth,
-        "x": _pack(x[points], "<f8"),
+        "x": pack(x[points], "<f8"),
         "curves": [
-            {"label": label, "y": _pack(values[points]), "band": band and [_pack(edge[points]) for edge in band]}
+            {"label": label, "y": pack(values[points]), "band": band and [pack(edge[points]) for edge in band]}
             for label, values, band in curves
         ],
     }

@@ -38,7 +38,7 @@ def _bucket_starts(points: int, most: int) -> Indices:
     return np.arange(buckets) * points // buckets
 
 
-def _thinned(scores: Sequence[Real], most: int) -> Indices:
+def thinned_points(scores: Sequence[Real], most: int) -> Indices:
     """At most `most` points: both ends, and every score's peak in each stretch, so that no spike or gap disappears."""
     points = len(scores[0])
     if points <= most:
@@ -47,7 +47,7 @@ def _thinned(scores: Sequence[Real], most: int) -> Indices:
     return np.unique(np.concatenate([[0, points - 1], *(_peaks(score, starts) for score in scores)]))
 
 
-def _extremes(values: Real) -> list[Real]:
+def extremes(values: Real) -> list[Real]:
     """Scores for the highest and lowest value; a missing value beats the lowest, so that gaps stay gaps."""
     return [values, np.where(np.isnan(values), np.inf, -values)]
 
@@ -56,10 +56,10 @@ def _features(s: Complex) -> list[Real]:
     """Scores for a trace's peaks, notches and gaps, and for a point that jumps in phase alone."""
     with np.errstate(invalid="ignore"):
         kink = np.pad(np.abs(np.diff(s, 2)), 1) if len(s) > 2 else np.zeros(len(s))
-    return [*_extremes(np.abs(s)), kink]
+    return [*extremes(np.abs(s)), kink]
 
 
-def _pack(values: np.ndarray, dtype: str = "<f4") -> str:
+def pack(values: np.ndarray, dtype: str = "<f4") -> str:
     with np.errstate(over="ignore", invalid="ignore"):
         return base64.b64encode(np.ascontiguousarray(values, dtype=dtype).tobytes()).decode("ascii")
 
@@ -75,7 +75,7 @@ def is_logarithmic(frequency: Real) -> bool:
 
 def _picked(frequency: Real, points: Indices, *, own: bool = False) -> Json:
     """A thinned trace has frequencies of its own. As offsets from the first, they fit in single precision."""
-    return {} if len(points) == len(frequency) and not own else {"offsets": _pack(frequency[points] - frequency[0])}
+    return {} if len(points) == len(frequency) and not own else {"offsets": pack(frequency[points] - frequency[0])}
 
 
 def _trace(frequency: Real, s: Complex, rms: Real, reference: Complex | None, most: int) -> Json:
@@ -84,13 +84,13 @@ def _trace(frequency: Real, s: Complex, rms: Real, reference: Complex | None, mo
         scores = [*_features(s), rms]
         if reference is not None:
             scores.append(np.abs(s - reference))
-        points = _thinned(scores, most)
+        points = thinned_points(scores, most)
     trace = {
         **_picked(frequency, points),
-        "s": _pack(s[points], "<c8"),
-        "radius": _pack(checks.RADIUS_95 * rms[points]),
+        "s": pack(s[points], "<c8"),
+        "radius": pack(checks.RADIUS_95 * rms[points]),
     }
-    return trace if reference is None else {**trace, "reference": _pack(reference[points], "<c8")}
+    return trace if reference is None else {**trace, "reference": pack(reference[points], "<c8")}
 
 
 def points_shown(result: Result, comparison: Comparison | None) -> int:
@@ -117,8 +117,8 @@ def _network(frequency: Real, s: Complex, rms: Real | None, reference: Complex |
 
 
 def _check(frequency: Real, check: checks.Bounded, most: int) -> Json:
-    points = _thinned([*_extremes(check.value), check.value - check.limit], most)
-    return {**_picked(frequency, points), "value": _pack(check.value[points]), "limit": _pack(check.limit[points])}
+    points = thinned_points([*extremes(check.value), check.value - check.limit], most)
+    return {**_picked(frequency, points), "value": pack(check.value[points]), "limit": pack(check.limit[points])}
 
 
 def _edges(frequency: Real) -> Real:
@@ -160,8 +160,8 @@ def _residual_map(result: Result) -> Json:
     return {
         "steps": [group[0] if len(group) == 1 else f"{group[0]} … {group[-1]}" for group in groups],
         "leftOut": [row for row, group in enumerate(groups) if suspects.intersection(group)],
-        "edges": _pack(_edges(frequency)[np.append(columns, len(frequency))], "<f8"),
-        "codes": _pack(np.nan_to_num(codes.round().clip(1, 255)), "u1"),
+        "edges": pack(_edges(frequency)[np.append(columns, len(frequency))], "<f8"),
+        "codes": pack(np.nan_to_num(codes.round().clip(1, 255)), "u1"),
         "codesPerDecade": _CODES_PER_DECADE,
         "codeOfOne": _CODE_OF_ONE,
         "against": "the median" if result.expected_residual is None else "the expected",
@@ -175,9 +175,9 @@ def _budget(result: Result) -> list[Json]:
     if len(curves) > _BUDGET_CURVES:
         small = [np.nan_to_num(curves.pop(source)) for source in sources[_BUDGET_CURVES - 1 :]]
         curves[f"{len(small)} others"] = np.linalg.norm(small, axis=0)
-    thinned = {source: _thinned(_extremes(rms), _BUDGET_POINTS) for source, rms in curves.items()}
+    thinned = {source: thinned_points(extremes(rms), _BUDGET_POINTS) for source, rms in curves.items()}
     return [
-        {**_picked(result.dut.f, points, own=True), "name": source, "rms": _pack(curves[source][points])}
+        {**_picked(result.dut.f, points, own=True), "name": source, "rms": pack(curves[source][points])}
         for source, points in thinned.items()
     ]
 
@@ -200,7 +200,7 @@ def _axis(frequency: Real, most: int) -> Json:
         "stop": frequency[-1],
         "logarithmic": is_logarithmic(frequency),
         "gaps": _edges(frequency)[gaps(frequency)].tolist(),
-        "frequency": _pack(frequency if len(frequency) <= most else frequency[:0], "<f8"),
+        "frequency": pack(frequency if len(frequency) <= most else frequency[:0], "<f8"),
     }
 
 
@@ -212,9 +212,9 @@ def sweep_data(frequency: Real | None, s: Complex | None) -> Json:
     for j, i in np.ndindex(s.shape[1:]):
         size = np.abs(s[:, i, j])
         if (size > 0).any():
-            points = _thinned(_extremes(size), _LIVE_POINTS)
+            points = thinned_points(extremes(size), _LIVE_POINTS)
             traces.append(
-                {**_picked(frequency, points), "name": parameter_name(i + 1, j + 1), "size": _pack(size[points])}
+                {**_picked(frequency, points), "name": parameter_name(i + 1, j + 1), "size": pack(size[points])}
             )
         if len(traces) == _LIVE_TRACES:
             break
@@ -241,5 +241,5 @@ def report_data(
         "passivity": _check(frequency, passivity, most),
         "reciprocity": None if reciprocity is None else _check(frequency, reciprocity, most),
         "active": result.active,
-        "drift": _pack(np.array(result.drift)),
+        "drift": pack(np.array(result.drift)),
     }

@@ -31,6 +31,13 @@ def members(path: Path) -> dict[Entry, Path] | None:
     return files
 
 
+def files_named(path: Path) -> list[Path]:
+    try:
+        return list((members(path) or {}).values()) or [path]
+    except Fault:  # reading it says so
+        return [path]
+
+
 def only_trace(network: rf.Network) -> Complex | None:
     held = ~missing_values(network)
     return network.s[:, held][:, 0] if held.sum() == 1 else None

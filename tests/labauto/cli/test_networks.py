@@ -119,3 +119,11 @@ def test_a_spreadsheet_error_in_a_table_is_no_comment(tmp_path):
     table = tmp_path / "z.csv"
     table.write_text("frequency_hz,Z1_1_re,Z1_1_im,z0_1_re,z0_1_im\n1,75,0,50,0\n#DIV/0!,75,0,50,0\n", encoding="utf-8")
     assert "line 3: '#DIV/0!' is not a number" in labauto("convert", table, tmp_path / "z.s1p").err
+
+
+def test_one_file_of_a_set_is_not_overwritten(tmp_path):
+    member = tmp_path / "a_S11.s1p"
+    write_touchstone(DEVICES[1], member)
+    before = member.read_bytes()
+    done = labauto("convert", str(tmp_path / "a_Sij.s1p"), "--out", str(member))
+    assert (done.status, "it is an input too" in done.err, member.read_bytes()) == (2, True, before)
