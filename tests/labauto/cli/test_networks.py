@@ -125,5 +125,5 @@ def test_one_file_of_a_set_is_not_overwritten(tmp_path):
     member = tmp_path / "a_S11.s1p"
     write_touchstone(DEVICES[1], member)
     before = member.read_bytes()
-    done = labauto("convert", str(tmp_path / "a_Sij.s1p"), "--out", str(member))
+    done = labauto("convert", str(tmp_path / "a_Sij.s1p"), str(member))
     assert (done.status, "it is an input too" in done.err, member.read_bytes()) == (2, True, before)
