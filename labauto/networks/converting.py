@@ -167,7 +167,9 @@ def convert_file(
     if referred is not None:
         original = plain_device(str(source), referred)
     else:
-        original = open_device(source, warn) if with_errors else plain_device(str(source), load_touchstone(source, warn))
+        original = (
+            open_device(source, warn) if with_errors else plain_device(str(source), load_touchstone(source, warn))
+        )
     mixes = QUANTITIES[kind].mixes if kind in QUANTITIES else kind != "s"
     device = _prepared(original, ports, grids, load, outer, z0, mixes, warn)
     if group:

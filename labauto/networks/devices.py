@@ -14,6 +14,7 @@ from ..core.arrays import Complex, Mask, Real
 from ..core.fitting.draws import Packed, unpack
 from ..core.model.experiment import DUT
 from ..core.model.parameters import entry_index
+from ..files.fillers import Fillers, check_fillers
 from ..files.grids import with_ports
 from ..files.result_folder.estimates import check_estimate, draws_beside, summary_beside, uncertainty_beside
 from ..files.result_folder.folder import SUMMARY, flag_mask, listed_files, read_summary
@@ -53,6 +54,10 @@ class Opened:
         """The frequencies that a calculation across the band may rest on."""
         finite: Mask = np.isfinite(self.network.s).all(axis=(1, 2))
         return finite if self.unsolved is None else finite & ~self.unsolved
+
+    def check_fillers(self, warn: Warn, *, mixed: bool = True) -> Fillers | None:
+        """An estimate has none, however alike its values are."""
+        return check_fillers(self.network, self.name, warn, mixed=mixed) if self.verdict is None else None
 
     def port_label(self, index: int) -> str:
         return f"{index + 1} ({self.names[index]})" if self.names else str(index + 1)

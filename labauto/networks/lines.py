@@ -16,7 +16,6 @@ from ..core.rf.line_fit import LineFit, fit_line
 from ..core.rf.line_modes import eigen
 from ..core.signs.groups import with_polarity
 from ..files.atomic import write_atomically
-from ..files.fillers import check_fillers
 from ..files.matrix_tables import table_text, value_columns
 from ..findings import Finding, Severity, Warn, warning
 from ..messages import message, word
@@ -158,8 +157,7 @@ def line_parameters(device: Device, length: float | str) -> LineParameters:
     """
     findings: list[Finding] = []
     metres, opened = _metres(length), open_device(device, findings.append)
-    if opened.verdict is None:
-        check_fillers(opened.network, opened.name, findings.append, mixed=True)
+    opened.check_fillers(findings.append)
     return _find_line(opened, metres, findings)
 
 

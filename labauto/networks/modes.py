@@ -13,7 +13,6 @@ from labauto_sequences import InputError
 
 from ..core.arrays import Complex, Real, located
 from ..files.atomic import write_atomically
-from ..files.fillers import check_fillers
 from ..files.grids import as_network
 from ..files.matrix_tables import table_text, value_columns
 from ..files.touchstone import write_touchstone
@@ -165,7 +164,7 @@ def find_modes(device: Opened, pairs: Pairs | None, earlier: Sequence[Finding] =
         raise InputError("mixed mode needs to know the pairs. Add --pairs 1,3:2,4, with each positive wire first.")
     network, modes, findings = device.network, modes_of(device, pairs), list(earlier)
     matrix, names = mode_matrix(modes), [entry_name(a, b) for a in modes for b in modes]
-    check_fillers(network, device.name, findings.append, mixed=True)
+    device.check_fillers(findings.append)
     check_signs_and_solutions(device, flipped := either_sign(modes, device.free_signs), findings.append)
 
     def named(matrices: np.ndarray) -> dict[str, np.ndarray]:

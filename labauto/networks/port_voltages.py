@@ -98,7 +98,8 @@ def voltages(
     matrix = load_matrix(network, loads, warnings.append)
     emf = source_voltages(sources, matrix)
     voltage, current = port_voltages(at_reference(network, Z0).s, matrix, emf, Z0)
-    _check_fillers(network, opened.name, voltage, current, warnings.append)
+    if opened.verdict is None:
+        _check_fillers(network, opened.name, voltage, current, warnings.append)
     known = determined(free_signs, matrix, emf)
     if others := [ambiguity for ambiguity in opened.ambiguities if ambiguity.kind != "sign"]:
         known = ["nothing"] * network.nports

@@ -15,7 +15,6 @@ from labauto_sequences.wording import count
 from .. import __version__
 from ..core.arrays import Real, power
 from ..files.atomic import write_atomically
-from ..files.fillers import check_fillers
 from ..files.grids import as_network, at_reference, describe_grid
 from ..findings import Finding, Severity, Warn, warning
 from ..messages import word
@@ -100,7 +99,7 @@ def _typical_uncertainty(device: Opened) -> float:
 
 def find_subcircuit(device: Opened, earlier: Sequence[Finding] = ()) -> Subcircuit:
     network, findings = device.network, list(earlier)
-    check_fillers(network, device.name, findings.append, mixed=True)
+    device.check_fillers(findings.append)
     check_signs_and_solutions(device, either_sign(modes_of(device, None), device.free_signs), findings.append)
     if network.z0.imag.any() or (network.z0 != network.z0[0]).any():
         network = at_reference(network, 50.0)

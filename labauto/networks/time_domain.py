@@ -11,7 +11,6 @@ from labauto_sequences.units import format_quantity, parse_quantity
 
 from ..core.arrays import Complex, Real
 from ..files.atomic import write_atomically
-from ..files.fillers import check_fillers
 from ..files.grids import describe_grid
 from ..files.matrix_tables import table_text, value_columns
 from ..findings import Finding, Warn, warning
@@ -108,7 +107,7 @@ def find_tdr(
     network, modes, findings = device.network, modes_of(device, pairs), list(earlier)
     if network.z0.imag.any() or (network.z0 != network.z0[0]).any():
         raise InputError(f"{device.name}: a step needs fixed, real reference impedances. Renormalise, as with --z0 50.")
-    fillers = check_fillers(network, device.name, findings.append, mixed=pairs is not None)
+    fillers = device.check_fillers(findings.append, mixed=pairs is not None)
     present = device.usable()
     frequency = network.f[present]
     grid, matrix = _grid(device.name, frequency, rise_time), mode_matrix(modes)

@@ -23,6 +23,7 @@ from ..files.fillers import check_fillers
 from ..files.grids import as_network, at_reference, resample
 from ..files.matrix_tables import table_text, value_columns
 from ..files.sign_comments import check_signs
+from ..files.touchstone import load_touchstone
 from ..files.touchstone.faults import Fault, check_size
 from ..files.touchstone.own_tables import FREQUENCY
 from ..files.touchstone.table import find_table
@@ -33,7 +34,7 @@ from ..messages.formatting import port_groups
 from ..report.derived_plots import Plot, Section, decibel_curve
 from .derived import Derived, Options, check_csv, check_signs_and_solutions, entries, pass_on, rms_errors, sign_columns
 from .devices import Device, Opened, open_device
-from .matrices import at_impedances, read_network, square_matrices
+from .matrices import at_impedances, square_matrices
 
 Reference: TypeAlias = rf.Network | str | PathLike[str]
 
@@ -60,7 +61,7 @@ class Topological(Derived):
 
 def _load(reference: Reference, frequency: Real, ports: int, warn: Warn) -> Complex:
     """Its S at `_Z0` on these frequencies; NaN where it can be no reference."""
-    network = reference if isinstance(reference, rf.Network) else read_network(reference, warn)
+    network = reference if isinstance(reference, rf.Network) else load_touchstone(reference, warn)
     name = "the reference" if network is reference else str(reference)
     if network.nports != ports:
         raise InputError(f"{name}: it has {network.nports} port(s), and the device {ports}. Give a load on every port.")
@@ -113,8 +114,7 @@ def topological(device: Device, reference: Reference) -> Topological:
     """The S-parameters of a Result, folder, Network or file, referred to the impedance matrix of the `reference`."""
     findings: list[Finding] = []
     opened = open_device(device, findings.append)
-    if opened.verdict is None:
-        check_fillers(opened.network, opened.name, findings.append, mixed=True)
+    opened.check_fillers(findings.append)
     return _referred(opened, reference, findings)
 
 
