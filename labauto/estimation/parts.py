@@ -69,7 +69,7 @@ def known_part(
     else:
         s = _modelled(part, frequency, z0)
         ports = s.shape[-1]
-    known = Known(_compact(s), probe=part.probe is not None, specimens=part.bare, per_pin=part.bare)
+    known = Known(_compact(s), probe=part.probe is not None, specimens=part.bare, per_pin=part.bare, count=part.count)
     uncertainty = figure_at(part.uncertainty, frequency)[:, None, None] + np.zeros((len(s), ports, ports))
     if part.tolerance:
         # Any value within the tolerance is equally likely.

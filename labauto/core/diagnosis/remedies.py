@@ -1,5 +1,6 @@
 """Further steps that a user could add, to say what would complete a sequence or settle an ambiguity."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import combinations, islice, permutations
@@ -68,6 +69,14 @@ def _variations(step: Measurement, experiment: Experiment) -> list[Iterator[Meas
     ]
 
 
+def _in_stock(steps: Iterator[Measurement | None], experiment: Experiment) -> Iterator[Measurement]:
+    counts = {Pin(name, 1): part.count for name, part in experiment.known.items() if part.count}
+    for step in filter(None, steps):
+        uses = Counter(pin for link in step.links for pin in link)
+        if all(uses[pin] <= count for pin, count in counts.items()):
+            yield step
+
+
 def further_steps(experiment: Experiment) -> Iterator[Experiment]:
     """The experiment with candidate steps in place of its own: one experiment for each kind of change."""
     known = {name: Known(np.full((1, 1, 1), value, dtype=complex)) for name, value in _STANDARDS.items()}
@@ -75,7 +84,11 @@ def further_steps(experiment: Experiment) -> Iterator[Experiment]:
     experiment = replace(experiment, known=known | dict(experiment.known))
     bases = [_variations(experiment.steps[i], experiment) for i in spread(len(experiment.steps), 5)]
     for kind in zip(*bases, strict=True):
-        steps = [step for source in kind for step in islice(filter(None, source), effort.CANDIDATE_STEPS // len(kind))]
+        steps = [
+            step
+            for source in kind
+            for step in islice(_in_stock(source, experiment), effort.CANDIDATE_STEPS // len(kind))
+        ]
         distinct = {frozenset(map(frozenset, step.links)): step for step in steps}.values()
         if distinct:
             yield replace(experiment, steps=tuple(replace(step, name=str(i)) for i, step in enumerate(distinct)))

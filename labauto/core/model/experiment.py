@@ -52,6 +52,7 @@ class Known:
     deviation: Complex | None = None  # the share of `uncertainty` that is one error, which moves all values together
     specimens: bool = False  # copies in one step are different loads of one kind
     per_pin: bool = False  # and so are those on different pins, even if no step has two
+    count: int | None = None  # the most copies that a step can have
     solved: bool = False  # it is estimated, and `s` is only a start
     delay: float = 0.0  # roughly that of an unknown thru
 

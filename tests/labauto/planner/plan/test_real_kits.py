@@ -9,6 +9,8 @@ import labauto
 from labauto import InputError, Sequence
 from labauto.bench.routing.route import route
 from labauto.bench.wiring.steps import RoutedStep, instructions
+from labauto.core.diagnosis.identifiability import analyse
+from labauto.estimation.experiments import build_experiment
 from labauto.files.grids import as_network
 from labauto.inputs import Inputs
 from labauto.planner.plan.kit import load_kit
@@ -110,6 +112,13 @@ def test_a_step_beyond_the_count_is_refused_at_its_place(tmp_path):
     with pytest.raises(InputError, match="step 's1' uses 'open' 2 times"):
         labauto.run(path, simulate=device(3), out=tmp_path / "run")
     assert not (tmp_path / "run").exists()
+
+
+def test_the_steps_that_a_refusal_advises_keep_to_the_counts():
+    parts = ONE_OPEN | {"short": {"short": 0, "count": 1}, "match": {"resistor": 50, "count": 1}}
+    sequence = three_port(("open", "short"), ("short", "match"), parts=parts)
+    missing = analyse(build_experiment(Inputs(sequence), band(3))).missing
+    assert missing.facts["steps"] and all(len({end for _, end in step}) == len(step) for step in missing.facts["steps"])
 
 
 def test_the_prompts_free_a_load_first_and_leave_a_bare_port_alone():
