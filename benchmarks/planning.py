@@ -1,4 +1,5 @@
 """Planned sequences against Maeda's and Lin's, and their predicted uncertainty against simulated runs.
+Then the default plan against one of three sweeps more.
 
 python benchmarks/planning.py [DEVICES]
 """
@@ -14,7 +15,7 @@ import labauto
 from labauto.core.arrays import random_device
 from labauto.files.grids import as_network
 from labauto.report.comparison import compare
-from labauto_mocks.devices import harness
+from labauto_mocks.devices import harness, hybrid
 
 BAND = np.linspace(1e6, 200e6, 201)
 NOISE = 1e-4
@@ -71,12 +72,33 @@ def on_random_devices(count, label, **device):
         print(f"{seed:<8}{predicted:10.2e}{error:10.2e}{predicted / error:7.2f}")
 
 
+def error_on(sequence, device):
+    return labauto.check(sequence.model_copy(update={"sweep": None}), like=device).forecast.rms
+
+
+def past_the_knee():
+    few = np.linspace(1e6, 500e6, 51)
+    four_ports = {"cable pair": harness(few, 2), "hybrid": hybrid(np.linspace(1e9, 2e9, 21))}
+    print("\nThe default plan, with no guess. Its predicted error on each device, over that with three sweeps more.")
+    print(f"{'device':12}{'VNA ports':>10}{'grade':>7}{'sweeps':>8}{'CPU s':>7}{'error':>10}{'ratio':>7}")
+    for devices, ports, vna_ports in ((four_ports, 4, 1), (four_ports, 4, 2), ({"harness": harness(few)}, 8, 4)):
+        for grade in (None, "lab"):
+            request = {"ports": ports, "vna_ports": vna_ports, "reciprocal": True, "grade": grade}
+            plan, seconds = timed_plan(loads=KIT, jumpers=True, **request)
+            count = len(plan.sequence.steps)
+            longer = timed_plan(loads=KIT, jumpers=True, sweeps=count + 3, **request)[0]
+            for name, device in devices.items():
+                error, less = (error_on(each.sequence, device) for each in (plan, longer))
+                print(f"{name:12}{vna_ports:10}{grade or '':>7}{count:8}{seconds:7.1f}{error:10.2e}{error / less:7.2f}")
+
+
 def main(count=5):
     against_maeda()
     lin = labauto.plan(recipe="port-reduction", ports=4, reciprocal=True)
     label = f"Reciprocal four-port from one VNA port (Lin's port reduction: {len(lin.sequence.steps)} sweeps)"
     on_random_devices(count, label, ports=4, vna_ports=1, reciprocal=True)
     on_random_devices(count, "Non-reciprocal eight-port from four", ports=8, vna_ports=4)
+    past_the_knee()
 
 
 if __name__ == "__main__":

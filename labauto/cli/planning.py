@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated
 
@@ -27,6 +28,15 @@ def reach_list(text: str, ports: int) -> list[int]:
     return [port for run in runs for port in run]
 
 
+def _curve_lines(curve: Mapping[int, float], chosen: int) -> Iterator[str]:
+    """Each bar is as long as its error, up to four times the plan's."""
+    if curve:
+        yield "Rms uncertainty against sweeps, roughly. Choose another number with --sweeps:"
+    for count, error in curve.items():
+        bar = "#" * round(10 * share) if (share := error / curve[chosen]) <= 4 else "#" * 40 + ">"
+        yield f"{count:5}  {error:7.1e}  {bar}{'  this plan' * (count == chosen)}"
+
+
 @app.command()
 def plan(
     ports: Annotated[int, option("N", "Ports of the device.")],
@@ -43,7 +53,7 @@ def plan(
     kit: Annotated[Path | None, option("FILE", "YAML whose `parts` are loads, cables, circuits, probes.")] = None,
     bench: BenchFile = None,
     like: Guess = None,
-    sweeps: Annotated[int | None, option("K", "Default: enough to name one wrong step.")] = None,
+    sweeps: Annotated[int | None, option("K", "Default: until three more would gain little.")] = None,
     target: Annotated[str | None, option("ERROR", "The rms uncertainty to reach, instead of --sweeps.")] = None,
     noise: Annotated[str | None, option("ERROR", "Rms error of one measured value: 1e-4 or -80 dB.")] = None,
     grade: Annotated[str | None, option("G", "metrology, lab or economy: plan for the whole error.")] = None,
@@ -83,6 +93,8 @@ def plan(
     warn(result.warnings)
     say(f"Wrote {out}: {len(result.sequence.steps)} sweep(s).")
     for line in wrapped(result.check.outlook() if result.check else []):
+        say(line)
+    for line in _curve_lines(result.curve, len(result.sequence.steps)):
         say(line)
 
 

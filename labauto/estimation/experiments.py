@@ -100,6 +100,10 @@ def _known(inputs: Inputs, name: str, part: Part, frequency: Real, warn: Warn | 
     if part.path and part.path in inputs.uncertainties:
         own, rms = inputs.networks[part.path].f, np.nan_to_num(inputs.uncertainties[part.path])
         return with_uncertainty(known, np.apply_along_axis(partial(np.interp, frequency, own), 0, rms))
+    return under_its_grade(sequence, part, known, frequency)
+
+
+def under_its_grade(sequence: Sequence, part: Part, known: Known, frequency: Real) -> Known:
     if part.uncertainty is not None or not sequence.grade:
         return known
     # A grade's figure is all that is wrong with a usual part, so a tolerance counts only where it is larger.

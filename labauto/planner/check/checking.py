@@ -133,7 +133,7 @@ def examine(
     if not tried.determined or distinct > _MOST_FORECAST:
         return result
     counted = len(experiment.steps) if experiment.repeatability.any() else distinct
-    points = forecast_points(grid.frequency, counted, dut.ports, guess is not None)
+    points = forecast_points(grid.frequency, counted, sequence, guess is not None)
     experiment, s = foresight.experiment(points), guessed(points)
     long = len(sequence.steps) > _MOST_ADVISED
     name = "" if guess is None else guess.name

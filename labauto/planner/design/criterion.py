@@ -14,6 +14,7 @@ from ...core.model.parameters import Parameters
 from .leverage import wrong_loads
 from .prior_devices import PriorDevices
 from .step_builder import StepBuilder
+from .whole_error import WholeError
 
 _CACHE_BYTES = 2e8
 _BATCH_BYTES = 4e6
@@ -40,12 +41,22 @@ def _is_symmetric(s: Complex) -> bool:
 
 
 class Scorer:
-    """The rivals are the device with some ports' signs flipped, and its transpose: the usual false solutions."""
+    """The rivals are the device with some ports' signs flipped, and its transpose: the usual false solutions.
+
+    The variance is that of trace noise alone, unless it is to be the `whole` error.
+    """
 
     def __init__(
-        self, builder: StepBuilder, trials: PriorDevices, pool: Sequence[Measurement], flips: Sequence[Sequence[int]]
+        self,
+        builder: StepBuilder,
+        trials: PriorDevices,
+        pool: Sequence[Measurement],
+        flips: Sequence[Sequence[int]],
+        *,
+        whole: bool = False,
     ) -> None:
         self._builder, self._trials = builder, trials
+        self._errors = WholeError(builder, trials, pool) if whole else None
         experiment = builder.experiment(pool).at(trials.points)
         parameters = Parameters(experiment)
         devices = random_unknowns(experiment) | {DUT: trials.s}
@@ -61,12 +72,17 @@ class Scorer:
         self._rival_x = np.concatenate([parameters.pack(devices | {DUT: s})[few] for s in rivals])
 
         rows = max(int(step.valid.sum()) for step in pool)
-        self._batch = max(1, int(_BATCH_BYTES / (self._x.nbytes * rows)))
-        self._cached = lru_cache(max(16, int(_CACHE_BYTES / (self._x.nbytes * rows))))(self._information)
+        self._counted = slice(parameters.size)
+        self.size = len(self._errors.prior[0]) if self._errors else parameters.size
+        each = 16 * len(trials.s) * rows * self.size
+        self._batch = max(1, int(_BATCH_BYTES / each))
+        self._cached = lru_cache(max(16, int(_CACHE_BYTES / each)))(self._information)
         self._steps: dict[object, Measurement] = {}
         infos = [self.information(step) for step in pool]
         mean = sum(info.fisher() for info in infos) / len(infos)
-        self.prior = _PRIOR * (mean + 1e-9 * np.einsum("fii->f", mean)[:, None, None] * np.eye(parameters.size))
+        self.prior = _PRIOR * (mean + 1e-9 * np.einsum("fii->f", mean)[:, None, None] * np.eye(self.size))
+        if self._errors:
+            self.prior += self._errors.prior
         # The first rival, a device that returns nothing, only measures each step's range.
         apart = np.array([info.apart for info in infos]).reshape(len(infos), len(rivals), -1)
         seen = (apart.sum(axis=2) > _SEEN * apart[:, :1].sum(axis=2)).any(axis=0) & (np.arange(len(rivals)) > 0)
@@ -90,7 +106,8 @@ class Scorer:
         with np.errstate(all="ignore"):
             predicted, jacobian = model.linearise(self._x)
             gaps = model.at(self._rival_points).predict(self._rival_x) - predicted[self._rival_points]
-        jacobian *= weight * self._scale
+            jacobian = self._errors.jacobian(step) if self._errors else jacobian * weight
+        jacobian[:, :, self._counted] *= self._scale
         if not np.isfinite(jacobian.sum() + gaps.sum()):  # a bad point in part data tells nothing
             jacobian, gaps = (np.where(np.isfinite(values), values, 0) for values in (jacobian, gaps))
         return StepInformation(jacobian, power(gaps).sum(axis=1))
@@ -117,12 +134,15 @@ class Scorer:
 
     def score(self, infos: Sequence[StepInformation]) -> float:
         covariance, apart = self.total(infos)
-        return float(self._score(np.einsum("fii->f", covariance).real[None], apart[None])[0])
+        return float(self._score(self._trace(covariance)[None], apart[None])[0])
+
+    def _trace(self, covariance: Complex) -> Real:
+        return np.asarray(np.einsum("fii->f", covariance[:, self._counted, self._counted]).real)
 
     def scores_with(self, total: tuple[Complex, Real], candidates: Sequence[StepInformation]) -> Real:
         """The score with each candidate added. A step has few rows, so Woodbury's identity updates the trace."""
         covariance, apart = total
-        variance = np.tile(np.einsum("fii->f", covariance).real, (len(candidates), 1))
+        variance = np.tile(self._trace(covariance), (len(candidates), 1))
         rows = np.array([info.jacobian.shape[1] for info in candidates])
         for count in np.unique(rows):
             alike = np.flatnonzero(rows == count)
@@ -130,6 +150,6 @@ class Scorer:
                 jacobian = np.stack([candidates[k].jacobian for k in chosen], axis=1)
                 through = (jacobian.reshape(len(jacobian), -1, jacobian.shape[-1]) @ covariance).reshape(jacobian.shape)
                 back = adjoint(through)
-                gain = solve(np.eye(count) + jacobian @ back, through @ back)
+                gain = solve(np.eye(count) + jacobian @ back, through[..., self._counted] @ back[:, :, self._counted])
                 variance[chosen] -= np.einsum("fkii->kf", gain).real
         return self._score(variance, apart + np.array([info.apart for info in candidates]))

@@ -32,6 +32,14 @@ class CandidatePool:
         assert step is not None
         return step
 
+    def keeping(self, pieces: set[int]) -> "CandidatePool":
+        """Of the steps that have all these pieces."""
+
+        def build(candidate: Candidate) -> Measurement | None:
+            return self.step(candidate) if pieces.issubset(candidate) and self.usable([candidate], 1) else None
+
+        return CandidatePool(self.space, build, 0)
+
     def usable(self, candidates: Iterable[Candidate | None], most: int) -> list[Candidate]:
         found: dict[Candidate, None] = {}
         for candidate in filter(None, candidates):

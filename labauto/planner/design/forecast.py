@@ -1,6 +1,7 @@
 """The uncertainty that a sequence will give, and where in the band it is weak."""
 
 from collections import defaultdict
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,10 +22,12 @@ from ...core.model.forward import simulate
 from ...core.model.parameters import start_from
 from ...estimation.experiments import stated_noise, unstated_sources, written_steps
 from ...messages.formatting import listing, span
-from .prior_devices import FAMILIES, likely
+from .prior_devices import FAMILIES, likely, with_cables
 
 _WEAK = 3.0  # times the median over the band
 _WORK = 2e9  # rows times unknowns squared, times points
+_GRADED = 5  # times the work, for the parameters that a grade adds
+_JUDGING = 4e4  # devices of each family, times ports⁴. The same ones judge plans of every length
 _MOST_POINTS = 1001
 _TYPICAL = 3 * FAMILIES
 
@@ -61,8 +64,9 @@ class Forecast:
         return lines
 
 
-def forecast_points(frequency: Real, steps: int, ports: int, guessed: bool) -> Real:
-    most = _WORK / (steps * ports**6 + 2e4 * steps) / (1 if guessed else _TYPICAL)
+def forecast_points(frequency: Real, steps: int, sequence: Sequence, guessed: bool) -> Real:
+    each = sequence.dut.ports**6 * (_GRADED if sequence.grade else 1) + 2e4
+    most = _WORK / (steps * each) / (1 if guessed else _TYPICAL)
     return frequency[spread(len(frequency), int(np.clip(most, 5, _MOST_POINTS if guessed else 101)))]
 
 
@@ -115,6 +119,17 @@ def _foreseen(experiment: Experiment, guess: Complex | None) -> tuple[Real, dict
 
 def uncertainty(experiment: Experiment, guess: Complex | None) -> Real:
     return _foreseen(experiment, guess)[0]
+
+
+def errors_by_kind(experiment: Experiment, guess: Complex | None, reach: Collection[int]) -> Real:
+    """The rms error for the guess, or else for each family of plausible devices, on others than the search has seen."""
+    if guess is not None:
+        return np.array([rms(uncertainty(experiment, guess))])
+    dut, points = experiment.dut, len(experiment.frequency)
+    count = FAMILIES * int(np.clip(_JUDGING / dut.ports**4, 3, 40))
+    devices = with_cables(likely(count, dut, reach, seed=2), reach, seed=2)
+    errors = uncertainty(experiment.at(np.arange(len(devices)) * points // len(devices)), devices)
+    return np.array([rms(errors[family :: FAMILIES + 1]) for family in range(FAMILIES + 1)])
 
 
 def _sources(sequence: Sequence, experiment: Experiment, budget: dict[str, float]) -> str:

@@ -30,6 +30,13 @@ class PriorDevices:
     s: Complex
     families: int  # trial k belongs to family k % families
 
+    def and_cables(self, reach: Collection[int]) -> "PriorDevices":
+        """A guess needs no others beside it."""
+        if self.families == 1:
+            return self
+        s = with_cables(self.s, reach)
+        return PriorDevices(_across(self.points[-1] + 1, len(s)), s, self.families + 1)
+
 
 def read_guess(like: StrPath | rf.Network, sequence: Sequence, warn: Warn) -> rf.Network:
     ports, z0 = sequence.dut.ports, sequence.reference_impedance
@@ -91,10 +98,11 @@ def plausible(count: int, ports: int, reciprocal: bool, reach: Collection[int], 
     return s * (gain / largest_gain(s))[:, None, None]
 
 
-def _uniform_lines(count: int, wires: int, seed: int) -> Complex:
+def _uniform_lines(count: int, wires: int, seed: int, shorter: Real | float = 1.0) -> Complex:
     """Of 35 to 200 ohm, loosely or tightly coupled, with little loss, and up to two wavelengths long."""
     rng = np.random.default_rng(seed)
     impedance, phase = rng.uniform(0.7, 4, (count, 1, 1)), rng.uniform(0.2, 4 * np.pi, (count, 1, 1))
+    phase = phase * shorter
     apart = np.abs(np.subtract.outer(*[np.arange(wires)] * 2))
     magnetic, electric = rng.uniform(0.1, 0.5, (2, count, 1, 1)) ** apart
     return line_s((0.02 + 1j) * phase * impedance * magnetic, 1j * phase * np.linalg.inv(impedance * electric))
@@ -105,6 +113,21 @@ def likely(count: int, dut: Unknown, reach: Collection[int], seed: int = 0) -> C
     if dut.line:
         return _uniform_lines(count, dut.ports // 2, seed)
     return plausible(count, dut.ports, dut.reciprocal, reach, seed)
+
+
+def with_cables(devices: Complex, reach: Collection[int], seed: int = 0) -> Complex:
+    """With one more family, of real cables. They are what a short plan handles worst.
+
+    Their near ends are the ports within reach, as far as those go; which of the others share a wire is not known.
+    """
+    count, ports, rng = len(devices) // FAMILIES, devices.shape[-1], np.random.default_rng(seed)
+    hidden = ~np.isin(np.arange(ports) + 1, list(reach))
+    ends = (np.argsort(np.argsort(hidden + rng.random(ports))) for _ in range(count))
+    # At the foot of a sweep a cable is short, and its wires hardly couple.
+    lines = _uniform_lines(count, -(-ports // 2), seed, np.resize([1, 0.01], (count, 1, 1)))
+    cables = [s[np.ix_(end, end)] for s, end in zip(lines, ends, strict=True)]
+    families = np.concatenate([devices.reshape(count, FAMILIES, ports, ports), np.array(cables)[:, None]], axis=1)
+    return families.reshape(-1, ports, ports)
 
 
 def _across(points: int, count: int) -> Indices:

@@ -15,7 +15,7 @@ from ...bench.wiring.graph import BoundGraph
 from ...core.arrays import Complex, Real, largest_gain
 from ...core.model.experiment import DUT, Experiment, Known, Measurement, all_valid
 from ...core.model.netlist import reduce_netlist
-from ...estimation.experiments import build_experiment
+from ...estimation.experiments import build_experiment, under_its_grade
 from ...inputs import BenchInputs, Inputs
 from ..dry_run.cautions import GAIN, MOST_FEEDBACK, MOST_LOOP_GAIN, MOST_REFLECTION, feedback, loop_gain, reflections
 from .candidates import Piece
@@ -31,7 +31,9 @@ class StepBuilder:
         self.router = Router(BoundGraph(inputs, bench)) if bench else None
         self.one_path = one_path or bool(self.router and self.router.one_path)
         self._known: dict[str, Known] = {}
-        self._empty = replace(build_experiment(inputs, frequency).nominal(), steps=())
+        self._graded: dict[str, Known] = {}
+        self._stated = build_experiment(inputs, frequency)
+        self._empty = replace(self._stated.nominal(), steps=())
         self.catalogue = self.router.graph.catalogue if self.router else Catalogue(inputs)
 
     def by_switch(self, pair: Wire) -> bool:
@@ -101,3 +103,12 @@ class StepBuilder:
         used = sorted(set().union(*(step.parts for step in steps)) & self._known.keys())
         named = tuple(replace(step, name=str(number)) for number, step in enumerate(steps))
         return replace(self._empty, steps=named, known={name: self._known[name] for name in used})
+
+    def with_errors(self, steps: Sequence[Measurement]) -> Experiment:
+        """The same, with the errors of parts, connections and calibration that the sequence states or implies."""
+        exact = self.experiment(steps)
+        for name in exact.known.keys() - self._graded.keys():
+            part = under_its_grade(self.sequence, self.catalogue.parts[name], self.known(name), self.frequency)
+            self._graded[name] = replace(part, s=exact.known[name].s)
+        known = {name: self._graded[name] for name in exact.known}
+        return replace(self._stated, steps=exact.steps, known=known)

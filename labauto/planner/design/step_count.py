@@ -1,13 +1,13 @@
 """How many steps a plan needs, and the proof that it has one solution."""
 
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
 from labauto_sequences import InputError
 
-from ...core.arrays import spread
+from ...core.arrays import Real, spread
 from ...core.diagnosis.identifiability import Structure, analyse
 from ...core.model.experiment import Experiment
 from .criterion import Scorer
@@ -22,6 +22,11 @@ EFFORT = 2e6
 _GUARD_TRIALS = 15
 _VISIBLE = 0.01
 _MOST_PRUNED = 12  # steps that are tried for leaving out
+_AHEAD = 3  # sweeps
+_KNEE = 1.35  # the most that those may gain; from four sweeps on, averaging alone gains less
+_BEHIND = 2  # sweeps fewer, for the curve
+_MOST_ADDED = 12
+_MOST_SAMPLED = 40  # steps that stand for all in the whole error
 _HOPELESS = (
     "whichever steps of this kit were tried, several different devices fit the sweeps. Add other loads, jumpers or "
     "circuits, or reach more ports."
@@ -36,19 +41,40 @@ def has_rivals(structure: Structure) -> bool:
     return any(ambiguity.code != "free-sign" for ambiguity in structure.ambiguities)
 
 
+def typical(errors: Real) -> float:
+    return float(np.exp(np.log(errors).mean()))
+
+
+def _budget(trials: int, rows: int, parameters: int) -> float:
+    """How many candidates a search may score."""
+    return EFFORT / (150 + trials * rows * (0.3 + parameters * (parameters + 4 * rows) / 3000))
+
+
 class Designer:
-    """The kit must be able to determine the device: `whole` is the analysis of the candidates' pool."""
+    """The kit must be able to determine the device: `whole` is the analysis of the candidates' pool.
+
+    `errors` gives a plan's rms error for each kind of device, as the estimate would find it.
+    """
 
     def __init__(
-        self, builder: StepBuilder, candidates: CandidatePool, trials: PriorDevices, whole: Structure, hidden: list[int]
+        self,
+        builder: StepBuilder,
+        candidates: CandidatePool,
+        trials: PriorDevices,
+        whole: Structure,
+        hidden: list[int],
+        errors: Callable[[Design], Real],
     ) -> None:
         self.builder, self.candidates, self.trials, self.whole = builder, candidates, trials, whole
+        remembered = cache(lambda steps: errors(list(steps)))
+        self.errors: Callable[[Design], Real] = lambda plan: remembered(tuple(plan))
+        self._reach = [port for port in range(1, trials.s.shape[-1] + 1) if port not in hidden]
         self._flips = [hidden, *([port + 1] for port in range(trials.s.shape[-1]))]
         self._scorer = self._new_scorer(self._flips)
         shapes = [self._scorer.information(candidates.step(candidate)).jacobian.shape for candidate in candidates.pool]
         count, rows, unknowns = max(shapes)
         self.bound = -(-unknowns // rows)  # no fewer sweeps have enough values
-        self._budget = EFFORT / (150 + count * rows * (0.3 + unknowns * (unknowns + 4 * rows) / 3000))
+        self._budget = _budget(count, rows, unknowns) / (2 if builder.sequence.grade else 1)  # the second is slow
         # The trials of a guess are spread over the band, and plausible ones take their families in turn.
         self._sample = spread(count if trials.families == 1 else min(count, _GUARD_TRIALS), _GUARD_TRIALS)
 
@@ -99,6 +125,27 @@ class Designer:
                 plan, signs = trial, left
         return plan
 
+    def _search_from(self, plan: Design) -> tuple[Exchange, float]:
+        """A search that goes on from this plan, and its budget. It heeds cables too, and under a grade all errors."""
+        graded, trials = bool(self.builder.sequence.grade), self.trials.and_cables(self._reach)
+        # A connection that is never touched errs far less than one that is, which no step's own score would show.
+        candidates = self.candidates.keeping(set.intersection(*map(set, plan))) if graded else self.candidates
+        pool = [*map(candidates.step, candidates.usable([*plan, *candidates.pool], len(plan) + _MOST_SAMPLED))]
+        scorer = Scorer(self.builder, trials, pool, self._flips, whole=graded)
+        rows = max(int(step.valid.sum()) for step in pool)
+        return Exchange(candidates, scorer), _budget(len(trials.s), rows, scorer.size) / 2
+
+    def _polished(self, search: Exchange, budget: float, plan: Design, guard: Guard | None = None) -> Design:
+        """The plan of this length that is best by this search, if the estimate's own forecast agrees."""
+        if (trial := search.improve(plan, budget, guard)) == plan:
+            return plan
+        better = self._no_more_signs(trial, plan) and typical(self.errors(trial)) < typical(self.errors(plan))
+        return trial if better else plan
+
+    def _no_more_signs(self, trial: Design, plan: Design) -> bool:
+        signs = self._open_signs(trial)
+        return signs is not None and len(signs) <= len(self._open_signs(plan) or ())
+
     def _attempts(self) -> Iterator[Exchange]:
         """Repeating a step is often the best for noise, but tells no rival apart. Signs are given up last."""
         yield Exchange(self.candidates, self._scorer)
@@ -113,8 +160,10 @@ class Designer:
                 continue
             plan = search.improve(plan, self._budget)
             plan = self._settled(search, plan)
-            if self._is_unique(plan):
-                return plan
+            best = self._polished(*self._search_from(plan), plan) if self.builder.sequence.grade else plan
+            for trial in (plan,) if best is plan else (best, plan):
+                if self._is_unique(trial):
+                    return trial
         return None
 
     def least(self, above: int) -> int:
@@ -136,13 +185,12 @@ class Designer:
             plan = [*plan, search.best_addition(search.information(rest), plan, rounds=2)]
         return plan
 
-    def redundant(self) -> Design:
-        """A short plan that settles what the kit can, and names a wrongly connected step."""
-        search = Exchange(self.candidates, self._scorer)
+    def _checked(self, plan: Design) -> bool:
+        return not self._unchecked(plan)
 
-        def guard(plan: Design) -> bool:
-            return not self._unchecked(plan)
-
+    def _short(self) -> Design:
+        """A short plan against noise that names a wrongly connected step, and is yet to be proven."""
+        search, guard = Exchange(self.candidates, self._scorer), self._checked
         plan = search.descend(search.grow([], self.bound + 2), search.spent + self._budget / 5)
         plan = self._pruned(search, self._backed_up(search, plan))
         # Steps added one at a time are seldom the best together, and often some can go once they are.
@@ -151,8 +199,11 @@ class Designer:
             trial = self._pruned(search, self._backed_up(search, trial))
             plan = min(plan, trial, key=lambda plan: (len(plan), search.score(plan)))
         plan = search.improve(plan, max(self._budget, search.spent + self._budget / 3), guard)
-        plan = self._settled(search, plan, guard)
-        search.repeat = False
+        return self._settled(search, plan, guard)
+
+    def _proven(self, plan: Design) -> Design:
+        """With steps added until it has one solution, and settles the signs that the kit can."""
+        search = Exchange(self.candidates, self._scorer, repeat=False)
         for _ in range(self.bound + 8):
             if self._open_signs(plan) == [] and self._is_unique(plan):
                 return plan
@@ -173,9 +224,35 @@ class Designer:
             plan = shorter
         return plan
 
+    def past_the_knee(self) -> tuple[Design, dict[int, float]]:
+        """The shortest plan that names a wrong step, and that a few more sweeps would better by little for any kind
+        of device. With it, the typical error for each number of sweeps, as a multiple of this plan's.
+        """
+        first = self._short()
+        search, budget = self._search_from(first)
+
+        def tidied(plan: Design) -> Design:
+            trial = search.descend(plan, search.spent + budget / 8, self._checked)
+            return trial if trial == plan or self._no_more_signs(trial, plan) else plan
+
+        plans = [self._polished(search, budget, first, self._checked)]
+        for chosen in range(_MOST_ADDED + 1):
+            while len(plans) <= chosen + _AHEAD:
+                plans.append(tidied(search.grow(plans[-1], len(plans[-1]) + 1)))
+            now, *later = map(self.errors, plans[chosen:])
+            if not (now > _KNEE * np.min(later, axis=0)).any() or len(plans[chosen]) >= MOST_SWEEPS:
+                break
+        plan = self._proven(plans[chosen])
+        for _ in range(_BEHIND):
+            if len(plans[0]) > self.bound and self._open_signs(fewer := self._shorter(search, plans[0])[0]) is not None:
+                plans.insert(0, tidied(fewer))
+        own = typical(self.errors(plan))
+        return plan, dict(sorted({len(other): typical(self.errors(other)) / own for other in (*plans, plan)}.items()))
+
     def reaching(self, target: float, error: Callable[[Design], float]) -> Design:
-        """The redundant plan with as few more steps as bring `error` to the target; as near as possible if none do."""
-        plan, search = self.redundant(), Exchange(self.candidates, self._scorer)
+        """A short plan with as few more steps as bring `error` to the target; as near as possible if none do."""
+        search, budget = self._search_from(plan := self._short())
+        plan = self._proven(self._polished(search, budget, plan, self._checked))
         short = len(plan) - 1
         while (now := error(plan)) > target:
             # Error falls faster than averaging would have it at first, but not tenfold.

@@ -2,21 +2,22 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import skrf as rf
 
-from labauto_sequences import InputError
+from labauto_sequences import InputError, Sequence
 from labauto_sequences.pins import Terminal
 from labauto_sequences.units import parse_ratio
 
+from ...core.arrays import Real
 from ...core.model.errors import NOISE
-from ...core.model.experiment import Unknown
+from ...core.model.experiment import Experiment, Unknown
 from ...inputs import Inputs
-from ..design.candidates import Piece
+from ..design.candidates import Piece, Space
 from ..design.exchange import Design
-from ..design.forecast import Forecast, forecast, forecast_points
+from ..design.forecast import Forecast, errors_by_kind, forecast, forecast_points
 from ..design.foresight import Foresight, with_steps
 from ..design.ordering import in_best_order
 from ..design.prior_devices import guess_at, prior_devices
@@ -49,6 +50,11 @@ class Goal:
         return cls(sweeps, level)
 
 
+class Chosen(NamedTuple):
+    steps: list[dict[str, Any]]
+    curve: dict[int, float]  # the error with each number of sweeps, as a multiple of that with these steps
+
+
 def _for_target(designer: Designer, target: float, foresee: Callable[[Design], Forecast]) -> Design:
     found = designer.reaching(target, lambda plan: foresee(plan).rms)
     if (reached := foresee(found)).rms > target:
@@ -61,16 +67,58 @@ def _for_target(designer: Designer, target: float, foresee: Callable[[Design], F
     return found
 
 
-def choose_steps(inputs: Inputs, means: Means, guess: rf.Network | None, goal: Goal) -> list[dict[str, Any]]:
+class _Writer:
+    """A design as the steps of a sequence, and what those would give."""
+
+    def __init__(self, inputs: Inputs, means: Means, builder: StepBuilder, space: Space, guess_name: str) -> None:
+        self._inputs, self._bench, self._builder, self._space = inputs, means.bench, builder, space
+        self._guess_name, self._reach = guess_name, means.access.reach
+        self._cables = means.access.vna_ports if means.access.movable and not (means.bench or means.one_path) else 0
+
+    def steps(self, plan: Design, *, ordered: bool = True) -> list[dict[str, Any]]:
+        steps = [*map(self._space.joined, plan)]
+        steps = in_best_order(steps, self._builder, self._cables) if ordered else steps
+        forward, second = {"measure": ["S11", "S21"]} if self._builder.one_path else {}, Terminal.of("vna", 2)
+        return [step.to_data() | (forward if second in step.claims else {}) for step in steps]
+
+    def _as_built(self, plan: Design) -> tuple[Sequence, Experiment]:
+        # The order decides which connections are remade.
+        steps = self.steps(plan, ordered=bool(self._inputs.sequence.figure("repeatability")))
+        foresight = Foresight(with_steps(self._inputs, steps), self._bench)
+        return foresight.inputs.sequence, foresight.experiment(self._builder.frequency)
+
+    def forecast(self, plan: Design) -> Forecast:
+        return forecast(*self._as_built(plan), self._builder.guess, self._guess_name)
+
+    def errors(self, plan: Design) -> Real:
+        return errors_by_kind(self._as_built(plan)[1], self._builder.guess, self._reach)
+
+
+def _designed(designer: Designer, writer: _Writer, goal: Goal) -> Chosen:
+    if goal.target:
+        return Chosen(writer.steps(_for_target(designer, goal.target, writer.forecast)), {})
+    if not goal.sweeps:
+        plan, curve = designer.past_the_knee()
+        return Chosen(writer.steps(plan), curve)
+    if found := designer.with_count(goal.sweeps):
+        return Chosen(writer.steps(found), {})
+    raise InputError(
+        f"--sweeps: {goal.sweeps} sweep(s) are too few to determine the device with one solution. The least for "
+        f"which a plan was found is {designer.least(goal.sweeps)}. Allow that many, or leave out --sweeps."
+    )
+
+
+def choose_steps(inputs: Inputs, means: Means, guess: rf.Network | None, goal: Goal) -> Chosen:
     """`inputs` gives the device, the parts and the sweep."""
     dut, access = inputs.sequence.dut, means.access
-    frequency = forecast_points(sequence_grid(inputs, means.bench, guess).frequency, 12, dut.ports, guess is not None)
+    band = sequence_grid(inputs, means.bench, guess).frequency
+    frequency = forecast_points(band, 12, inputs.sequence, guess is not None)
     s = None if guess is None else guess_at(guess, frequency, dut.reciprocal)
     builder = StepBuilder(inputs, means.bench, frequency, s, means.one_path)
     if goal == Goal() and len(access.reach) == dut.ports <= access.vna_ports:
         direct = Piece(tuple((Terminal.of("dut", port), Terminal.of("vna", port)) for port in access.reach))
         if (built := builder.step(direct)) and built.valid.all():
-            return [direct.to_data()]
+            return Chosen([direct.to_data()], {})
     unknowns = dut.ports * (dut.ports + 1) // 2 if dut.reciprocal else dut.ports**2
     if unknowns > _MOST_UNKNOWNS:
         raise InputError(
@@ -86,39 +134,9 @@ def choose_steps(inputs: Inputs, means: Means, guess: rf.Network | None, goal: G
         if not (candidates and whole):
             cause = why_not(builder, means, whole)
             continue
+        writer = _Writer(inputs, means, builder, candidates.space, "" if guess is None else guess.name)
         try:
-            return _designed(Designer(builder, candidates, trials, whole, hidden), inputs, means, guess, goal)
+            return _designed(Designer(builder, candidates, trials, whole, hidden, writer.errors), writer, goal)
         except Hopeless as error:
             cause = str(error)
     raise refusal(builder, means, cause)
-
-
-def _designed(
-    designer: Designer, inputs: Inputs, means: Means, guess: rf.Network | None, goal: Goal
-) -> list[dict[str, Any]]:
-    builder, candidates, access = designer.builder, designer.candidates, means.access
-    frequency, s = builder.frequency, builder.guess
-    movable_cables = access.vna_ports if access.movable and not (means.bench or means.one_path) else 0
-    forward, second = {"measure": ["S11", "S21"]} if builder.one_path else {}, Terminal.of("vna", 2)
-
-    def written(plan: Design, *, ordered: bool) -> list[dict[str, Any]]:
-        steps = [*map(candidates.space.joined, plan)]
-        steps = in_best_order(steps, builder, movable_cables) if ordered else steps
-        return [step.to_data() | (forward if second in step.claims else {}) for step in steps]
-
-    def foresee(plan: Design) -> Forecast:
-        # The order decides which connections are remade.
-        steps = written(plan, ordered=bool(inputs.sequence.figure("repeatability")))
-        foresight = Foresight(with_steps(inputs, steps), means.bench)
-        return forecast(
-            foresight.inputs.sequence, foresight.experiment(frequency), s, "" if guess is None else guess.name
-        )
-
-    if not goal.sweeps:
-        found = _for_target(designer, goal.target, foresee) if goal.target else designer.redundant()
-    elif not (found := designer.with_count(goal.sweeps) or []):
-        raise InputError(
-            f"--sweeps: {goal.sweeps} sweep(s) are too few to determine the device with one solution. The least for "
-            f"which a plan was found is {designer.least(goal.sweeps)}. Allow that many, or leave out --sweeps."
-        )
-    return written(found, ordered=True)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -48,6 +48,8 @@ class Plan:
     check: Check | None
     """None for a recipe that names part files which are yet to be measured."""
     findings: tuple[Worded, ...]
+    curve: Mapping[int, float] = field(default_factory=dict)
+    """Roughly the rms uncertainty with each number of sweeps. Empty unless the planner chose that number."""
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -165,12 +167,14 @@ def plan(
     guess = None if like is None else read_guess(like, empty, owned.warnings.append)
     empty = _with_sweep(empty, sweep, guess, owned, rack)
     if recipe:
-        sequence = _from_recipe(recipe, empty, owned, vna_ports, one_path)
+        sequence, curve = _from_recipe(recipe, empty, owned, vna_ports, one_path), dict[int, float]()
     else:
         means = means_of(empty.dut.ports, vna_ports, one_path, reach, jumpers, owned, rack)
-        steps = choose_steps(Inputs(empty, owned.networks), means, guess, goal)
+        steps, curve = choose_steps(Inputs(empty, owned.networks), means, guess, goal)
         sequence = _with_steps(empty, steps, rack)
     result = _finish(sequence, owned, rack, guess, path, paper=bool(recipe))
+    if result.check and (forecast := result.check.forecast):
+        result = replace(result, curve={count: share * forecast.rms for count, share in curve.items()})
     if path:
         _refuse_to_overwrite(path, overwrite)
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -240,7 +240,8 @@ def test_a_logarithmic_guess_at_another_impedance_gives_its_sweep():
     ],
 )
 def test_bad_requests_are_refused(tmp_path, flags, message):
-    done = command("plan", "--ports", 3, "--vna-ports", 2, "--reciprocal", *flags, "--out", tmp_path / "plan.yaml")
+    usual = [word for pair in (("--ports", 3), ("--vna-ports", 2)) if pair[0] not in flags for word in pair]
+    done = command("plan", *usual, "--reciprocal", *flags, "--out", tmp_path / "plan.yaml")
     assert done.status == 2 and message in done.err
     assert not list(tmp_path.iterdir())
 
