@@ -60,7 +60,7 @@ class WholeError:
         own, layout = problem.near(x).whiten(problem.model.linearise(x)[1]), problem.model.layout
         jacobian = np.zeros((*own.shape[:2], self._layout.size), dtype=complex)
         shared = [(column, self._columns[key]) for key, column in _columns(layout).items() if key in self._columns]
-        terms = np.nonzero(np.tensordot(layout.terms.basis(step), self._layout.terms.basis(step), [(0, 1, 2)] * 2))
+        terms = np.nonzero(np.tensordot(layout.terms.basis(step), self._layout.terms.basis(step), ((0, 1, 2),) * 2))
         shared += zip(terms[0] + layout.term_span.start, terms[1] + self._layout.term_span.start, strict=True)
         mine, theirs = np.transpose(shared)
         jacobian[:, :, theirs] = own[:, :, mine]
