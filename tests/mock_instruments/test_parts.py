@@ -21,6 +21,7 @@ PARTS = [
     {"series": 500, **STRAYS, **OFFSET},
     {"open": 0},
     {"open": [49.4e-15, -310e-27, 23e-36, -0.16e-45], **OFFSET},
+    {"open": 5e-14, "bare": True},
     {"short": 0},
     {"short": [2e-12, -108e-24, 2.2e-33, -0.01e-42], "capacitance": "0.1 pF", **OFFSET},
     {"line": 0},

@@ -159,6 +159,7 @@ def test_where_they_cannot_tell_the_order_is_stated(tmp_path):
     [{"p13": (3, 1)}, {"p13": (2, 4), "p24": (1, 3)}, {"p13": (3, 1), "p23": (3, 2)}, {"p12_b": (3, 4)}],
     ids=["reversed", "exchanged", "two reversed", "a repeat of another pair"],
 )
+@pytest.mark.slow
 def test_a_reversed_or_misnamed_file_is_named_and_put_right(tmp_path, truth):
     bench = Bench(tmp_path, 4).all_pairs()
     paths = {str(bench.save(f"{name}.s2p", bench.sweep(*pair))): list(pair) for name, pair in truth.items()}

@@ -51,6 +51,7 @@ def test_an_amplifier_with_30_db_of_gain():
     np.testing.assert_allclose(found.s["dut"], truth, atol=1e-7)
 
 
+@pytest.mark.slow
 def test_twelve_ports_are_not_confused():
     hidden = [("open", "short"), ("short", "r100"), ("r100", "open"), ("open", "open")]
     steps = [row(*range(1, 10), a, 10, b) for a, b in hidden]
@@ -78,6 +79,7 @@ def test_reordering_steps_and_relabelling_ports_change_nothing():
     np.testing.assert_allclose(other.uncertainty["dut"][:, new][:, :, new], found.uncertainty["dut"], rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_long_sweep_in_chunks_gives_what_it_gives_whole(monkeypatch):
     f = band(450)
     truth = smooth_device(0, f, 4, delay=2e-8)

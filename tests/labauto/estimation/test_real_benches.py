@@ -137,6 +137,7 @@ class TestWhatACalibrationLeaves:
         result = estimated(tmp_path, dut={"ports": 2}, noise=1e-7, steps=steps, **keys)
         np.testing.assert_allclose(result.uncertainty[:, 1, 0], floor, rtol=0.25)
 
+    @pytest.mark.slow
     def test_a_non_reciprocal_device_is_still_named(self, tmp_path):
         device = smooth_device(0, F, 3, reciprocal=False)
         steps = by_pairs(device, miscalibrated(np.random.default_rng(0), 0.003))
@@ -144,6 +145,7 @@ class TestWhatACalibrationLeaves:
         assert "not-reciprocal" in codes(result)
         assert result.verdict not in SOUND
 
+    @pytest.mark.slow
     def test_a_wrong_load_is_still_named(self, tmp_path):
         device, seen = smooth_device(1, F, 3), miscalibrated(np.random.default_rng(1), 0.003)
         steps = by_pairs(device, seen, ("open", "short", "match"))
@@ -198,6 +200,7 @@ class TestAnImpedanceInALiveCircuit:
 class TestABadBench:
     @pytest.mark.parametrize("keys", [{}, {"grade": "lab"}, {"grade": "economy", "noise": 1e-4}])
     @pytest.mark.parametrize("kind", ["loads", "pairs"])
+    @pytest.mark.slow
     def test_nothing_was_reconnected(self, tmp_path, kind, keys):
         steps = on_loads() if kind == "loads" else by_pairs(smooth_device(0, F, 3))
         dut = {"ports": 2 + (kind == "pairs"), "reciprocal": True}
@@ -253,6 +256,7 @@ class TestABadBench:
         )
         assert (found["step"], found["parameter"], found["reflection"]) == ("s2", "S11", True)
 
+    @pytest.mark.slow
     def test_a_misfit_is_placed_in_the_band(self, tmp_path):
         rng, upper = np.random.default_rng(0), F > 1.4e9
         steps = on_loads({name: value * 0.9**upper + smooth(rng, 0.1) * upper for name, value in LOADS.items()})

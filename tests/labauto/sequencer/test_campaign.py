@@ -4,9 +4,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 CAMPAIGN = Path(__file__).parents[3] / "benchmarks" / "campaign.py"
 
 
+@pytest.mark.slow
 def test_a_short_campaign_loses_nothing():
     done = subprocess.run([sys.executable, CAMPAIGN, "4", "10"], capture_output=True, encoding="utf-8", check=False)
     assert done.returncode == 0, done.stdout + done.stderr

@@ -224,6 +224,7 @@ def test_one_port_finds_a_long_cable_from_three_standards(tmp_path):
 
 @slow
 @pytest.mark.parametrize("vna", [{}, TWO_PORTS], ids=["one port", "two ports"])
+@pytest.mark.slow
 def test_leakage_to_a_moving_vna_port_is_removed(tmp_path, vna):
     plain, paths, corrected = before_and_after(tmp_path, from_both_ports(), moving_bench(**vna), device())
     assert rms(corrected, device()) < rms(plain, device()) / 100
@@ -231,6 +232,7 @@ def test_leakage_to_a_moving_vna_port_is_removed(tmp_path, vna):
 
 
 @slow
+@pytest.mark.slow
 def test_a_jumper_and_an_auxiliary_circuit(tmp_path):
     wiring = {"vna.1": "dut.1", "dut.2": "A.com", "dut.3": "B.com", "A.4": "B.4", "A.5": "aux.1", "B.5": "aux.2"}
     rig = bench({"A": 5, "B": 5}, wiring | loads_on("A") | loads_on("B"), **TWO_PORTS)
@@ -243,6 +245,7 @@ def test_a_jumper_and_an_auxiliary_circuit(tmp_path):
 
 @slow
 @pytest.mark.parametrize("vna", [{}, TWO_PORTS], ids=["one port", "two ports"])
+@pytest.mark.slow
 def test_error_bars_cover_on_a_noisy_bench(tmp_path, vna):
     rig = moving_bench(simulation=LEAKY | {"repeatability": 5e-4}, **vna)
     plain, paths, corrected = before_and_after(tmp_path, from_both_ports(noise=1e-4), rig, device())
@@ -252,6 +255,7 @@ def test_error_bars_cover_on_a_noisy_bench(tmp_path, vna):
 
 
 @slow
+@pytest.mark.slow
 def test_a_host_calibration_removes_nothing_twice(tmp_path):
     wiring = {"vna.1": "lead.1", "lead.2": "V.com", "V.1": "dut.1", "dut.2": "A.com"} | loads_on("A")
     wiring |= {"V.2": "open", "V.3": "short", "V.4": "match"}
@@ -263,6 +267,7 @@ def test_a_host_calibration_removes_nothing_twice(tmp_path):
 
 
 @slow
+@pytest.mark.slow
 def test_a_free_throw_that_the_sequence_uses_is_measured(tmp_path):
     rig = bench({"A": 5}, {"vna.1": "dut.1", "dut.2": "A.com"} | loads_on("A"), calibration={})
     steps = sequence([{"dut.1": "vna.1", "dut.2": load} for load in (*LOADS, "r")], parts={"r": {"resistor": 20}})

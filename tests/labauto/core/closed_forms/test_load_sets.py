@@ -98,6 +98,7 @@ def test_two_hidden_takes_outputs_that_are_isolated_from_each_other():
     assert trial(own_sequence("two-hidden", 3), truth=wilkinson).recovers("two-hidden", [[2], [3]])
 
 
+@pytest.mark.slow
 def test_the_sets_are_found_among_hundreds_of_others():
     grid = [
         " ".join(("vna.1 vna.2 vna.3", *loads)) for loads in product([f"r{k}" for k in range(10, 600, 100)], repeat=3)

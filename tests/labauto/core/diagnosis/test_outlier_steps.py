@@ -30,6 +30,7 @@ def spoiled(taken, step, points, value):
 
 
 @pytest.mark.parametrize(("index", "stated"), [(0, True), (5, False), (8, True)])
+@pytest.mark.slow
 def test_a_wrong_step_is_named_and_left_out(index, stated):
     found = estimate(wired({index: row(1, 2, "match", "r270")}, stated=stated))
     name = f"s{index + 1}"
@@ -59,6 +60,7 @@ def test_a_step_that_is_wrong_in_part_of_the_band():
     assert estimate(spoiled(wired({}), 3, slice(20, None), 0.05)).suspect_steps == ["s4"]
 
 
+@pytest.mark.slow
 def test_a_gross_error_does_not_hide_a_lesser_one():
     found = estimate(wired({0: row(1, 2, "r270", "open"), 4: row(1, 2, "short", "r270")}))
     assert found.suspect_steps == ["s5", "s1"]

@@ -18,6 +18,7 @@ def cable_pair(seed, crosstalk, points):
 
 
 @pytest.mark.parametrize(("seed", "crosstalk"), [(0, 0.006), (1, 0.004)])
+@pytest.mark.slow
 def test_the_uncertainty_covers_a_device_that_the_steps_barely_see(seed, crosstalk):
     truth = cable_pair(seed, crosstalk, 15)
     steps = [row(1, 2, *loads) for loads in LOADS] + [row(1, 2, "dut.4", None), row("dut.4", 2, "match", None)]

@@ -59,6 +59,7 @@ def test_a_hint_is_judged_in_the_first_band_that_passes():
     np.testing.assert_allclose(found.s["dut"][11:], truth[11:], atol=2e-3)
 
 
+@pytest.mark.slow
 def test_random_gaps_are_mostly_crossed_and_otherwise_reported():
     cases = itertools.product(KINDS, (0, 0.2, None), range(3))
     right, doubted, _ = np.transpose([trial(seed, *case[:2]) for seed, case in enumerate(cases, 5000)])

@@ -102,6 +102,7 @@ def test_a_wrong_step_can_hide_within_the_stated_errors():
     assert labauto.check(loaded(*twice, repeatability=0.15)).cross_check.unexposed == ("s1", "s2", "s5", "s6")
 
 
+@pytest.mark.slow
 def test_a_target_counts_the_grade_of_the_kit(tmp_path):
     (tmp_path / "kit.yaml").write_text(
         "grade: lab\nnoise: {1 MHz: 0.02, 1 GHz: 0.01}\nparts: {r: {resistor: 100}}", encoding="utf-8"

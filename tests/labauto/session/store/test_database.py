@@ -67,6 +67,7 @@ def test_a_file_cut_short_gives_what_lies_before_the_cut(record, tmp_path):
     assert len(list(tmp_path.glob("files/*/*.s1p"))) == 4
 
 
+@pytest.mark.slow
 def test_random_damage_gives_a_refusal_or_the_very_same_numbers(record, finished_run, tmp_path, monkeypatch):
     """The estimator is not under test, so what it would be given is compared."""
     given = []
