@@ -34,8 +34,8 @@ TEXTS |= combining.TEXTS
 AmbiguityKind = Literal["sign", "transposition", "solutions"]
 AMBIGUITIES: dict[str, AmbiguityKind] = {
     "fixture-signs": "sign",
-    "free-sign": "sign",
     "line-signs-open": "sign",
+    "free-sign": "sign",  # the last of a kind stands for an ambiguity that is held only as text
     "transposition": "transposition",
     "rivals": "solutions",
 }

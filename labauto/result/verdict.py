@@ -128,7 +128,7 @@ def _drift(result: Result, summary: UncertaintySummary | None) -> Iterator[Findi
 
 def _open_choices(result: Result) -> Iterator[Finding]:
     """For a result that holds them only as sentences, as those of release 0.1.0 do."""
-    codes = {kind: code for code, kind in reversed(AMBIGUITIES.items())}  # the first of each kind
+    codes = {kind: code for code, kind in AMBIGUITIES.items()}
     for open_end in (a for a in result.ambiguities if a not in ambiguities(result.raised)):
         code, severity = codes[open_end.kind], NOTE if open_end.kind == "sign" else DOUBTFUL
         detail, cure = sentence(open_end.message), sentence(open_end.cure)
