@@ -1,8 +1,6 @@
 """`characterise`: a run that measures the bench itself."""
 
 import contextlib
-import time
-import uuid
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -15,9 +13,7 @@ from labauto_sequences import Bench, InputError, Sequence
 from labauto_sequences.document import Origin
 from labauto_sequences.parts import default_parts
 from labauto_sequences.pins import parse_wires
-from labauto_sequences.sequence import repeats
 
-from .. import __version__
 from ..bench.characterisation.bench_file import check_target
 from ..bench.characterisation.planning import plan_survey
 from ..bench.loading import load_bench
@@ -27,15 +23,13 @@ from ..files.grids import as_network
 from ..findings import warning
 from ..inputs import BenchInputs, Inputs, StrPath, load_inputs
 from ..result import Result
-from ..session.store.entries import Header
-from ..session.store.job import Job
 from ..session.store.passwords import lacks_passwords, without_passwords
 from ..session.store.recorder import Recorder
 from .connecting import choose_operator
 from .hooks import Hooks
 from .instruments import DEFAULT_RETRIES
 from .monitor import Progress
-from .preflight import check_whole
+from .preflight import check_whole, new_job
 from .run import acquire, claimed, refuse_occupied
 from .series import Series
 
@@ -82,30 +76,12 @@ def characterise(
         unplugged = as_network(frequency, np.zeros((len(frequency), ports, ports), dtype=complex))
         given, _, simulation = prepare(given, unplugged, parts=simulate_parts, bench=loaded, seed=seed)
     survey, inputs, routing = plan_survey(given, loaded, only_used=sequence is not None)
-    header = Header(
-        id=str(uuid.uuid4()),
-        name=inputs.sequence.name,
-        started=time.time(),
-        version=__version__,
-        steps=len(routing.steps),
-        sweeps_per_pass=sum(repeats(inputs.sequence)),
-        needs_operator=True,
-        source="simulation" if simulate else "bench",
-        simulated=bool(simulate),
-        method="auto",
-        passes=1,
-        interval=None,
-        retries=retries,
-        hooks=[],
-        warnings=[warning("passwords-left-out")] * lacks_passwords(without_passwords(loaded.bench)),
-    )
-    as_built, standards = routing.as_built, routing.standards
-    job = Job(
-        header, inputs, loaded, as_built, routing.steps, routing.calibration, standards, simulation, survey=survey
-    )
+    warnings = [warning("passwords-left-out")] * lacks_passwords(without_passwords(loaded.bench))
+    job = new_job(inputs, loaded, routing, simulation, retries=retries, warnings=warnings)
+    job = replace(job, header=replace(job.header, needs_operator=True), survey=survey)
     operator = choose_operator(job, operator)
     with claimed(folder.absolute()), contextlib.closing(Recorder(folder)) as recorder:
-        series = Series(recorder, header, Hooks(), progress)
+        series = Series(recorder, job.header, Hooks(), progress)
         with series.guarded():
             acquire(series, job, None, operator)
             return series.finish()

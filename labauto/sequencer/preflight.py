@@ -1,13 +1,18 @@
 """From what the user gave to a job that can work, with no instrument touched."""
 
+import time
+import uuid
 from dataclasses import replace
 
 from labauto_sequences import InputError
+from labauto_sequences.sequence import repeats
 from labauto_sequences.units import parse_quantity
 
+from .. import __version__
 from ..bench.calibration.raw_sequence import check_calibration, with_standards
 from ..bench.power import check_request, rf_warnings
 from ..bench.routing.route import Routing, route
+from ..bench.simulation.serving import Simulation
 from ..core.arrays import Real
 from ..core.closed_forms import METHODS, applicable
 from ..estimation.experiments import build_experiment
@@ -19,7 +24,7 @@ from ..messages.closed_forms import lack
 from ..planner.dry_run.feasibility import dry_run
 from ..session.changes import all_changes, swap
 from ..session.replay.borrowing import borrow
-from ..session.store.entries import VNA, Setup
+from ..session.store.entries import VNA, Header, Setup
 from ..session.store.job import Job
 
 
@@ -38,6 +43,38 @@ def interval_seconds(interval: float | str | None) -> float | None:
     if not 0 < seconds <= 366 * 86400:
         raise InputError(f"interval: {interval!r} will not do. Give a time above zero, and under a year.")
     return seconds
+
+
+def new_job(
+    inputs: Inputs,
+    bench: BenchInputs,
+    routing: Routing,
+    simulation: Simulation | None,
+    *,
+    retries: int,
+    warnings: list[Finding],
+) -> Job:
+    """One pass with no hooks, which starts now."""
+    header = Header(
+        id=str(uuid.uuid4()),
+        name=inputs.sequence.name,
+        started=time.time(),
+        version=__version__,
+        steps=len(routing.steps),
+        sweeps_per_pass=sum(repeats(inputs.sequence)),
+        needs_operator=routing.needs_operator,
+        source="bench" if simulation is None else "simulation",
+        simulated=simulation is not None,
+        method="auto",
+        passes=1,
+        interval=None,
+        retries=retries,
+        hooks=[],
+        warnings=warnings,
+    )
+    return Job(
+        header, inputs, bench, routing.as_built, routing.steps, routing.calibration, routing.standards, simulation
+    )
 
 
 def checked_routing(inputs: Inputs, bench: BenchInputs, method: str) -> tuple[Routing, list[Finding]]:

@@ -1,8 +1,6 @@
 """`run`: acquire, record, estimate."""
 
 import contextlib
-import time
-import uuid
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
@@ -13,9 +11,7 @@ import skrf as rf
 from labauto_drivers.errors import Unsupported
 from labauto_drivers.protocols import Operator
 from labauto_sequences import Bench, InputError, Sequence
-from labauto_sequences.sequence import repeats
 
-from .. import __version__
 from ..bench.loading import load_bench
 from ..bench.routing.route import route
 from ..bench.simulation.serving import prepare
@@ -26,7 +22,7 @@ from ..inputs import StrPath, load_inputs
 from ..result import Result
 from ..session.locks import LOCK_NAME, session_lock
 from ..session.replay.assembly import calibration
-from ..session.store.entries import Header, Setup
+from ..session.store.entries import Setup
 from ..session.store.format import FILE_NAME
 from ..session.store.job import Job, with_recorded_noise
 from ..session.store.reader import Session
@@ -37,7 +33,15 @@ from .hooks import Hook, Hooks
 from .instruments import DEFAULT_RETRIES, Spent
 from .monitor import Progress
 from .playback import Playback
-from .preflight import borrow_calibration, check_whole, checked_routing, checked_setup, interval_seconds, with_cautions
+from .preflight import (
+    borrow_calibration,
+    check_whole,
+    checked_routing,
+    checked_setup,
+    interval_seconds,
+    new_job,
+    with_cautions,
+)
 from .series import Series
 
 
@@ -83,13 +87,13 @@ def run(
     inputs = load_inputs(sequence, sweeps=False)
 
     with contextlib.ExitStack() as stack:
-        playback, simulation, source = None, None, "bench"
+        playback, simulation = None, None
         if recorded is not None:
             earlier = stack.enter_context(Session(recorded))
-            playback, source = Playback(earlier), f"record {earlier.header.id}"
+            playback = Playback(earlier)
             inputs, loaded = playback.complete(inputs), playback.bench
         elif simulate is not None:
-            source, given = "simulation", None if bench is None else load_bench(bench)
+            given = None if bench is None else load_bench(bench)
             inputs, loaded, simulation = prepare(
                 inputs, simulate, parts=simulate_parts, bench=given, vna=vna, seed=seed, realtime=realtime
             )
@@ -97,32 +101,15 @@ def run(
             assert bench is not None
             loaded = load_bench(bench)
         routing, warnings = checked_routing(inputs, loaded, method)
-        header = Header(
-            id=str(uuid.uuid4()),
-            name=inputs.sequence.name,
-            started=time.time(),
-            version=__version__,
-            steps=len(routing.steps),
-            sweeps_per_pass=sum(repeats(inputs.sequence)),
-            needs_operator=routing.needs_operator,
-            source=source,
-            simulated=earlier.header.simulated if playback else simulation is not None,
-            method=method,
-            passes=passes,
-            interval=interval,
-            retries=retries,
-            hooks=hooks.names,
-            warnings=warnings,
-        )
-        job = Job(
-            header, inputs, loaded, routing.as_built, routing.steps, routing.calibration, routing.standards, simulation
-        )
+        job = new_job(inputs, loaded, routing, simulation, retries=retries, warnings=warnings)
+        header = replace(job.header, method=method, passes=passes, interval=interval, hooks=hooks.names)
         if playback:
             playback.match(inputs.sequence, routing, passes)
             standards = with_recorded_noise(earlier, job.standards) if job.standards else calibration(earlier)
-            job = replace(job, standards=standards, borrowed=playback.planes)
+            header = replace(header, source=f"record {earlier.header.id}", simulated=earlier.header.simulated)
+            job = replace(job, header=header, standards=standards, borrowed=playback.planes)
         else:
-            job, lender = borrow_calibration(job)
+            job, lender = borrow_calibration(replace(job, header=header))
             operator = choose_operator(job, operator)
         job = with_cautions(job)
 
