@@ -12,6 +12,8 @@ from labauto_sequences.parts import default_parts
 from labauto_sequences.pins import Pin, parse_wires, parts_in
 from labauto_sequences.wiring import shortages
 
+from .core.closed_forms.solution import on_vna
+
 Names = tuple[str, ...]
 StepData = dict[str, Any]
 
@@ -84,10 +86,6 @@ def _step(attached: Mapping[int, str], more: Mapping[str, str] | None = None, **
     return {"connect": connect | dict(more or {}), **keys}
 
 
-def _on_vna(ports: Iterable[int]) -> dict[int, str]:
-    return {port: f"vna.{number}" for number, port in enumerate(ports, 1)}
-
-
 def _joined(pairs: Iterable[tuple[int, int]], cables: Names) -> dict[int, str]:
     """Through the user's two-ports while they last, and then by jumpers."""
     attached: dict[int, str] = {}
@@ -106,7 +104,7 @@ def _one_hidden(kit: _Ingredients) -> Iterator[StepData]:
     *seen, hidden = kit.ports
     kit.require(ports=bool(seen), wanted="two ports or more", vna_ports=len(seen), reciprocal=True)
     for load in kit.loads(3, "r75", "r150", "r300"):
-        yield _step(_on_vna(seen) | {hidden: load})
+        yield _step(on_vna(seen) | {hidden: load})
 
 
 def _open_short(kit: _Ingredients) -> Iterator[StepData]:
@@ -115,7 +113,7 @@ def _open_short(kit: _Ingredients) -> Iterator[StepData]:
     if kit.dut.active or kit.dut.stronger:
         raise kit.refuse("it is for uniform lines, which are passive and reciprocal. Choose another")
     for load in ("open", "short"):
-        yield _step(_on_vna(kit.ports[:wires]) | dict.fromkeys(kit.ports[wires:], load))
+        yield _step(on_vna(kit.ports[:wires]) | dict.fromkeys(kit.ports[wires:], load))
 
 
 def _two_hidden(kit: _Ingredients) -> Iterator[StepData]:
@@ -127,7 +125,7 @@ def _two_hidden(kit: _Ingredients) -> Iterator[StepData]:
 def _load_sets(kit: _Ingredients, loads: Names, changed: Iterable[Mapping[int, str]]) -> Iterator[StepData]:
     """Three uniform sets, then the `changed` ones, then thrus that chain the hidden ports."""
     r = kit.dut.ports // 2
-    seen, hidden = _on_vna(kit.ports[:r]), kit.ports[r:]
+    seen, hidden = on_vna(kit.ports[:r]), kit.ports[r:]
     for attached in (*(dict.fromkeys(hidden, load) for load in loads[:3]), *changed):
         yield _step(seen | dict(attached))
     idle = dict.fromkeys(hidden, "open" if "open" in loads else loads[0])
@@ -221,7 +219,7 @@ def _sign_comparison(kit: _Ingredients) -> Iterator[StepData]:
 def _pairs(kit: _Ingredients) -> Iterator[StepData]:
     kit.require(ports=kit.dut.ports >= 2, wanted="two ports or more", vna_ports=2)
     for pair in combinations(kit.ports, 2):
-        yield _step(dict.fromkeys(kit.ports, kit.termination()) | _on_vna(pair))
+        yield _step(dict.fromkeys(kit.ports, kit.termination()) | on_vna(pair))
 
 
 def _probed(kit: _Ingredients, clamp: Mapping[str, int], *measure: str) -> StepData:

@@ -13,7 +13,7 @@ from ..findings import Finding, Refusal, Severity, in_places, warning
 from .arrays import Complex, Mask, Real, located, pseudo_inverse, solve, transpose
 from .model.experiment import Experiment, Known, Measurement, Raw
 from .model.netlist import reduce_netlist
-from .segments import segments
+from .segments import segments, widest_step
 from .signs.bridging import half_turns
 from .signs.hints import ROUGH_PERIODS
 from .statistics import CLEAR_ODDS
@@ -190,10 +190,8 @@ def calibrate(experiment: Experiment) -> Calibration:
             tracking[:, [i, j], [j, i]] *= signs[:, None]
             findings += [warning("thru-sign", part=view.unknown, ports=[source, port])] * (not sure)
             if sure and not solved[view.unknown].delay:
-                spacing = max(
-                    np.diff(experiment.frequency[part]).max(initial=0) for part in segments(experiment.frequency)
-                )
-                findings.append(Finding("thru-short", Severity.NOTE, {"part": view.unknown, "delay": 0.25 / spacing}))
+                longest = 0.25 / widest_step(experiment.frequency)
+                findings.append(Finding("thru-short", Severity.NOTE, {"part": view.unknown, "delay": longest}))
     for port, source in [*((port, port) for port in reflects), *thrus]:
         # One sweep given for two standards is explained by a port that tracks nothing.
         signal = np.nanmedian(np.abs(tracking[:, port - 1, source - 1] / directivity[:, port - 1, source - 1]))

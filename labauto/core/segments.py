@@ -35,3 +35,8 @@ def segments(frequency: Real, points: Indices | None = None) -> list[slice]:
     edges = np.r_[0, gaps(frequency), len(frequency)]
     edges = edges if points is None else np.searchsorted(points, edges)
     return [slice(first, end) for first, end in pairwise(np.unique(edges).tolist())]
+
+
+def widest_step(frequency: Real) -> float:
+    """Within the segments."""
+    return float(np.delete(np.diff(frequency), gaps(frequency) - 1).max(initial=1e-300))

@@ -13,10 +13,10 @@ from labauto_sequences.units import format_quantity
 
 from ..bench.wiring.catalogue import unused_name
 from ..files.atomic import write_atomically
-from ..files.shell import command
 from ..messages import measuring as words
 from ..planner.check.sequence_text import flow, sequence_text
 from ..planner.plan.kit import KitFile
+from ..sequencer.run import refuse_occupied
 from ..session.store.format import FILE_NAME
 
 POINTS = 201
@@ -67,11 +67,7 @@ def bench_of(
 def check_folder(folder: Path) -> None:
     if blocking := next((path for path in (folder, *folder.parents) if path.is_file()), None):
         raise InputError(f"{blocking}: this is a file. Give a folder for the results.")
-    if (folder / FILE_NAME).exists():
-        raise InputError(
-            f"{folder}: it holds a record already, and a record is never overwritten. Choose another folder, or "
-            f"continue that run:\n  {command('resume', folder)}"
-        )
+    refuse_occupied(folder)
     for path in (folder / SEQUENCE, folder / BENCH):
         if path.exists() or path.is_symlink():
             raise InputError(f"{path}: it exists, and is not overwritten. Choose another folder.")

@@ -1,4 +1,4 @@
-"""What all quantities derived from S share: their flags, their uncertainty, and their table."""
+"""What all quantities derived from S share: their flags, their uncertainty, and their findings."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -12,8 +12,6 @@ from labauto_sequences import InputError
 
 from ..core.arrays import Complex, Mask, Real, power
 from ..core.fitting.draws import pack
-from ..files.atomic import write_atomically
-from ..files.matrix_tables import table_text, value_columns
 from ..files.sign_comments import sign_comment
 from ..findings import Warn, warning
 from ..messages import Worded, sentences
@@ -138,9 +136,3 @@ def entries(symbol: str, matrices: np.ndarray) -> dict[str, np.ndarray]:
 def check_csv(out: Path, what: str) -> None:
     if out.suffix.lower() != ".csv":
         raise InputError(f"{out}: only a table can hold {what}. End the name in .csv.")
-
-
-def write_derived(out: Path, device: Opened, function: Callable[[Complex], Values], warn: Warn) -> None:
-    """A CSV of `function(s)` over frequency: `NAME`, or `NAME_re` and `NAME_im`, and from a result `NAME_u`."""
-    columns = value_columns(function(device.network.s), rms_errors(device, function, warn))
-    write_atomically(out, table_text(device.network.f, columns))

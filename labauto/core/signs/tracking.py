@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Complex, Indices, Mask, Real, power
 from ..model.experiment import DUT
 from ..model.parameters import Parameters
-from ..segments import gaps, segments
+from ..segments import gaps, segments, widest_step
 from ..statistics import CLEAR_ODDS, CONVINCING_ODDS, running_mean, running_median
 from .bridging import half_turns
 from .chain import cheapest_path
@@ -41,13 +41,9 @@ class _Crossing(NamedTuple):
     sure: bool
 
 
-def _widest_step(frequency: Real) -> float:
-    return float(np.delete(np.diff(frequency), gaps(frequency) - 1).max(initial=1e-300))
-
-
 def longest_delay(frequency: Real) -> float:
     """The longest delay whose sign can be followed within the segments of this grid without a hint."""
-    return float(_FASTEST_TURN / (2 * np.pi * _widest_step(frequency)))
+    return float(_FASTEST_TURN / (2 * np.pi * widest_step(frequency)))
 
 
 def _turns(guides: _Guides, frequency: Real) -> Real:
@@ -113,7 +109,7 @@ def _stated_delays(groups: SignGroups) -> Real:
 def _needed_delays(groups: SignGroups) -> Real:
     """The same, but all are NaN if the segments are fine enough to need none."""
     delays = _stated_delays(groups)
-    needed = (delays * _widest_step(groups.experiment.frequency) > _LONG_TURN).any()
+    needed = (delays * widest_step(groups.experiment.frequency) > _LONG_TURN).any()
     return delays if needed else np.full(len(delays), np.nan)
 
 
