@@ -48,6 +48,18 @@ class SweepSettings:
 
 
 @dataclass(frozen=True)
+class Coverage:
+    """What the VNA's own calibration covers. None means that the instrument cannot say."""
+
+    band: tuple[float, float] | None = None  # its lowest and highest frequency, in Hz
+    ports: tuple[int, ...] | None = None
+    interpolated: bool | None = None  # this sweep has other points than those that were calibrated
+    extrapolated: bool | None = None  # this sweep reaches beyond the band, for a VNA that says so but not where
+    band_assumed: bool = False  # `band` is only the sweep that the VNA was found with: the calibration may be wider
+    only: Literal["reflection", "transmission"] | None = None  # it is known to correct nothing else at its ports
+
+
+@dataclass(frozen=True)
 class SweepState:
     """The sweep as read back. None means that the instrument cannot say."""
 
@@ -57,6 +69,7 @@ class SweepState:
     averages: int
     corrected: bool | None
     warnings: tuple[str, ...] = ()  # one for each value that differs from the one asked for
+    coverage: Coverage = field(default_factory=Coverage)
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from .coverage import joined
 from .errors import Fault, Unsupported
 from .protocols import Parameter, SweepSettings, SweepState, Vna
 
@@ -37,6 +38,7 @@ class SegmentedSweep:
             min(state.averages for state in states),
             False if False in corrected else None if None in corrected else True,
             tuple(dict.fromkeys(warning for state in states for warning in state.warnings)),
+            joined([state.coverage for state in states]),
         )
 
     def measure(self, parameters: Sequence[Parameter]) -> NDArray[np.complex128]:

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..protocols import Identity, Parameter, SweepSettings
+from ..protocols import Coverage, Identity, Parameter, SweepSettings
 from ..transports.link import Link
 from .segments import Segment
 
@@ -35,6 +35,7 @@ class Readback:
     power: float | None = None
     averages: int = 1
     corrected: bool | None = None
+    coverage: Coverage = field(default_factory=Coverage)
 
 
 class Analyser(Protocol):
@@ -101,5 +102,5 @@ def require_unchanged(link: Link, expected: Mapping[str, object], found: Mapping
 
 
 def parse_identity(reply: str) -> Identity:
-    maker, model, serial, *firmware = [*(field.strip() for field in reply.split(",")), "", ""]
+    maker, model, serial, *firmware = [*(part.strip() for part in reply.split(",")), "", ""]
     return Identity(maker, model, serial, ",".join(filter(None, firmware)))

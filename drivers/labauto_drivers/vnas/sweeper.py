@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..cautions import caution
+from ..coverage import joined
 from ..errors import Unsupported
 from ..protocols import Identity, Parameter, SweepSettings, SweepState, VnaTraits
 from .analyser import Analyser, Correcting, Readback
@@ -117,6 +118,7 @@ class Sweeper:
             max((readback.power for readback in readbacks if readback.power is not None), default=None),
             self._repeats * first.averages,
             first.corrected and all(readback.corrected for readback in readbacks),
+            coverage=joined([readback.coverage for readback in readbacks]),
         )
         self._segments = [segment for segment, _ in tuned]
         return replace(state, warnings=(*_differences(settings, whole.frequency, state, self._traits), *notes))
