@@ -22,7 +22,7 @@ def photograph(page: Path, part: str, name: str) -> None:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=["--disable-gpu"])
         tab = browser.new_page(viewport={"width": 940, "height": 1400})
         tab.goto(page.as_uri())
-        tab.locator(part).screenshot(path=DOCS / f"{name}.png")
+        tab.locator(part).screenshot(path=DOCS / "pictures" / f"{name}.png")
         browser.close()
 
 
@@ -66,7 +66,7 @@ def spice(folder: Path) -> None:
 def combine(folder: Path) -> None:
     """The page's coupler, against the matrix as it would be assembled by hand."""
     with contextlib.chdir(folder):
-        exec((DOCS / "combine.md").read_text(encoding="utf-8").split("```")[1].removeprefix("python"), {})
+        exec((DOCS / "tutorials/combine.md").read_text(encoding="utf-8").split("```")[1].removeprefix("python"), {})
     result = labauto.combine(folder / "coupler", reciprocal=True)
     by_hand = result.dut.copy()
     for file in sorted((folder / "coupler").iterdir()):

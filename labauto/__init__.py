@@ -1,4 +1,4 @@
-"""The full S-matrix of a device with more ports than the VNA has. `docs/api.md` describes this interface."""
+"""The full S-matrix of a device with more ports than the VNA has. `docs/reference/api.md` describes this interface."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

@@ -16,7 +16,7 @@ from labauto_sequences import DriftCheck, Dut, Part, Sequence, SignHint, Step, S
 from support.command import labauto
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(
     r"^(?:<!-- (?P<note>[^\n]*) -->\n)?```(?P<language>\w*)\n(?P<body>.*?)^```$", re.MULTILINE | re.DOTALL
 )
@@ -61,16 +61,16 @@ def test_the_links_lead_somewhere(page):
 
 def test_the_readme_lists_every_page_and_command():
     readme = text(ROOT / "README.md")
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+    assert [page.name for page in PAGES[1:] if f"({page.relative_to(ROOT).as_posix()})" not in readme] == []
     names = [command.name or command.callback.__name__ for command in app.registered_commands]
     assert [name for name in names if f"`{name}`" not in readme] == []
 
 
 def test_every_sequence_key_is_documented():
     keys = {key for model in (Sequence, Dut, SignHint, Sweep, Part, Step, DriftCheck) for key in model.model_fields}
-    assert {key for key in keys if not re.search(rf"`{key}[`:]", text("sequence-file.md"))} == set()
+    assert {key for key in keys if not re.search(rf"`{key}[`:]", text("reference/sequence-file.md"))} == set()
 
 
 def test_every_public_name_is_documented_and_exists():
-    assert [name for name in package.__all__ if not re.search(rf"`{name}[`(]", text("api.md"))] == []
+    assert [name for name in package.__all__ if not re.search(rf"`{name}[`(]", text("reference/api.md"))] == []
     assert all(getattr(package, name) for name in package.__all__)

@@ -42,7 +42,7 @@ def identify(connection: Connection) -> Found:
         return Found("switch", model, parse_identity(reply))
     raise Unsupported(
         f"The instrument at {connection.address} says that it is {reply[:200]!r}, which no driver recognises. "
-        "For a switch, try the model scpi or template. For a VNA, see docs/writing-drivers.md."
+        "For a switch, try the model scpi or template. For a VNA, see docs/how-to/writing-drivers.md."
     )
 
 
@@ -71,7 +71,7 @@ def _on_serial_line(connection: Connection) -> Found:
     except Fault as error:
         raise Fault(
             f"Nothing at {connection.address} answers as a NanoVNA, a LibreCAL or a Numato board does ({error}). "
-            "LCUS and home-made boards cannot say what they are: see docs/switches.md."
+            "LCUS and home-made boards cannot say what they are: see docs/reference/switches.md."
         ) from error
 
 

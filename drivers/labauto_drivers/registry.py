@@ -64,6 +64,6 @@ def _find(kind: str, model: str, own: Mapping[str, Any], group: str, fits: Calla
                 f"The driver for {model!r} ({point.value}) cannot be loaded: {error!r}. Reinstall its package."
             ) from error
         if not fits(driver):
-            raise Unsupported(f"{point.value} is not a {kind} driver. See docs/writing-drivers.md.")
+            raise Unsupported(f"{point.value} is not a {kind} driver. See docs/how-to/writing-drivers.md.")
         return driver
     raise Unsupported(f"There is no {kind} model {model!r}. {suggest(model, _models(own, group))}")

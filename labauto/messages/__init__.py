@@ -23,7 +23,7 @@ from . import (
 )
 from .formatting import Text, fill
 
-# By code. `docs/findings.md` lists them all.
+# By code. `docs/reference/findings.md` lists them all.
 TEXTS: dict[str, Text] = {**estimate.TEXTS, **inputs.TEXTS, **bench.TEXTS, **dry_run.TEXTS}
 TEXTS |= {**instruments.TEXTS, **record.TEXTS}
 TEXTS |= lines.TEXTS

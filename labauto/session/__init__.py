@@ -1,1 +1,1 @@
-"""The record of a run, `session.sqlite`, and all that is done with it offline. See `docs/session-format.md`."""
+"""The record of a run, `session.sqlite`, and what is done with it offline. See `docs/reference/session-format.md`."""

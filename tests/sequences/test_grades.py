@@ -2,7 +2,7 @@ from pathlib import Path
 
 from labauto_sequences.figures import GRADES
 
-PAGE = Path(__file__).parents[2] / "docs" / "grades.md"
+PAGE = Path(__file__).parents[2] / "docs" / "reference" / "grades.md"
 
 
 def test_the_manual_shows_the_figures_in_force():

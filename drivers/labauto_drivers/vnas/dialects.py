@@ -1,4 +1,4 @@
-"""How the SCPI analysers differ. docs/vnas.md says which of these commands are unconfirmed."""
+"""How the SCPI analysers differ. docs/reference/vnas.md says which of these commands are unconfirmed."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace

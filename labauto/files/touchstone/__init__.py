@@ -1,4 +1,4 @@
-"""Touchstone files, and the other formats of networks. `docs/touchstone.md` says what is read and what is refused."""
+"""Touchstone files, and the other formats of networks. See `docs/reference/touchstone.md`."""
 
 from .reading import load_touchstone, read_touchstone
 from .writing import write_touchstone

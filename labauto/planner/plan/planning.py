@@ -144,7 +144,7 @@ def plan(
     out: StrPath | None = None,
     overwrite: bool = False,
 ) -> Plan:
-    """Design a sequence, and write it to `out` if that is given. `docs/planning.md` explains each argument.
+    """Design a sequence, and write it to `out` if that is given. `docs/how-to/planning.md` explains each argument.
 
     `jumpers` is True if one may join any two ports, and "hidden" if only two hidden ones. `sweep` may be partial:
     the guess gives the rest. Raises `InputError` if nothing that the kit can do determines the device.

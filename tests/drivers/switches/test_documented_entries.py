@@ -5,7 +5,7 @@ from labauto.bench.loading import load_bench
 from labauto_drivers.switches import SWITCHES
 from support.switches import Rig, throws
 
-PAGE = Path(__file__).parents[3] / "docs" / "switches.md"
+PAGE = Path(__file__).parents[3] / "docs" / "reference" / "switches.md"
 
 
 def test_each_model_has_an_entry_in_the_docs_that_works(tmp_path, monkeypatch):

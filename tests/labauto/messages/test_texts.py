@@ -40,7 +40,7 @@ FOR_FUNCTIONS = {
 
 
 def test_the_manual_lists_each_code_once_with_its_severity_cause_and_cure():
-    page = (Path(__file__).parents[3] / "docs" / "findings.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[3] / "docs" / "reference" / "findings.md").read_text(encoding="utf-8")
     rows = re.findall(r"^\| `([^`]+)` \| (.+?) \| .+ \| .+ \|$", page.partition("## Codes")[2], re.MULTILINE)
     assert sorted(code for code, _ in rows) == sorted(TEXTS)
     assert {word for _, severity in rows for word in severity.split(" to ")} <= {s.value for s in Severity}
