@@ -13,6 +13,9 @@ Parameter = tuple[int, int]
 Trace = Callable[[Literal["sent", "received"], str], None]
 """Hears each exchange as one short line; bulk data is summarised."""
 
+Tap = Callable[[Any, Literal["sent", "received", "nonce", "lost"], bytes], None]
+"""Hears every byte on a link, which is its first argument. A secret is among them, so it is for no log."""
+
 
 @dataclass(frozen=True)
 class Connection:
@@ -23,6 +26,7 @@ class Connection:
     timeout: float = 5.0  # for ordinary replies; a sweep adds its own duration
     options: Mapping[str, Any] = field(default_factory=dict)
     trace: Trace | None = None
+    tap: Tap | None = None
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Commands and replies over any stream of bytes, with one deadline for each exchange."""
 
 import contextlib
+import secrets
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -30,6 +31,7 @@ class Link(ABC):
         self.timeout = connection.timeout
         self.closed = False
         self._trace = connection.trace
+        self._tap = connection.tap
         self._terminator = terminator
         self._buffer = bytearray()
         self._command = "opening"
@@ -70,13 +72,13 @@ class Link(ABC):
         self._deadline = time.monotonic() + self._allowed
         self._overdue = False
         with self._exchange():
-            if unread := bytes(self._buffer) + self._waiting():
+            if unread := bytes(self._buffer) + self._tapped("received", self._waiting()):
                 if unread.strip():
                     raise self.fault(f"not sent, because {_summary(unread)!r} had arrived unasked")
                 self._buffer.clear()
                 self._block_end_due &= b"\n" not in unread
             self._log("sent", self._command)
-            self._transmit(data)
+            self._transmit(self._tapped("sent", data))
 
     def query(self, command: str, *, extra: float = 0.0) -> str:
         self.write(command, extra=extra)
@@ -119,7 +121,7 @@ class Link(ABC):
             give_up = min(time.monotonic() + seconds, self._deadline)
             while not self._buffer:
                 left = give_up - time.monotonic()
-                self._buffer += self._receive(1, max(left, 0.001))
+                self._buffer += self._tapped("received", self._receive(1, max(left, 0.001)))
                 if left <= 0:
                     break
             return bool(self._buffer)
@@ -147,17 +149,21 @@ class Link(ABC):
         """Drop and return all input until none has come for `quiet` seconds."""
         with self._exchange():
             give_up = time.monotonic() + self.timeout + quiet
-            dropped = bytes(self._buffer) + self._waiting()
+            dropped = bytes(self._buffer) + self._tapped("received", self._waiting())
             self._buffer.clear()
             heard = time.monotonic()
             while (left := heard + quiet - time.monotonic()) > 0:
-                if more := self._receive(1, left):
+                if more := self._tapped("received", self._receive(1, left)):
                     dropped, heard = dropped + more, time.monotonic()
                 if heard > give_up:
                     raise self.fault("the instrument does not stop sending")
             if dropped:
                 self._log("received", _summary(dropped))
             return dropped
+
+    def nonce(self) -> str:
+        """A word that no earlier program has sent. A replay of this link takes any other in its place."""
+        return self._tapped("nonce", secrets.token_hex(4).encode()).decode()
 
     def fault(self, cause: str) -> Fault:
         """Close the link, and return the error to raise about the last command."""
@@ -177,6 +183,7 @@ class Link(ABC):
         try:
             yield
         except OSError as error:
+            self._tapped("lost", str(error).encode(errors="replace") or b"?")
             raise self.fault(f"the link failed ({error.strerror or error})") from error
         except BaseException:
             self.close()
@@ -186,7 +193,7 @@ class Link(ABC):
         while True:
             left = self._deadline - time.monotonic()
             # One last look after the deadline: it may be this computer that was slow.
-            data = self._receive(count, max(left, 0.001))
+            data = self._tapped("received", self._receive(count, max(left, 0.001)))
             self._buffer += data
             if len(self._buffer) > MAX_REPLY:
                 raise self.fault("the reply has no end")
@@ -216,6 +223,11 @@ class Link(ABC):
             for end in (b"\r", b"\n"):
                 if self._peek() == end:
                     del self._buffer[:1]
+
+    def _tapped(self, event: Literal["sent", "received", "nonce", "lost"], data: bytes) -> bytes:
+        if self._tap and data:
+            self._tap(self, event, data)
+        return data
 
     def _log(self, direction: Literal["sent", "received"], text: str) -> None:
         if self._trace:

@@ -1,7 +1,6 @@
 """The NanoVNA, -H and -H4, through their text shell."""
 
 import re
-import secrets
 import struct
 from collections.abc import Sequence
 
@@ -35,7 +34,7 @@ class NanoVna:
         self._state: dict[str, list[str]] = {}
         self._axes: dict[Segment, NDArray[np.float64]] = {}
         # The shell repeats an unknown word, which marks the end of whatever an earlier program left unread.
-        word = f"sync{secrets.token_hex(4)}"
+        word = f"sync{self.link.nonce()}"
         self.link.discard()
         self.link.write("", word)
         self.link.read_until(f"{word}?\r\n".encode() + _PROMPT)
