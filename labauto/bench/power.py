@@ -54,6 +54,12 @@ def read_back_refusal(power: float | None, sequence: Sequence, bench: Bench) -> 
     )
 
 
+def states_danger(sequence: Sequence, bench: Bench) -> bool:
+    """Whether the files give a reason to leave RF off after the run, since the device is still connected then."""
+    parks = any(relay.safe for relay in bench.relays().values())
+    return sequence.dut.active or parks or power_limit(sequence, bench) is not None
+
+
 def rf_warnings(sequence: Sequence, bench: Bench | None) -> list[Finding]:
     if bench and sequence.dut.active and not vna_traits(bench.vna.model).switches_rf:
         return [warning("rf-stays-on", model=bench.vna.model)]

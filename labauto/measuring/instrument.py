@@ -75,4 +75,6 @@ def correction(vna: Vna, backend: str | None, sweep: Sweep) -> Reason | None:
     """What speaks against the VNA's own correction. That depends on the sweep, so this sets it, as the run will."""
     with _held(vna.address), closing(open_vna(vna.model, Connection(vna.address, backend))) as opened:
         corrected = opened.configure(SweepSettings(**sweep.settings()[0])).corrected
+        if give_back := getattr(opened, "give_back", None):
+            give_back(True)  # or the run would find RF off, and leave it so
     return None if corrected else "unknown" if corrected is None else "off"

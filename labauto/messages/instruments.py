@@ -23,6 +23,9 @@ bench-not-reached: The bench may not be safe
     > Check by hand.
 switched-under-power: Relays may have moved under power
     The relays were moved to their safe throws all the same, perhaps under power.
+vna-not-restored: The VNA keeps labauto's settings
+    The VNA's own settings could not be put back ({cause}).
+    > Recall your state or preset it before another program uses it.
 correction-left-off: The VNA may be left uncorrected
     The VNA's own correction, which this run switched off, may still be off.
     > Switch it on by hand.

@@ -52,6 +52,7 @@ def open_instruments(
             bench, job.inputs.sequence, retries, series.recorder, series.monitor.warn, locks, recorded
         )
         stack.callback(instruments.close)
+        stack.push(lambda _kind, error, _traceback: instruments.give_back(error))
         with series.leaving_safe(instruments):
             yield instruments, operator
 

@@ -9,10 +9,10 @@ from typing import Any, TypeVar
 from labauto_drivers.errors import Fault, InstrumentError, Unsupported
 from labauto_drivers.protocols import Identity, SweepSettings, SweepState, Switch, Vna
 from labauto_drivers.segmented import SegmentedSweep
-from labauto_sequences import Bench, Sequence
+from labauto_sequences import Bench, InputError, Sequence
 
 from ..bench.instruments import open_switch, open_vna, safe_positions
-from ..bench.power import read_back_refusal
+from ..bench.power import read_back_refusal, states_danger
 from ..bench.wiring.steps import RoutedStep
 from ..core.arrays import Complex
 from ..findings import Finding, Warn, warning
@@ -70,10 +70,12 @@ class Instruments:
         self.changes: dict[str, str] = {}  # by instrument: how the latest connection differed from the expected
         self._known: dict[str, Identity] = {}  # the instruments that this run has taken charge of
         self._vna: Vna | None = None
+        self._found: Mapping[str, str] | None = None  # the VNA's settings before this run first changed them
         self._segments: SegmentedSweep | None = None
         self._switches: dict[str, Switch] = {}
         self._ready = False  # everything is open, configured and as expected, and no exchange was cut off
         self._rf_on = False
+        self._lost = False  # the VNA could not be reached to switch RF off
         self._placed: RoutedStep | None = None
 
     def connect(self, expected: Setup | None) -> Setup:
@@ -166,6 +168,8 @@ class Instruments:
         faults: list[Fault] = []
         try:
             vna = self._open_vna()
+            if self._found is None:
+                self._found = _ask(vna, "borrow", None)
             self._set_rf(vna, False)
             self._segments = SegmentedSweep(vna, self._settings, partial(self._configure, vna))
             state = self._segments.state
@@ -215,6 +219,8 @@ class Instruments:
         self._vna = None
         vna = open_vna(self._bench, trace=partial(self._recorder.exchange, VNA))
         self._vna = self._identified(VNA, self._bench.vna.address, vna)
+        _ask(vna, "abort")  # a sweep that was cut off would hold up all that follows
+        _ask(vna, "borrow", self._found or {})  # or closing it in mid-run would bring back the user's power
         return self._vna
 
     def _open_switch(self, unit: str) -> Switch:
@@ -266,8 +272,8 @@ class Instruments:
         notes = list(failures.values())
         if self._sequence.dut.active and VNA in failures and (tasks.keys() & self._known.keys()) - failures.keys():
             notes.append(warning("switched-under-power"))
-        lost = VNA not in self._known or VNA in failures
-        if self._owes_correction() and (lost or _insist(self._restore_correction, fresh=False)):
+        self._lost = VNA not in self._known or VNA in failures
+        if self._owes_correction() and (self._lost or _insist(self._restore_correction, fresh=False)):
             notes.append(warning("correction-left-off"))
         return notes
 
@@ -275,11 +281,28 @@ class Instruments:
         vna: Any = self._open_vna() if fresh or not self._vna else self._vna
         vna.restore_correction()
 
+    def give_back(self, error: BaseException | None) -> None:
+        """Put the VNA's settings back once the bench is safe. RF too, unless something speaks against it."""
+        # Whoever stops a run may have seen smoke, and after a failure nobody knows what is connected.
+        stopped = error is not None and not isinstance(error, InputError | Unsupported)
+        rf = not stopped and not states_danger(self._sequence, self._bench)
+
+        def restore(fresh: bool) -> None:
+            _ask(self._open_vna() if fresh or not self._vna else self._vna, "give_back", rf)
+
+        if self._found is not None and not self._lost and (failure := _insist(restore, fresh=False)):
+            self._warn(warning("vna-not-restored", cause=str(failure).rstrip(".")))
+
     def close(self) -> None:
         for device in (self._vna, *self._switches.values()):
             if device:
                 device.close()
         self._vna, self._switches, self._ready = None, {}, False
+
+
+def _ask(vna: Vna, ability: str, *arguments: object) -> Any:
+    """Call a method that a driver need not have."""
+    return getattr(vna, ability)(*arguments) if hasattr(vna, ability) else None
 
 
 def _insist(task: Callable[[bool], None], *, fresh: bool) -> Exception | None:

@@ -12,6 +12,9 @@ from ..protocols import Coverage, Identity, Parameter, SweepSettings
 from ..transports.link import Link
 from .segments import Segment
 
+Found = Mapping[str, str]
+"""An instrument's settings as they were found, in its driver's own words. Text, so that a record can keep it."""
+
 
 @dataclass(frozen=True)
 class Limits:
@@ -58,8 +61,18 @@ class Analyser(Protocol):
 
     def set_rf(self, on: bool) -> bool: ...
 
-    def release(self) -> None:
-        """Hand a prepared instrument back to its front panel."""
+    def note(self) -> Found:
+        """Read all that the other methods may overwrite, and change none of it."""
+
+    def restore(self, found: Found, rf: bool) -> None:
+        """Put back what `note` found, remove what is ours, and hand the instrument to its front panel.
+
+        `found` may be from an earlier connection, so this works without `prepare`. The source is as found if `rf`, and
+        otherwise stays off throughout.
+        """
+
+    def abort(self) -> None:
+        """End a sweep that an earlier connection left running, without waiting for it. Nothing, if there is no way."""
 
 
 @runtime_checkable

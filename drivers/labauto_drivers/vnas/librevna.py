@@ -11,7 +11,7 @@ from ..errors import Unsupported
 from ..protocols import Connection, Identity, Parameter, SweepSettings
 from ..transports.link import twice
 from ..transports.visa import VisaLink
-from .analyser import Limits, Readback, number, numbers, parse_identity, require_unchanged
+from .analyser import Found, Limits, Readback, number, numbers, parse_identity, require_unchanged
 from .segments import Segment
 
 _STOP = "VNA:ACQ:STOP"
@@ -99,8 +99,14 @@ class LibreVna:
             self._set()
         return False
 
-    def release(self) -> None:
-        if self._rf_wanted:
+    def note(self) -> Found:
+        return {}
+
+    def abort(self) -> None:
+        """`set_rf` stops it."""
+
+    def restore(self, found: Found, rf: bool) -> None:
+        if rf:
             self.link.write("VNA:ACQ:SINGLE FALSE", "VNA:ACQ:RUN")
             self.link.query("*IDN?")
 

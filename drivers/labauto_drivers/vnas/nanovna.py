@@ -12,7 +12,7 @@ from ..errors import Unsupported
 from ..protocols import Connection, Identity, Parameter, SweepSettings
 from ..transports.link import twice
 from ..transports.serial import SerialLink
-from .analyser import Limits, Readback, numbers, require_unchanged
+from .analyser import Found, Limits, Readback, numbers, require_unchanged
 from .segments import Segment
 
 _PROMPT = b"ch> "
@@ -102,7 +102,13 @@ class NanoVna:
         self._run("cal on")
         return "cal'ed" in " ".join(self._run("cal"))
 
-    def release(self) -> None:
+    def note(self) -> Found:
+        return {}
+
+    def abort(self) -> None:
+        """Its shell reads nothing during a scan."""
+
+    def restore(self, found: Found, rf: bool) -> None:
         self._restore_calibration()
         self._run("resume")
 

@@ -12,7 +12,7 @@ from ..errors import Unsupported
 from ..protocols import Connection, Identity, Parameter, SweepSettings
 from ..transports.link import twice
 from ..transports.serial import SerialLink
-from .analyser import Limits, Readback
+from .analyser import Found, Limits, Readback
 from .segments import Segment
 
 _INDICATE, _READ, _READ2, _READ4, _READ_FIFO, _WRITE, _WRITE2, _WRITE8 = 0x0D, 0x10, 0x11, 0x12, 0x18, 0x20, 0x21, 0x23
@@ -91,7 +91,13 @@ class NanoVnaV2:
     def set_rf(self, on: bool) -> bool:
         return False
 
-    def release(self) -> None:
+    def note(self) -> Found:
+        return {}
+
+    def abort(self) -> None:
+        """It sweeps without end, and answers meanwhile."""
+
+    def restore(self, found: Found, rf: bool) -> None:
         self._ask(bytes([_WRITE, _MODE, _LEAVE_USB, _INDICATE]), 1, "leave USB mode")
 
     def _select(self, segment: Segment) -> None:

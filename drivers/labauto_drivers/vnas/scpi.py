@@ -10,7 +10,7 @@ from ..cautions import caution
 from ..errors import Unsupported
 from ..protocols import Connection, Identity, Parameter, SweepSettings
 from ..transports.visa import VisaLink
-from .analyser import Readback, number, parse_identity, require_unchanged
+from .analyser import Found, Readback, number, parse_identity, require_unchanged
 from .dialects import DIALECTS, NamedTraces
 from .scpi_talk import NEXT_ERROR, Talk
 from .scpi_traces import Named, Numbered
@@ -161,13 +161,21 @@ class ScpiAnalyser:
         self._talk.attempt([f"{_CORRECTION} ON"])
         return self._flag(f"{_CORRECTION}?")
 
-    def release(self) -> None:
+    def note(self) -> Found:
+        return {}
+
+    def abort(self) -> None:
+        """`set_rf` waits for it."""
+
+    def restore(self, found: Found, rf: bool) -> None:
         if not self._taken_over:
             return
         dialect = self._dialect
         self._traces.release()
         self._restore_correction()
-        if self._rf_on or (self._has_rf and not dialect.rf_in_hold_only):
+        if rf:
+            self._talk.attempt([f"{dialect.rf} ON"])
+        if rf or (self._has_rf and not dialect.rf_in_hold_only):
             self._talk.attempt(dialect.resume)
         self._talk.ask(["*IDN?"])  # so that all is done before another program connects
 

@@ -12,7 +12,7 @@ from ..cautions import caution
 from ..coverage import joined
 from ..errors import Unsupported
 from ..protocols import Identity, Parameter, SweepSettings, SweepState, VnaTraits
-from .analyser import Analyser, Correcting, Readback
+from .analyser import Analyser, Correcting, Found, Readback
 from .segments import Segment, split
 
 _MARKER = 1e6  # 120 dB of gain; SCPI's 9.91e37 and the NanoVNA's 2147483647 lie beyond it
@@ -29,7 +29,10 @@ class Sweeper:
         self._traits = traits
         self._point_limits = (max_points,) if max_points else analyser.limits.points
         self._segments: list[Segment] = []
+        self._found: Found | None = None
+        self._borrowed = False
         self._prepared = False
+        self._rf_on = False
         self._repeats = 1
         self._point_time = 0.0
 
@@ -40,6 +43,7 @@ class Sweeper:
     def configure(self, settings: SweepSettings) -> SweepState:
         # A restart half-way through looks like a clamp or a refusal, so neither is believed until it recurs.
         with self._in_step():
+            self._note()
             try:
                 state = self._apply(settings)
             except Unsupported:
@@ -65,7 +69,30 @@ class Sweeper:
 
     def set_rf(self, on: bool) -> bool:
         with self._in_step():
+            with contextlib.suppress(Unsupported):  # which `configure` will say; the source must go off regardless
+                self._note()
+            self._rf_on = on
             return self._analyser.set_rf(on)
+
+    def abort(self) -> None:
+        with self._in_step():
+            self._analyser.abort()
+
+    def borrow(self, found: Found | None = None) -> Found:
+        """The settings to give back: those of an earlier connection, or else as they are now.
+
+        The caller answers for them from here on, so `close` leaves the instrument as it is.
+        """
+        self._found, self._borrowed = found, True
+        with self._in_step():
+            return self._note()
+
+    def give_back(self, rf: bool) -> None:
+        """Restore the settings. The source is as it was found if `rf`, and otherwise off."""
+        self._segments, self._prepared = [], False
+        with self._in_step():
+            if self._found is not None:
+                self._analyser.restore(self._found, rf)
 
     def correction_suspended(self) -> bool:
         return isinstance(self._analyser, Correcting) and self._analyser.correction_was_on
@@ -77,11 +104,16 @@ class Sweeper:
 
     def close(self) -> None:
         try:
-            if self._prepared and not self._link.closed:
+            if self._prepared and not self._borrowed and not self._link.closed:
                 with contextlib.suppress(Exception):
-                    self._analyser.release()
+                    self.give_back(self._rf_on)
         finally:
             self._link.close()
+
+    def _note(self) -> Found:
+        if self._found is None:
+            self._found = self._analyser.note()
+        return self._found
 
     @contextlib.contextmanager
     def _in_step(self) -> Iterator[None]:
@@ -96,7 +128,7 @@ class Sweeper:
 
     def _apply(self, settings: SweepSettings) -> SweepState:
         limits = self._analyser.limits
-        self._segments, self._prepared = [], True
+        self._segments, self._prepared, self._rf_on = [], True, False
         triggers = math.ceil(settings.averages / limits.averages)
         notes = self._analyser.prepare(replace(settings, averages=math.ceil(settings.averages / triggers)))
         whole = Segment(settings.start, settings.stop, settings.points, settings.spacing == "log")

@@ -1,6 +1,8 @@
 """Simulated VNAs, by the model names of the bench file."""
 
 from collections.abc import Callable, Mapping
+from random import Random
+from typing import Protocol, runtime_checkable
 
 from ..faults import FaultPlan
 from ..protocols import World
@@ -37,6 +39,17 @@ VARIANTS: Mapping[str, tuple[str, ...]] = {
 """Members of a family that lack something, or behave otherwise."""
 
 
+@runtime_checkable
+class Usable(Protocol):
+    """A simulated VNA that somebody else can have used."""
+
+    def use(self, random: Random) -> None:
+        """Change what a colleague might have changed. A restart undoes it."""
+
+    def setup(self) -> dict[str, object]:
+        """Every setting that the next user would meet, to compare before and after. The source's is `rf`."""
+
+
 def serve_vna(
     model: str,
     world: World,
@@ -48,19 +61,24 @@ def serve_vna(
     wide: bool = False,
     calibrated: bool = True,
     variant: str | None = None,
+    used: int | None = None,
 ) -> Server:
     """Serve a VNA with this many ports on loopback.
 
     With `realtime` a sweep lasts points ÷ IF bandwidth; otherwise it ends as soon as the client waits for it.
     `wide` lifts the limits on frequency. `calibrated` is whether correction is on at power-on.
+    `used` is a seed for the state in which its last user left it; without one it has just been switched on.
     """
     if model not in MODELS:
         raise ValueError(f"There is no simulated {model!r}. Use one of: {', '.join(MODELS)}.")
     if variant is not None and variant not in VARIANTS.get(model, ()):
         raise ValueError(f"{model} has no variant {variant!r}.")
     hardware = Hardware(world, ports, realtime, wide, calibrated, variant)
+    device = MODELS[model](hardware)
+    if used is not None and isinstance(device, Usable):
+        device.use(Random(used))
     return Server(
-        MODELS[model](hardware),
+        device,
         SERIAL_URL if model.startswith("nanovna") else VISA_SOCKET,
         port=port,
         faults=faults,

@@ -244,6 +244,7 @@ def test_a_bench_that_resume_cannot_reach_is_not_called_safe(lab, out):
 def run_killed_before_it_is_safe(lab, out, monkeypatch, **options):
     with monkeypatch.context() as patch, pytest.raises(SystemExit):
         patch.setattr(Instruments, "make_safe", lambda _: sys.exit())
+        patch.setattr(Instruments, "give_back", lambda *_: None)
         patch.setattr(Instruments, "close", lambda driven: [driven._vna._link.close(), driven._switches["box"].close()])
         lab.run(out, **options)
     assert lab.rf
