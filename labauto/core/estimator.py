@@ -43,6 +43,7 @@ class Estimate:
 
     s: dict[str, Complex]
     uncertainty: dict[str, Real]
+    scatter: Real  # of the DUT
     draws: dict[str, Packed]
     shares: dict[str, Real]  # each source's rms part in the DUT's uncertainty, over frequency
     noise_known: bool
@@ -199,6 +200,7 @@ def estimate(experiment: Experiment, method: str = AUTO) -> Estimate:
     x, uncertainty = (
         np.where(absent, np.nan, a[:, : layout.unknown_size]) for a in (budget.x, np.sqrt(budget.variance))
     )
+    scatter = np.sqrt(fit.assessment.scatter * fit.misfit.factor[:, None] + (0 if offset is None else power(offset)))
     tested = band.noise_known and band.redundancy > 0
     ratio = (
         fit.misfit.ratio[~flags["unsolved"]]
@@ -208,6 +210,7 @@ def estimate(experiment: Experiment, method: str = AUTO) -> Estimate:
     return Estimate(
         s={name: layout.unpack(x, name) for name in layout.estimated},
         uncertainty={name: layout.unpack(uncertainty, name) for name in layout.estimated},
+        scatter=layout.unpack(np.where(band.noise_known, np.minimum(scatter, uncertainty), np.nan), DUT),
         draws={name: budget.draws[:, layout.untied(name)] for name in layout.estimated},
         shares={source: np.where(blank, np.nan, np.sqrt(values)) for source, values in budget.shares.items()},
         noise_known=band.noise_known,

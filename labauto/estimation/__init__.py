@@ -93,6 +93,7 @@ def estimate_inputs(inputs: Inputs, method: str = estimator.AUTO) -> Result:
         budget=found.budget | steady | dict.fromkeys(unstated_sources(sequence, experiment.known)),
         budget_by_frequency=found.shares,
         draws=found.draws,
+        scatter=found.scatter,
         noise_source=measured.noise_source or ("residuals" if found.noise_known else "unknown"),
         free_signs=found.free_signs,
         part_free_signs=found.part_free_signs,

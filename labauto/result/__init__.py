@@ -72,6 +72,8 @@ class Result:
     """For `dut` and each part, what `error_draws` unpacks."""
     names: list[str] = field(default_factory=list)
     """Of the device's ports, if the sequence gave any."""
+    scatter: NDArray[np.float64] | None = None
+    """For the trend of a series: the part of `uncertainty` that differs from pass to pass. It is not saved."""
 
     def error_draws(self, part: str | None = None) -> NDArray[np.complex128] | None:
         """Joint draws of the error of the device or a part, shaped (draw, frequency, port, port), if any are kept.

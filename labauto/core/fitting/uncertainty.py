@@ -20,6 +20,7 @@ from . import draws
 from .problem import ChunkedProblem, Linearised, Problem
 
 CURVATURE = "non-linearity"
+_IN_PLACE = "connections that stay"  # in the budget, a part of the repeatability
 
 _SINGULAR = 1e13
 _NEGLIGIBLE = 0.02  # of a variance
@@ -32,6 +33,7 @@ class Assessment:
 
     variance: Real
     noise_variance: Real  # the share that is independent from one frequency to the next
+    scatter: Real  # the share that differs if the same sequence is measured again
     shares: dict[str, Real]  # each source's mean variance over the DUT's parameters
     cost: Real
     dof: Real  # the cost that the known errors would give
@@ -85,7 +87,7 @@ def _lasting_gains(
             moved.swapaxes(1, 2).reshape(*gain.shape[:2], -1),
         )
     if problem.remade and not problem.remade[DUT].all():
-        yield REPEATABILITY, _in_place(problem, x)
+        yield _IN_PLACE, _in_place(problem, x)
     if experiment.drift is not None:
         numbers = sorted({port for step in experiment.steps for port in vna_ports(step.links)})
         drifted = sum(
@@ -245,7 +247,7 @@ def assess(band: ChunkedProblem, x: Complex, *, drawn: bool = False) -> Assessme
     """At x, which holds one row for each frequency of the band. Joint draws are made only if they are to be `drawn`."""
     layout, points = band.layout, np.arange(band.points)
     count = draws.draw_count(len(points), layout.unknown_size) if drawn else 0
-    variance, noise_variance = np.empty((2, len(points), layout.unknown_size))
+    variance, noise_variance, scatter = np.empty((3, len(points), layout.unknown_size))
     figures = {name: np.empty(len(points)) for name in ("cost", "dof", "lasting", "expected", "bend")}
     packed, turns = np.empty((*variance.shape, count, 2), dtype=np.float16), draws.turns(len(points), count)
     shares: dict[str, Real] = {}
@@ -255,6 +257,9 @@ def assess(band: ChunkedProblem, x: Complex, *, drawn: bool = False) -> Assessme
     def job(part: slice, problem: Problem) -> None:
         sources, packed[part], own, squares = _at_points(band.experiment, problem, x[part], turns[part])
         variance[part], noise_variance[part] = sum(sources.values()), sources[NOISE]
+        scatter[part] = sum(sources.get(source, 0) for source in (NOISE, DRIFT, REPEATABILITY))
+        if _IN_PLACE in sources:
+            sources[REPEATABILITY] += sources.pop(_IN_PLACE)
         for source, values in sources.items():
             shares.setdefault(source, np.zeros(len(points)))[part] = values[:, dut].mean(axis=1)
         for name, values in own.items():
@@ -265,7 +270,7 @@ def assess(band: ChunkedProblem, x: Complex, *, drawn: bool = False) -> Assessme
     band.each_chunk(points, job)
     order = sorted(shares, key=lambda source: source == CURVATURE)  # whichever chunk came first
     return Assessment(
-        variance, noise_variance, {k: shares[k] for k in order}, residuals=residuals, draws=packed, **figures
+        variance, noise_variance, scatter, {k: shares[k] for k in order}, residuals=residuals, draws=packed, **figures
     )
 
 
