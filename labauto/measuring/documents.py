@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +16,7 @@ from ..files.atomic import write_atomically
 from ..messages import measuring as words
 from ..planner.check.sequence_text import flow, sequence_text
 from ..planner.plan.kit import KitFile
-from ..sequencer.run import refuse_occupied
-from ..session.store.format import FILE_NAME
+from ..session.folders import provisional, refuse_occupied
 
 POINTS = 201
 _REPEATS = 2  # their scatter measures the noise
@@ -65,8 +64,6 @@ def bench_of(
 
 
 def check_folder(folder: Path) -> None:
-    if blocking := next((path for path in (folder, *folder.parents) if path.is_file()), None):
-        raise InputError(f"{blocking}: this is a file. Give a folder for the results.")
     refuse_occupied(folder)
     for path in (folder / SEQUENCE, folder / BENCH):
         if path.exists() or path.is_symlink():
@@ -97,16 +94,8 @@ def _bench_text(bench: Bench, simulated: bool) -> str:
 def saved(sequence: Sequence, bench: Bench, folder: Path, *, simulated: bool) -> Iterator[tuple[Path, Path]]:
     """The two files. If no record comes of them they go again, so that the same command can be given once more."""
     check_folder(folder)
-    new, files = not folder.exists(), (folder / SEQUENCE, folder / BENCH)
-    folder.mkdir(parents=True, exist_ok=True)
-    try:
+    files = folder / SEQUENCE, folder / BENCH
+    with provisional(folder, *files):
         write_atomically(files[0], _sequence_text(sequence, folder))
         write_atomically(files[1], _bench_text(bench, simulated))
         yield files
-    finally:
-        if not (folder / FILE_NAME).exists():
-            with suppress(OSError):
-                for path in files:
-                    path.unlink(missing_ok=True)
-                if new:
-                    folder.rmdir()

@@ -23,6 +23,7 @@ from ..files.grids import as_network
 from ..findings import warning
 from ..inputs import BenchInputs, Inputs, StrPath, load_inputs
 from ..result import Result
+from ..session.folders import claimed, refuse_occupied
 from ..session.store.passwords import lacks_passwords, without_passwords
 from ..session.store.recorder import Recorder
 from .connecting import choose_operator
@@ -30,7 +31,7 @@ from .hooks import Hooks
 from .instruments import DEFAULT_RETRIES
 from .monitor import Progress
 from .preflight import check_whole, new_job
-from .run import acquire, claimed, refuse_occupied
+from .run import acquire
 from .series import Series
 
 _WIDEST = 10e3, 110e9  # a VNA keeps to its own range
@@ -80,7 +81,7 @@ def characterise(
     job = new_job(inputs, loaded, routing, simulation, retries=retries, warnings=warnings)
     job = replace(job, header=replace(job.header, needs_operator=True), survey=survey)
     operator = choose_operator(job, operator)
-    with claimed(folder.absolute()), contextlib.closing(Recorder(folder)) as recorder:
+    with claimed(folder), contextlib.closing(Recorder(folder)) as recorder:
         series = Series(recorder, job.header, Hooks(), progress)
         with series.guarded():
             acquire(series, job, None, operator)

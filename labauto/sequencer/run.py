@@ -1,7 +1,7 @@
 """`run`: acquire, record, estimate."""
 
 import contextlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -17,13 +17,11 @@ from ..bench.routing.route import route
 from ..bench.simulation.serving import prepare
 from ..bench.wiring.librecal import with_coefficients
 from ..estimation import check_method
-from ..files.shell import command
 from ..inputs import StrPath, load_inputs
 from ..result import Result
-from ..session.locks import LOCK_NAME, session_lock
+from ..session.folders import claimed, refuse_occupied
 from ..session.replay.assembly import calibration
 from ..session.store.entries import Setup
-from ..session.store.format import FILE_NAME
 from ..session.store.job import Job, with_recorded_noise
 from ..session.store.reader import Session
 from ..session.store.recorder import Recorder
@@ -113,7 +111,7 @@ def run(
             operator = choose_operator(job, operator)
         job = with_cautions(job)
 
-        stack.enter_context(claimed(folder.absolute()))
+        stack.enter_context(claimed(folder))
         series = Series(stack.enter_context(contextlib.closing(Recorder(folder))), job.header, hooks, progress)
         with series.guarded():
             if playback:
@@ -130,33 +128,6 @@ def _check_choice(bench: object, simulate: object, recorded: object, simulation_
         raise InputError("--recorded stands in for the bench. Leave out --bench and --simulate.")
     if simulate is None and simulation_options:
         raise InputError("--vna, --seed, --realtime and --simulate-part describe a simulation. Add --simulate.")
-
-
-def refuse_occupied(folder: Path) -> None:
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder}: this is a file. Give a folder for the results.")
-    if (folder / FILE_NAME).exists() or (folder / FILE_NAME).is_symlink():
-        raise InputError(
-            f"{folder}: it holds a record already, and a record is never overwritten. Choose another folder, or "
-            f"continue that run:\n  {command('resume', folder)}"
-        )
-
-
-@contextlib.contextmanager
-def claimed(folder: Path) -> Iterator[None]:
-    """The folder, locked. If no record comes of the run, no trace of it is left."""
-    new = not folder.exists()
-    folder.mkdir(parents=True, exist_ok=True)
-    with session_lock(folder):
-        refuse_occupied(folder)
-        try:
-            yield
-        finally:
-            if not (folder / FILE_NAME).exists():
-                with contextlib.suppress(OSError):  # Windows removes the lock's file itself, on release
-                    (folder / LOCK_NAME).unlink()
-                    if new:
-                        folder.rmdir()
 
 
 def acquire(series: Series, job: Job, lender: Setup | None, operator: Operator | None) -> None:
