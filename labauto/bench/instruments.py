@@ -14,21 +14,21 @@ from labauto_sequences.errors import suggest
 from labauto_sequences.switch_units import SwitchUnit
 
 
-def _connection(unit: VnaUnit | SwitchUnit, trace: Trace | None = None) -> Connection:
+def connection_of(unit: VnaUnit | SwitchUnit, trace: Trace | None = None) -> Connection:
     return Connection(unit.address, unit.backend, unit.timeout, unit.options, trace)
 
 
-def _codes(unit: SwitchUnit) -> dict[str, RelayCodes]:
+def relay_codes(unit: SwitchUnit) -> dict[str, RelayCodes]:
     return {name: RelayCodes(relay.id or name, relay.throws) for name, relay in unit.relays.items()}
 
 
 def open_vna(bench: Bench, *, trace: Trace | None = None) -> Vna:
-    return registry.open_vna(bench.vna.model, _connection(bench.vna, trace))
+    return registry.open_vna(bench.vna.model, connection_of(bench.vna, trace))
 
 
 def open_switch(bench: Bench, unit: str, *, trace: Trace | None = None) -> Switch:
     entry = bench.switches[unit]
-    return registry.open_switch(entry.model, _connection(entry, trace), _codes(entry), entry.settle)
+    return registry.open_switch(entry.model, connection_of(entry, trace), relay_codes(entry), entry.settle)
 
 
 def safe_positions(bench: Bench) -> dict[str, dict[str, str]]:
@@ -53,7 +53,7 @@ def check_instruments(bench: Bench) -> None:
     if (most := traits(bench).max_ports) < (bench.vna.ports or 0):
         raise InputError(f"{bench.where('vna', 'ports')}: a {bench.vna.model} has at most {most}. Correct it.")
     with _placed(bench, "vna"):
-        registry.check_vna(bench.vna.model, _connection(bench.vna))
+        registry.check_vna(bench.vna.model, connection_of(bench.vna))
     for name, unit in bench.switches.items():
         if unit.model not in SWITCHES and unit.model not in (models := registry.switch_models()):
             raise InputError(
@@ -63,7 +63,7 @@ def check_instruments(bench: Bench) -> None:
         if not unit.relays:
             raise InputError(f"{bench.where('switches', name)}: it has no `relays`. List them, or remove the unit.")
         with _placed(bench, "switches", name):
-            check_switch(unit.model, _connection(unit), _codes(unit))
+            check_switch(unit.model, connection_of(unit), relay_codes(unit))
     _check_shared_addresses(bench)
 
 
@@ -72,7 +72,7 @@ def _check_shared_addresses(bench: Bench) -> None:
     for (first, one), (second, other) in combinations(bench.switches.items(), 2):
         if (one.model, one.address, one.options) == (other.model, other.address, other.options):
             try:
-                check_switch(one.model, _connection(one), _codes(one) | _codes(other))
+                check_switch(one.model, connection_of(one), relay_codes(one) | relay_codes(other))
             except BadEntry as error:
                 raise InputError(
                     f"{bench.where('switches', second, 'address')}: switch {first} has this address too, and {error} "

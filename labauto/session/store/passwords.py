@@ -15,11 +15,15 @@ def units(bench: Mapping[str, Any]) -> Iterator[tuple[tuple[str, ...], dict[str,
         yield ("switches", name), unit
 
 
+def is_secret(option: str) -> bool:
+    return option.lower().endswith(("password", "secret", "token"))
+
+
 def without_passwords(bench: Bench) -> dict[str, Any]:
     data = bench.to_data()
     for _, unit in units(data):
         for key in unit.get("options", {}):
-            if key.lower().endswith(("password", "secret", "token")):
+            if is_secret(key):
                 unit["options"][key] = HIDDEN
     return data
 

@@ -16,7 +16,7 @@ from labauto_drivers.transports.visa import VisaLink
 from labauto_mocks.faults import FaultPlan
 from labauto_mocks.scpi import block
 from labauto_mocks.servers import Server, split_line
-from support.vxi11 import serve_vxi11
+from labauto_mocks.vxi11 import serve_vxi11
 
 PAYLOAD = bytes(range(256)) * 20
 REPLIES = {

@@ -7,8 +7,8 @@ from labauto_drivers.errors import Fault, Unsupported
 from labauto_drivers.protocols import Connection
 from labauto_drivers.registry import open_vna
 from labauto_mocks.scpi import ScpiError
+from labauto_mocks.vxi11 import serve_vxi11
 from support.vnas import SWEEP
-from support.vxi11 import serve_vxi11
 
 NUMBERED = ["CALC:PAR:COUN 2", "CALC:PAR2:SEL", "CALC:SMO ON", "FORM:DATA REAL32", "FORM:BORD NORM"]
 BUS = [*NUMBERED, "CALC:CORR:EDEL:TIME 1 NS", "CALC:PAR1:SEL", "CALC:CORR:OFFS:PHAS 30", "TRIG:SOUR EXT", "INIT:CONT 0"]

@@ -3,7 +3,7 @@
 import pytest
 
 from labauto_drivers.transports import link
-from support.vxi11 import serve_vxi11
+from labauto_mocks.vxi11 import serve_vxi11
 
 TRIGGER_SOURCE, DEFINITION = "TRIGger[:SEQuence]:SOURce?", "CALCulate#:PARameter#:DEFine?"
 TRACES = ["CALCulate#:PARameter:COUNt", "CALCulate#:PARameter#:DEFine", "CALCulate#:PARameter#:SELect", DEFINITION]

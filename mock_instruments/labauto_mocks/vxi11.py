@@ -1,47 +1,52 @@
 """A VXI-11 front for a simulated SCPI instrument, to reach the path that GPIB, USB and HiSLIP also take."""
 
 import struct
+from typing import Any
 
-from labauto_mocks.scpi import ScpiError
-from labauto_mocks.servers import Server
+from .scpi import ScpiError
+from .servers import Server
 
+VXI11 = "TCPIP::{host},{port}::inst0::INSTR"
 _CREATE_LINK, _WRITE, _READ, _CLEAR = 10, 11, 12, 15
 _FULL_COUNT, _TERMINATOR, _END = 1, 2, 4
 _TIMEOUT = 15
 
 
 class Vxi11:
-    def __init__(self, device):
+    def __init__(self, device: Any) -> None:
         self.device = device
         self.output = b""
         self.reads = 0
         self.interrupted = 0
 
-    def split(self, buffer):
+    def split(self, buffer: bytearray) -> bytes | None:
         if len(buffer) < 4 or len(buffer) < (end := 4 + (int.from_bytes(buffer[:4]) & 0x7FFFFFFF)):
             return None
         record = bytes(buffer[4:end])
         del buffer[:end]
         return record
 
-    def respond(self, record):
+    def respond(self, record: bytes) -> bytes:
         xid, *_, procedure = struct.unpack_from(">6I", record)
         reply = struct.pack(">6I", xid, 1, 0, 0, 0, 0) + self._call(procedure, record[40:])
         return struct.pack(">I", 0x80000000 | len(reply)) + reply
 
-    def restart(self):
+    def restart(self) -> None:
         self.device.restart()
 
-    def _call(self, procedure, arguments):
+    def write(self, data: bytes) -> None:
+        for line in data.splitlines():
+            if self.output:  # IEEE 488.2: a new message destroys an unread reply
+                self.interrupted += 1
+                self.device.report(ScpiError(-410, "Query interrupted"))
+            self.output = self.device.respond(line)
+
+    def _call(self, procedure: int, arguments: bytes) -> bytes:
         if procedure == _CREATE_LINK:
             return struct.pack(">4I", 0, 1, 0, 1 << 20)
         if procedure == _WRITE:
             [size] = struct.unpack_from(">I", arguments, 16)
-            for line in arguments[20 : 20 + size].splitlines():
-                if self.output:  # IEEE 488.2: a new message destroys an unread reply
-                    self.interrupted += 1
-                    self.device.report(ScpiError(-410, "Query interrupted"))
-                self.output = self.device.respond(line)
+            self.write(arguments[20 : 20 + size])
             return struct.pack(">2I", 0, size)
         if procedure == _READ:
             return self._read(*struct.unpack_from(">4xI8x2I", arguments))
@@ -49,7 +54,7 @@ class Vxi11:
             self.output = b""
         return bytes(4)
 
-    def _read(self, size, flags, terminator):
+    def _read(self, size: int, flags: int, terminator: int) -> bytes:
         self.reads += 1
         if not self.output:
             return struct.pack(">3I", _TIMEOUT, 0, 0)
@@ -60,5 +65,5 @@ class Vxi11:
         return struct.pack(">3I", 0, reason if self.output else _END, len(data)) + data + bytes(-len(data) % 4)
 
 
-def serve_vxi11(device):
-    return Server(Vxi11(device), "TCPIP::{host},{port}::inst0::INSTR")
+def serve_vxi11(device: Any) -> Server:
+    return Server(Vxi11(device), VXI11)
