@@ -17,6 +17,7 @@ from labauto_sequences.sequence import Section
 from labauto_sequences.yaml_tree import Place
 
 from .core.arrays import Real
+from .files.coverage_comment import coverage_line
 from .files.fillers import check_fillers
 from .files.grids import with_ports
 from .files.result_folder.estimates import (
@@ -123,7 +124,7 @@ def save_inputs(inputs: Inputs, folder: Path) -> Path:
     """Write `sequence.yaml` and its files, whose paths must be plain relative ones. No digit is lost."""
     for path, network in inputs.networks.items():
         (folder / path).parent.mkdir(parents=True, exist_ok=True)
-        write_touchstone(network, folder / path, exact=True)
+        write_touchstone(network, folder / path, exact=True, comment=coverage_line(network))
     target = folder / "sequence.yaml"
     target.write_text(inputs.sequence.to_yaml(), encoding="utf-8")
     return target

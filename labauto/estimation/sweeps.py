@@ -21,6 +21,7 @@ from ..files.touchstone.traces import ASSUMED, Entry, missing_values
 from ..findings import Finding, Warn, warning
 from ..inputs import Inputs
 from .common_grid import common_grid
+from .coverage import coverage_findings, stated_corrections
 from .experiments import build_experiment, noise_at, stated_noise, written_steps
 from .parts import chosen_ports
 from .repeats import Takes, sweep_noises, without_copies
@@ -139,6 +140,8 @@ def measured_experiment(inputs: Inputs, warn: Warn) -> Measured:
         _takes(inputs, *own, step, experiment.frequency, warn)
         for own, step in zip(written, experiment.steps, strict=True)
     ]
+    for finding in coverage_findings(stated_corrections(inputs), experiment.frequency):
+        warn(finding)
     experiment, scaled = calibrated(inputs, experiment, read, warn)
     distinct = without_copies(read, warn)
     noises, from_repeats = sweep_noises(distinct, warn)

@@ -4,7 +4,28 @@ from labauto_drivers import cautions
 
 from .formatting import Text, table
 
+STALE_SWEEP = (
+    "the VNA's sweep for step '{step}' repeats that for '{earlier}' bit for bit, though the connections changed, so it "
+    "is an old trace. Check that the VNA is not held or waiting for a trigger, that no other channel or program has "
+    "it, and that its program is not in demo mode"
+)
+
 TEXTS = table("""
+calibration-interpolated: The VNA's calibration is interpolated
+    The sweep has other points than the VNA's calibration, so the VNA interpolates it. The uncertainty leaves that out.
+    > For the best accuracy, calibrate at the points of this sweep.
+calibration-beyond-band: Outside the VNA's calibration
+    {band?At {where:where}, the sweep lies outside {assumed?the band that the VNA was set to|the VNA's calibrated band},
+    {band:span}.{assumed? The VNA does not tell where it was calibrated, so that band is taken for it.}|The VNA says
+    that the sweep goes beyond its calibrated band, but not where.} Beyond that band its correction is a guess.
+    > Calibrate over the whole sweep, or narrow the sweep.{assumed? If the calibration is wider, set the VNA to its
+    whole band before the run.}
+calibration-lacks-ports: A port of the VNA is not calibrated
+    The VNA does not correct {ports:ports}, which the steps use{has?: its calibration is for {has:ports}}.
+    > Calibrate every port in use, or calibrate on the host.
+calibration-partial: The VNA's calibration is incomplete
+    The VNA's calibration corrects {only} only, and the steps measure {lacks} too.
+    > Make a full calibration, with open, short, load and thru, or calibrate on the host.
 switch-unverified: A switch cannot be verified
     Switch {switch} cannot report its positions, so a missed command or a restart would put a sweep on the wrong throw
     unseen.

@@ -21,6 +21,7 @@ from ..session.store.entries import WHOLE_RUN, Kind, RecordedSweep, Setup
 from ..session.store.job import Job
 from ..session.store.reader import Session
 from ..session.store.recorder import Recorder
+from .freshness import Check, Freshness
 from .hooks import Hooks
 from .monitor import Monitor
 from .stopping import Stopped
@@ -31,7 +32,7 @@ class Source(Protocol):
 
     def connect(self, expected: Setup | None) -> Setup: ...
 
-    def sweep(self, step: RoutedStep, pass_number: int, kind: Kind, take: int) -> Complex: ...
+    def sweep(self, step: RoutedStep, pass_number: int, kind: Kind, take: int, check: Check) -> Complex: ...
 
     def drift_takes(self, pass_number: int, taken: int) -> range:
         """Which drift sweeps the next check gives."""
@@ -106,6 +107,12 @@ class Acquisition:
     _built: RoutedStep | None = None  # what the operator last connected; None if nobody can know
     _since_prompt: list[Visit] = field(default_factory=list)  # of this pass: all that rest on that connection
     _folder: Path = Path()
+    _visit_of: dict[int, Visit] = field(default_factory=dict)  # of this pass, by the id of a sweep
+    _stale: list[Visit] = field(default_factory=list)  # whose sweeps turned out to be old traces
+
+    def __post_init__(self) -> None:
+        with Session(self.recorder.path) as session:
+            self._freshness = Freshness(self.job, self.frequency, session.last_sweep())
 
     def calibrate(self, visits: list[Visit]) -> None:
         for visit in visits:
@@ -136,7 +143,7 @@ class Acquisition:
             since += visit.step.name not in held.since_drift
         if drift and since:
             check_drift()
-        self._since_prompt = []
+        self._since_prompt, self._visit_of = [], {}
 
     def _visit(self, visit: Visit) -> None:
         if not visit.missing:
@@ -149,18 +156,32 @@ class Acquisition:
             self.hooks.call("before_step", self.recorder, self._folder, step=name)
         for take in visit.missing:
             began, clock = time.time(), time.perf_counter()
-            values = self.source.sweep(visit.step, visit.pass_number, visit.kind, take)
+            try:
+                values = self.source.sweep(visit.step, visit.pass_number, visit.kind, take, self._freshness.check)
+            finally:
+                self._withdraw_stale()
             layout = visit.step.vna_ports, visit.step.parameters, visit.step.positions
             sweep = RecordedSweep(
                 began, visit.pass_number, visit.kind, name, take, time.perf_counter() - clock, *layout, values
             )
-            visit.held[take] = self.recorder.sweep(sweep)
+            visit.held[take] = number = self.recorder.sweep(sweep)
+            self._visit_of[number] = visit
+            self._freshness.accept(visit.step, values, number)
             self.monitor.swept(self.frequency, sweep)
         if self.operator:
             self._since_prompt.append(visit)
         self.source.pause()
         if visit.kind == "step":
             self.hooks.call("after_step", self.recorder, self._folder, step=name)
+        while self._stale:
+            self._visit(self._stale.pop(0))
+
+    def _withdraw_stale(self) -> None:
+        doubted, self._freshness.doubted = self._freshness.doubted, []
+        visits = {id(visit): visit for number in doubted if (visit := self._visit_of.get(number)) and visit.held}
+        if visits:
+            self._withdraw(list(visits.values()), "The VNA may have given an old trace for {} too.")
+            self._stale += visits.values()
 
     def _connect_by_hand(self, step: RoutedStep, kind: Kind) -> bool:
         """False if the operator wants to repeat what followed the last prompt."""
@@ -180,12 +201,16 @@ class Acquisition:
     def _repeat(self) -> None:
         # The operator may have begun to reconnect, so the whole connection is asked for again.
         visits, self._since_prompt, self._built = self._since_prompt, [], None
+        self._withdraw(visits, "The operator asked to measure {} again.")
+        for visit in visits:
+            self._visit(visit)
+
+    def _withdraw(self, visits: list[Visit], reason: str) -> None:
+        """`reason` has a place for their names."""
         by_pass: dict[int, list[int]] = {}
         for visit in visits:
             by_pass.setdefault(visit.pass_number, []).extend(visit.held.values())
             self.monitor.done -= len(visit.held) * (visit.kind != "drift")
             visit.held.clear()
         names = first_few(dict.fromkeys(f"'{visit.step.name}'" for visit in visits), 10)
-        self.recorder.withdraw(by_pass, f"The operator asked to measure {names} again.")
-        for visit in visits:
-            self._visit(visit)
+        self.recorder.withdraw(by_pass, reason.format(names))

@@ -6,8 +6,10 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
+import numpy as np
+
 from labauto_drivers.errors import Fault, InstrumentError, Unsupported
-from labauto_drivers.protocols import Identity, SweepSettings, SweepState, Switch, Vna
+from labauto_drivers.protocols import Coverage, Identity, SweepSettings, SweepState, Switch, Vna
 from labauto_drivers.segmented import SegmentedSweep
 from labauto_sequences import Bench, InputError, Sequence
 
@@ -21,6 +23,7 @@ from ..session.changes import swap, sweep_changes
 from ..session.locks import InstrumentLocks
 from ..session.store.entries import VNA, Kind, Setup
 from ..session.store.recorder import Recorder
+from .freshness import Check
 
 T = TypeVar("T")
 Device = TypeVar("Device", Vna, Switch)
@@ -66,6 +69,7 @@ class Instruments:
         self._raw = bench.calibration is not None
         self._settings = [SweepSettings(**keys, raw=self._raw) for keys in sequence.sweep.settings()]
         self._resumed = recorded is not None
+        self._recorded_coverage = recorded.coverage if recorded else Coverage()
         self._expected: Setup | None = None
         self.changes: dict[str, str] = {}  # by instrument: how the latest connection differed from the expected
         self._known: dict[str, Identity] = {}  # the instruments that this run has taken charge of
@@ -92,9 +96,14 @@ class Instruments:
     def with_switches(self, read: Callable[[Mapping[str, Switch]], T]) -> T:
         return self._connected("reading the switches", lambda _: read(self._switches))
 
-    def sweep(self, step: RoutedStep, pass_number: int, kind: Kind, take: int) -> Complex:
+    def sweep(self, step: RoutedStep, pass_number: int, kind: Kind, take: int, check: Check) -> Complex:
         """One sweep, with the switches verified before and after it."""
-        return self._connected(f"step '{step.name}'", partial(self._sweep, step))
+
+        def checked(vna: Vna) -> Complex:
+            check(step, values := self._sweep(step, vna))
+            return values
+
+        return self._connected(f"step '{step.name}'", checked)
 
     def drift_takes(self, pass_number: int, taken: int) -> range:
         return range(taken + 1, taken + 2)
@@ -195,12 +204,24 @@ class Instruments:
         setup = Setup(
             dict(self._known), state.frequency, state.if_bandwidth, state.power, state.averages, state.corrected
         )
+        setup = replace(setup, coverage=self._coverage(state))
         if self._expected and (changes := sweep_changes(self._expected, setup)):
             self.changes[VNA] = "; ".join(changes)
             raise Changed(f"the VNA's sweep is not as recorded ({self.changes[VNA]})")
         if refusal := read_back_refusal(state.power, self._sequence, self._bench):
             raise Unsupported(refusal)
         return replace(setup, warnings=warnings, correction_suspended=self._owes_correction())
+
+    def _coverage(self, state: SweepState) -> Coverage:
+        if self._raw:
+            return Coverage()
+        if state.corrected is False:
+            return Coverage(ports=())
+        told, earlier = state.coverage, self._recorded_coverage
+        if told.band and told.band_assumed and earlier.band and np.isin(told.band, state.frequency).all():
+            # A run that was killed left its own sweep on the VNA, and that says nothing of the calibration.
+            return replace(earlier, ports=told.ports, only=told.only)
+        return told
 
     def _configure(self, vna: Vna, settings: SweepSettings) -> SweepState:
         try:

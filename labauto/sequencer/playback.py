@@ -15,6 +15,7 @@ from ..session.changes import setup_warnings, sweep_changes
 from ..session.store.entries import WHOLE_RUN, Kind, RecordedSweep, Setup
 from ..session.store.job import read_job
 from ..session.store.reader import Session
+from .freshness import Check
 
 
 def _netlists(inputs: Inputs) -> dict[str, list[Link]]:
@@ -92,7 +93,7 @@ class Playback:
             self._loaded = pass_number, groups
         return self._loaded[1]
 
-    def sweep(self, step: RoutedStep, pass_number: int, kind: Kind, take: int) -> Complex:
+    def sweep(self, step: RoutedStep, pass_number: int, kind: Kind, take: int, check: Check | None = None) -> Complex:
         name = "" if kind == "drift" else step.name if pass_number == WHOLE_RUN else self._recorded_name[step.name]
         sweeps = sorted(self._sweeps(pass_number).get((kind, name), []), key=lambda sweep: sweep.take)
         if take > len(sweeps) or not set(step.parameters) <= set(sweeps[take - 1].parameters):

@@ -15,7 +15,9 @@ from ..bench.routing.route import Routing, route
 from ..bench.simulation.serving import Simulation
 from ..core.arrays import Real
 from ..core.closed_forms import METHODS, applicable
+from ..estimation.coverage import coverage_findings
 from ..estimation.experiments import build_experiment
+from ..files.coverage_comment import Correction
 from ..files.grids import same_grid
 from ..findings import Finding, warning
 from ..inputs import BenchInputs, Inputs, likely_causes
@@ -125,6 +127,11 @@ def checked_setup(job: Job, setup: Setup, lender: Setup | None) -> Setup:
             setup = replace(setup, warnings=[*setup.warnings, warning("setup-unlike-calibration", changes=changes)])
     check_coverage(job, setup.frequency)
     return setup
+
+
+def calibration_gaps(job: Job, setup: Setup) -> list[Finding]:
+    """What the result will say of the VNA's own calibration, while there is still time to calibrate."""
+    return list(coverage_findings((Correction(setup.coverage, step.parameters) for step in job.steps), setup.frequency))
 
 
 def check_coverage(job: Job, frequency: Real) -> None:

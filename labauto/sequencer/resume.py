@@ -33,7 +33,7 @@ from .connecting import choose_operator, open_instruments, with_bench
 from .hooks import Hook, Hooks
 from .instruments import Changed, Instruments, Spent
 from .monitor import Progress
-from .preflight import check_coverage, check_whole
+from .preflight import calibration_gaps, check_coverage, check_whole
 from .series import Series
 from .stopping import Stopped
 
@@ -91,6 +91,8 @@ def resume(
             with open_instruments(series, job, in_use, retries, recorded) as (instruments, simulated_operator):
                 setup = with_bench(_reconnect(instruments, job, recorded, accept_changes, series), in_use)
                 changes = "".join(f" Accepted: {change}." for change in all_changes(recorded, setup))
+                if not job.simulation:
+                    series.announce(calibration_gaps(job, setup))
                 recorder.setup(setup)
                 recorder.event("resume", f"Resumed, with {recorder.sweeps} sweep(s) in the record.{changes}")
                 for reason, by_pass in withdrawals.items():

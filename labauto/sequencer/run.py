@@ -33,6 +33,7 @@ from .monitor import Progress
 from .playback import Playback
 from .preflight import (
     borrow_calibration,
+    calibration_gaps,
     check_whole,
     checked_routing,
     checked_setup,
@@ -151,7 +152,7 @@ def acquire(series: Series, job: Job, lender: Setup | None, operator: Operator |
 
 def _record(series: Series, job: Job, setup: Setup, source: Source, operator: Operator | None) -> None:
     if job.header.source == "bench":
-        series.announce((*job.as_built.warnings, *job.header.warnings, *setup.warnings))
+        series.announce((*job.as_built.warnings, *job.header.warnings, *setup.warnings, *calibration_gaps(job, setup)))
     series.recorder.event("start", f"The run of '{job.header.name}' starts.")
     series.recorder.create(job, setup)
     try:

@@ -4,11 +4,11 @@ import contextlib
 from collections.abc import Collection
 from itertools import pairwise
 
-from labauto_drivers.protocols import Identity
+from labauto_drivers.protocols import Coverage, Identity
 
 from ..files.grids import same_grid
 from ..findings import Finding, warning
-from .store.entries import Setup, describe
+from .store.entries import COVERAGE, Setup, describe
 from .store.reader import Damaged, Session
 
 
@@ -25,7 +25,17 @@ def sweep_changes(before: Setup, now: Setup) -> list[str]:
         old["Frequencies"] = new["Frequencies"]
     elif old["Frequencies"] == new["Frequencies"]:
         new["Frequencies"] = "spaced otherwise"
+    covered = old.pop(COVERAGE, ""), new.pop(COVERAGE, "")
+    if all(covered) and _recalibrated(before.coverage, now.coverage):
+        old[COVERAGE], new[COVERAGE] = covered
     return [f"{label}: {old[label]} before, {new[label]} now" for label in old if old[label] != new[label]]
+
+
+def _recalibrated(before: Coverage, now: Coverage) -> bool:
+    """Only by what the VNA itself told both times."""
+    bands = {None if told.band_assumed else told.band for told in (before, now)}
+    ports = {None if told.ports is None else (told.ports, told.only) for told in (before, now)}
+    return len(bands - {None}) > 1 or len(ports - {None}) > 1
 
 
 def all_changes(before: Setup, now: Setup) -> list[str]:

@@ -14,6 +14,7 @@ from labauto_sequences.pins import parameter_name, parse_wires, parts_in
 
 from ...bench.calibration.raw_sequence import with_standards
 from ...core.arrays import Real
+from ...files.coverage_comment import Correction, coverage_comment
 from ...files.grids import as_network, resample, same_grid
 from ...findings import Finding, warning
 from ...inputs import BenchInputs, Inputs
@@ -161,6 +162,8 @@ def _with_sweeps(inputs: Inputs, sweeps: list[RecordedSweep], session: Session) 
                 s = resample(as_network(axes[sweep.setup], s), frequency, str(session.path))
             names.append(file_name("sweeps", sweep.id, sweep.step, len(sweep.ports)))
             networks[names[-1]] = as_network(frequency, s, SYSTEM_IMPEDANCE)
+            covers = session.setup(sweep.setup).coverage
+            networks[names[-1]].comments = coverage_comment(Correction(covers, sweep.parameters))
         return names
 
     by_step: dict[str, list[RecordedSweep]] = {}

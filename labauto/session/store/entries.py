@@ -8,8 +8,9 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from labauto_drivers.protocols import Identity, Parameter
+from labauto_drivers.protocols import Coverage, Identity, Parameter
 from labauto_sequences.units import format_quantity
+from labauto_sequences.wording import plural
 
 from ...findings import Finding
 
@@ -23,6 +24,7 @@ WHOLE_RUN = 0
 """The pass number of what belongs to every pass, such as the calibration."""
 
 VNA = "VNA"
+COVERAGE = "Calibration in the VNA"
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,7 @@ class Setup:
     bench: Mapping[str, Any] = field(default_factory=dict)  # the bench file in use, without its passwords
     bench_file: str | None = None  # where the passwords are, if it has any
     correction_suspended: bool = False  # the VNA's own correction was on, and the run switched it off
+    coverage: Coverage = field(default_factory=Coverage)  # of the VNA's own calibration, unless the host calibrates
 
     def settings(self) -> dict[str, str]:
         start, stop = (format_quantity(float(f), "Hz", 9) for f in self.frequency[[0, -1]])
@@ -69,7 +72,20 @@ class Setup:
             "Power": "not reported" if self.power is None else f"{self.power:g} dBm",
             "Averages": str(self.averages),
             "Correction in the VNA": {True: "on", False: "off", None: "not reported"}[self.corrected],
+            **({COVERAGE: covered} if self.corrected and (covered := _covered(self.coverage)) else {}),
         }
+
+
+def _covered(coverage: Coverage) -> str:
+    band = " to ".join(format_quantity(f, "Hz", 9) for f in coverage.band or ())
+    words = (
+        band and band + " (the sweep that it was found with)" * coverage.band_assumed,
+        coverage.ports and f"{plural('port', len(coverage.ports))} {', '.join(map(str, coverage.ports))}",
+        coverage.only and f"{coverage.only} only",
+        coverage.interpolated and "interpolated",
+        coverage.extrapolated and "extrapolated",
+    )
+    return "; ".join(word for word in words if isinstance(word, str) and word)
 
 
 def describe(identity: Identity) -> str:

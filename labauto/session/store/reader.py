@@ -14,7 +14,7 @@ from typing import Any, Self
 
 from pydantic import TypeAdapter
 
-from labauto_drivers.protocols import Identity
+from labauto_drivers.protocols import Coverage, Identity
 from labauto_sequences import InputError
 from labauto_sequences.wording import first_few, plural
 
@@ -24,7 +24,7 @@ from .database import Database, Row
 from .entries import WHOLE_RUN, Event, Header, Reading, RecordedSweep, Setup
 from .format import COMPLEX, FILE_NAME, REAL, unpack
 
-_HEADER = TypeAdapter(Header)
+_HEADER, _COVERAGE = TypeAdapter(Header), TypeAdapter(Coverage)
 
 
 class Damaged(InputError):
@@ -116,11 +116,11 @@ class Session:
                     raise ValueError
                 data = json.loads(row["json"])
                 data["identities"] = {name: Identity(**fields) for name, fields in data["identities"].items()}
-                if data.get("warnings"):
-                    with contextlib.suppress(Damaged):  # 0.1.0 wrote none
-                        data["findings"] = self.document(f"setup {number}").get("findings", ())
-                data["warnings"] = restored(data)
-                data.pop("findings", None)
+                newer = {}
+                with contextlib.suppress(Damaged):  # 0.1.0 wrote none
+                    newer = self.document(f"setup {number}")
+                data["warnings"] = restored(data | {"findings": newer.get("findings", ())})
+                data["coverage"] = _COVERAGE.validate_python(newer.get("coverage", {}))
                 self._setups[number] = Setup(frequency=unpack(row["frequency"], REAL), **data)
                 self._setups[number].settings()
         return self._setups[number]
@@ -152,6 +152,13 @@ class Session:
                     yield self._sweep(row)
                 except Damaged:
                     self.database.damage["sweeps", row["id"]] = None
+
+    def last_sweep(self) -> RecordedSweep | None:
+        """In use or not. None if there is none, or if it is damaged."""
+        with contextlib.suppress(Damaged):
+            if (last := self.database.last("sweeps")) and (row := self.database.row("sweeps", last)):
+                return self._sweep(row)
+        return None
 
     def withdrawn_sweeps(self, pass_number: int | None = None) -> Iterator[RecordedSweep]:
         """The other intact ones."""

@@ -8,6 +8,8 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from labauto_drivers.protocols import Coverage
+
 from ...findings import Finding, Warn
 from ...messages.stored import stored
 from . import database
@@ -103,10 +105,12 @@ class Recorder:
 
 
 def _setup_rows(setup: Setup, number: int) -> dict[str, list[tuple[Value, ...]]]:
-    """The findings go into a document, since 0.1.0 takes a set-up with a further key for damaged."""
+    """What is newer goes into a document, since 0.1.0 takes a set-up with a further key for damaged."""
     data = asdict(setup) | stored(setup.warnings)
-    frequency, findings = data.pop("frequency"), data.pop("findings")
-    documents = [(f"setup {number}", json.dumps({"findings": findings}))] if findings else []
+    frequency = data.pop("frequency")
+    data["coverage"] = {key: value for key, value in data["coverage"].items() if value != getattr(Coverage, key)}
+    newer = {key: value for key in ("findings", "coverage") if (value := data.pop(key))}
+    documents = [(f"setup {number}", json.dumps(newer))] if newer else []
     return {"documents": [*documents], "setups": [(time.time(), json.dumps(data), pack(frequency, REAL))]}
 
 

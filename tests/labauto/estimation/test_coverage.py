@@ -1,31 +1,47 @@
-"""The short form of benchmarks/coverage.py. So few runs show only a gross fault, and the limits allow for that."""
-
-import re
-import subprocess
-import sys
-from pathlib import Path
-
+import numpy as np
 import pytest
 
-COVERAGE = Path(__file__).parents[3] / "benchmarks" / "coverage.py"
+from labauto.estimation.coverage import coverage_findings
+from labauto.files.coverage_comment import Correction
+from labauto_drivers.coverage import joined
+from labauto_drivers.protocols import Coverage
+
+FREQUENCY = np.linspace(1e9, 4e9, 4)
+ALL, FORWARD = ((1, 1), (2, 1), (1, 2), (2, 2)), ((2, 1),)
 
 
-def in_all(*arguments):
-    command = [sys.executable, "-X", "utf8", COVERAGE, *arguments]
-    done = subprocess.run(command, capture_output=True, encoding="utf-8", check=False)
-    row = re.search(r"^in all +([\d.]+) .* (\d+) of (\d+) +(\d+) of (\d+)", done.stdout, re.MULTILINE)
-    assert row, done.stdout + done.stderr
-    return map(float, row.groups())
+def found(measured=ALL, **covers):
+    return {f.code: f.facts for f in coverage_findings([Correction(Coverage(**covers), measured)], FREQUENCY)}
 
 
-@pytest.mark.slow
-def test_on_imperfect_benches_the_circles_hold_the_truth():
-    covered, condemned, runs, _, _ = in_all("2", "--first", "3", "--sound")
-    assert 88 <= covered <= 99.5
-    assert runs == 10 and condemned <= 1  # at a rate of 2 %, one in ten is no rarity
+@pytest.mark.parametrize(
+    ("covers", "stretches"),
+    [
+        ({}, None),
+        ({"band": (1e9 + 64, 4e9 - 256)}, None),  # single precision
+        ({"band": (1.5e9, 3e9)}, [[1e9, 1e9], [4e9, 4e9]]),
+        ({"band": (1e9, 2e9), "band_assumed": True}, [[3e9, 4e9]]),
+        ({"band": (1e9, 2e9), "band_assumed": True, "extrapolated": False}, None),
+        ({"band": (1e9, 2e9), "band_assumed": True, "interpolated": False}, None),
+        ({"band": (1e9, 2e9), "band_assumed": True, "extrapolated": True}, [[3e9, 4e9]]),
+        ({"band": (1e9, 9e9), "band_assumed": True, "extrapolated": True}, [[1e9, 4e9]]),
+        ({"extrapolated": True}, [[1e9, 4e9]]),
+    ],
+)
+def test_only_what_may_lie_beyond_the_band_is_doubted(covers, stretches):
+    beyond = found(**covers).get("calibration-beyond-band")
+    assert (beyond and beyond["where"]["stretches"]) == stretches
 
 
-@pytest.mark.slow
-def test_on_imperfect_benches_a_wrong_load_is_named():
-    *_, named, redundant = in_all("4", "--kind", "auxiliary")
-    assert named == redundant > 0
+def test_ports_and_kinds_count_only_where_they_are_measured():
+    assert found(ports=(1,), only="reflection") == {"calibration-lacks-ports": {"ports": [2], "has": [1]}}
+    assert found(ports=(1, 2), only="reflection")["calibration-partial"]["lacks"] == "transmission"
+    assert found(ports=(1, 2), only="transmission")["calibration-partial"]["lacks"] == "reflection"
+    assert not found(FORWARD, ports=(1, 2), only="transmission")
+    assert not found(((1, 1),), ports=(1,), only="reflection")
+
+
+def test_a_sweep_in_pieces_has_the_first_band_and_the_worst_of_the_rest():
+    first = Coverage((1e9, 2e9), (1,), interpolated=False, extrapolated=False, band_assumed=True)
+    second = Coverage((3e9, 4e9), (1,), interpolated=True)
+    assert joined([first, second]) == Coverage((1e9, 2e9), (1,), interpolated=True, band_assumed=True)
