@@ -28,14 +28,14 @@ class Found:
     """A switch's `relays` for the bench file, where the unit tells."""
 
 
-def identify(connection: Connection) -> Found:
+def identify(connection: Connection, baud: int = 0) -> Found:
+    if baud and not connection.address.upper().startswith("ASRL"):
+        raise Unsupported("A baud rate needs a serial VISA resource as the address, such as ASRL3::INSTR.")
     if box := identify_switch(connection):
         return Found("switch", *box)
     if is_serial(connection.address):
         return _on_serial_line(connection)
-    require_visa(connection.address)
-    with contextlib.closing(VisaLink(connection, "The instrument")) as link:
-        reply = twice(link, lambda: link.query("*IDN?"))
+    reply = _through_visa(connection, baud)
     if model := _recognise_vna(reply):
         return Found("vna", model, parse_identity(reply))
     if model := recognise_switch(reply):
@@ -52,6 +52,12 @@ def most_ports(vna: Found) -> int:
     if stated := re.search(r"(\d+)\s*PORT", name):
         return min(most, max(1, int(stated[1])))
     return 1 if name.startswith(_ONE_PORT) else most
+
+
+def _through_visa(connection: Connection, baud: int) -> str:
+    require_visa(connection.address, baud)
+    with contextlib.closing(VisaLink(connection, "The instrument", baudrate=baud, guest=True)) as link:
+        return twice(link, lambda: link.query("*IDN?"))
 
 
 def _recognise_vna(reply: str) -> str | None:

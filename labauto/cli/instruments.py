@@ -27,22 +27,27 @@ def identify(
     ],
     backend: Annotated[str | None, option("NAME", "The pyvisa backend, such as @py.")] = None,
     timeout: Annotated[float, option("SECONDS", "How long to wait for a reply.")] = 5.0,
+    baud: Annotated[int, option("RATE", "The baud rate of a serial VISA resource, such as ASRL3::INSTR.")] = 0,
 ) -> None:
     """Say which instrument is at an address, and print its entry for a bench file."""
     from labauto_drivers import identify as instruments
     from labauto_drivers.errors import InstrumentError
     from labauto_drivers.protocols import Connection
 
+    from ..session.locks import InstrumentLocks
+
     if not 0 < timeout < math.inf:
         raise labauto.InputError(f"--timeout is {timeout:g}. Give a number of seconds above 0.")
     try:
-        found = instruments.identify(Connection(resource, backend, timeout))
+        with InstrumentLocks() as locks:  # even a question would disturb a measurement
+            locks.claim_addresses([resource])
+            found = instruments.identify(Connection(resource, backend, timeout), baud)
     except InstrumentError as error:
         raise labauto.InputError(str(error)) from None
-    typer.echo(_entry(found, resource, backend), nl=False)
+    typer.echo(_entry(found, resource, backend, baud), nl=False)
 
 
-def _entry(found: "Found", address: str, backend: str | None) -> str:
+def _entry(found: "Found", address: str, backend: str | None, baud: int) -> str:
     import yaml
 
     who = found.identity
@@ -53,6 +58,8 @@ def _entry(found: "Found", address: str, backend: str | None) -> str:
     )
     comments = [", ".join(filter(None, details))]
     unit: dict[str, Any] = {"model": found.model, "address": address} | ({"backend": backend} if backend else {})
+    if baud:
+        unit["options"] = {"baud": baud}
     if found.relays:
         unit["relays"] = found.relays
     elif found.kind == "switch" and found.model != "librecal":

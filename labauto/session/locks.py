@@ -15,7 +15,9 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from labauto_drivers.errors import BadEntry
 from labauto_drivers.protocols import Identity
+from labauto_drivers.transports.addresses import prologix_address
 from labauto_sequences import InputError
 
 LOCK_NAME = ".session.lock"
@@ -85,7 +87,8 @@ class InstrumentLocks(contextlib.ExitStack):
     def _claim(self, key: str, address: str) -> None:
         if key not in self._keys:
             path = _lock_folder() / f"{hashlib.sha256(key.encode(errors='replace')).hexdigest()[:24]}.lock"
-            refusal = f"{address}: another run on this computer is using this instrument. Wait for it or stop it."
+            what = "adapter" if address.upper().startswith("PRLGX") else "instrument"
+            refusal = f"{address}: another run on this computer is using this {what}. Wait for it or stop it."
             self.enter_context(_held(path, refusal, patience=0))
             self._keys.add(key)
 
@@ -97,7 +100,11 @@ _NETWORK = re.compile(
 _STANDARD_PORT = re.compile(r"|instr|inst0|hislip0(,4880)?|23|80|5024|5025")
 
 
-def _without_asrl(address: str) -> str:
+def _line(address: str) -> str:
+    """A Prologix adapter serves one program at a time, so it stands for all the instruments behind it."""
+    with contextlib.suppress(BadEntry):  # reported on connecting
+        if behind := prologix_address(address):
+            return behind.adapter
     if serial := re.fullmatch(r"ASRL(.+?)(?:::INSTR)?", address.strip(), re.IGNORECASE):
         return f"COM{serial[1]}" if serial[1].isdecimal() else serial[1]
     return address.strip()
@@ -105,7 +112,7 @@ def _without_asrl(address: str) -> str:
 
 def _on_network(address: str) -> tuple[str, str] | None:
     """The host, and what tells this instrument from others there."""
-    if not (found := _NETWORK.match(_without_asrl(address).lower())):
+    if not (found := _NETWORK.match(_line(address).lower())):
         return None
     return found[1].strip("[]"), "" if _STANDARD_PORT.fullmatch(found[2] or "") else f":{found[2]}"
 
@@ -115,7 +122,7 @@ def instrument_key(address: str) -> str:
     if network := _on_network(address):
         host, channel = network
         return ("127.0.0.1" if host == "localhost" else host) + channel
-    if (text := _without_asrl(address)).startswith("/"):
+    if (text := _line(address)).startswith("/"):
         return os.path.realpath(text)
     return re.sub(r"^(gpib|usb)::", r"\g<1>0::", text.lower().removeprefix("\\\\.\\")).removesuffix("::instr")
 

@@ -130,7 +130,7 @@ class Scpi:
         self._resolved.clear()
 
     def report(self, error: ScpiError) -> None:
-        self._events |= 32 if -200 < error.code <= -100 else 16
+        self._events |= 32 if -200 < error.code <= -100 else 4 if -500 < error.code <= -400 else 16
         if len(self.errors) < _QUEUE_LENGTH:
             self.errors.append(error)
         else:

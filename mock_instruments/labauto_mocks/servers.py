@@ -4,7 +4,7 @@ import contextlib
 import select
 import socket
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Protocol, Self
 
 from .faults import REPLY_KINDS, FaultPlan
@@ -85,9 +85,9 @@ class Server:
         self._acceptor.join()
         self._listener.close()
         self._woken.close()
-        self._hang_up()
+        self.hang_up()
 
-    def _hang_up(self) -> None:
+    def hang_up(self) -> None:
         for client in self._clients.copy():
             with contextlib.suppress(OSError):
                 client.shutdown(socket.SHUT_RDWR)
@@ -97,7 +97,7 @@ class Server:
             with contextlib.suppress(OSError):
                 client, _ = self._listener.accept()
                 if self._one_client:
-                    self._hang_up()
+                    self.hang_up()
                 self._clients.add(client)
                 threading.Thread(target=self._serve, args=(client,), daemon=True).start()
 
@@ -112,23 +112,26 @@ class Server:
                         client.sendall(self._greet())
                 while len(buffer) < _MAX_MESSAGE and (data := client.recv(1 << 16)):
                     buffer += data
-                    if not self._answer(client, buffer, late):
-                        return
+                    for reply in self.answers(buffer, late):
+                        client.sendall(reply)
         finally:
             self._clients.discard(client)
 
-    def _answer(self, client: socket.socket, buffer: bytearray, late: bytearray) -> bool:
-        """Answer each whole message in the buffer. False if the link is to drop."""
+    def answers(self, buffer: bytearray, late: bytearray) -> Iterator[bytes]:
+        """The replies to the whole messages in the buffer. Raises `ConnectionError` if the link is to drop.
+
+        `late` holds the replies that a fault has kept back from this client.
+        """
         while not self._closed:
             with self._device_lock:
                 if (message := self.device.split(buffer)) is None:
-                    return True
+                    return
                 reply = self._exchange(message, late)
             if reply is None:
                 break
             if reply:
-                client.sendall(reply)
-        return False
+                yield reply
+        raise ConnectionAbortedError
 
     def _exchange(self, message: bytes, late: bytearray) -> bytes | None:
         faults = self.faults

@@ -7,7 +7,7 @@ from .scpi import ScpiError
 from .servers import Server
 
 VXI11 = "TCPIP::{host},{port}::inst0::INSTR"
-_CREATE_LINK, _WRITE, _READ, _CLEAR = 10, 11, 12, 15
+_CREATE_LINK, _WRITE, _READ, _CLEAR, _LOCAL = 10, 11, 12, 15, 17
 _FULL_COUNT, _TERMINATOR, _END = 1, 2, 4
 _TIMEOUT = 15
 
@@ -17,6 +17,8 @@ class Vxi11:
         self.device = device
         self.output = b""
         self.reads = 0
+        self.clears = 0
+        self.remote = False
         self.interrupted = 0
 
     def split(self, buffer: bytearray) -> bytes | None:
@@ -44,6 +46,7 @@ class Vxi11:
     def _call(self, procedure: int, arguments: bytes) -> bytes:
         if procedure == _CREATE_LINK:
             return struct.pack(">4I", 0, 1, 0, 1 << 20)
+        self.remote = procedure == _WRITE or (self.remote and procedure != _LOCAL)
         if procedure == _WRITE:
             [size] = struct.unpack_from(">I", arguments, 16)
             self.write(arguments[20 : 20 + size])
@@ -51,6 +54,7 @@ class Vxi11:
         if procedure == _READ:
             return self._read(*struct.unpack_from(">4xI8x2I", arguments))
         if procedure == _CLEAR:
+            self.clears += 1
             self.output = b""
         return bytes(4)
 

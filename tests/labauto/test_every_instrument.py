@@ -76,6 +76,17 @@ def test_through_a_librecal_with_its_stored_coefficients(tmp_path):
     assert_right(labauto.run(SEQUENCE, bench=bench, simulate=DEVICE, out=tmp_path))
 
 
+@pytest.mark.parametrize(("model", "adapter"), [("keysight-ena", "PRLGX-ASRL::COM3")])
+def test_through_a_vna_and_a_switch_on_one_prologix_adapter(model, adapter, tmp_path):
+    data = cascade("34980a").to_data() | {"vna": {"model": model, "address": f"{adapter}::16::INSTR", "ports": 1}}
+    data["switches"]["unit"]["address"] = f"{adapter}::9::INSTR"
+    with serve(
+        *prepare(load_inputs(SEQUENCE, sweeps=False), DEVICE, bench=load_bench(labauto.Bench(**data)))
+    ) as served:
+        assert served.bench.switches["unit"].address == served.bench.vna.address.replace("::16::", "::9::")
+        assert_right(labauto.run(SEQUENCE, bench=served.bench, out=tmp_path))
+
+
 @pytest.mark.parametrize("model", VNAS)
 def test_through_each_vna(model, tmp_path):
     assert_right(labauto.run(SEQUENCE, simulate=DEVICE, vna=model, out=tmp_path))

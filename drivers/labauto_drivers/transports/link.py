@@ -14,7 +14,8 @@ T = TypeVar("T")
 
 MAX_REPLY = 64 << 20
 POLL = 0.2  # the longest blocking call, because Windows delivers Ctrl-C only between them
-_PATIENCE = 0.25
+_GLANCE = 0.25  # decides only how soon a silent instrument is asked why
+_REFUSED, _INTERRUPTED = 0b110000, 0b100  # in *ESR?: a command or execution error, and a query error
 _SHOWN = 120
 _TEXT = b"\t\r" + bytes(range(32, 127))
 
@@ -39,6 +40,8 @@ class Link(ABC):
         self._deadline = time.monotonic() + self.timeout
         self._overdue = False
         self._block_end_due = False
+        self._reply_may_come = False
+        self._exchanges_open = 0
 
     @abstractmethod
     def _transmit(self, data: bytes) -> None: ...
@@ -72,7 +75,9 @@ class Link(ABC):
         self._deadline = time.monotonic() + self._allowed
         self._overdue = False
         with self._exchange():
-            if unread := bytes(self._buffer) + self._tapped("received", self._waiting()):
+            self._buffer += self._tapped("received", self._waiting())
+            expected, self._reply_may_come = self._reply_may_come, False
+            if (unread := bytes(self._buffer)) and not expected:
                 if unread.strip():
                     raise self.fault(f"not sent, because {_summary(unread)!r} had arrived unasked")
                 self._buffer.clear()
@@ -124,6 +129,7 @@ class Link(ABC):
                 self._buffer += self._tapped("received", self._receive(1, max(left, 0.001)))
                 if left <= 0:
                     break
+            self._reply_may_come = not self._buffer
             return bool(self._buffer)
 
     def block_follows(self) -> bool:
@@ -180,6 +186,7 @@ class Link(ABC):
     def _exchange(self) -> Iterator[None]:
         if self.closed:
             raise self.fault("the link is closed, and must be opened anew")
+        self._exchanges_open += 1
         try:
             yield
         except OSError as error:
@@ -188,6 +195,8 @@ class Link(ABC):
         except BaseException:
             self.close()
             raise
+        finally:
+            self._exchanges_open -= 1
 
     def _fill(self, count: int | None) -> None:
         while True:
@@ -201,8 +210,11 @@ class Link(ABC):
                 self._overdue = left <= 0
                 return
             if left <= 0:
-                got = f"the reply stopped after {len(self._buffer)} bytes" if self._buffer else "no reply"
-                raise self.fault(f"{got} within {self._allowed:.3g} s")
+                cut = f"the reply stopped after {len(self._buffer)} bytes within {self._allowed:.3g} s"
+                raise self.fault(cut if self._buffer else self._silence())
+
+    def _silence(self) -> str:
+        return f"no reply within {self._allowed:.3g} s"
 
     def _take(self, count: int) -> bytes:
         while len(self._buffer) < count:
@@ -242,21 +254,47 @@ def twice(link: Link, read: Callable[[], T]) -> T:
 
 
 def probe(link: Link, query: str, identity: str, *, patient: bool = True) -> str:
-    """The reply to a query that a SCPI instrument may not know; empty if there is none.
+    """The reply to a query that a SCPI instrument may not know; empty if it does not know it.
 
-    `*IDN?`, whose reply is `identity`, shows that none is still to come. Unless `patient`, it is sent at once,
-    which makes an instrument that follows IEEE 488.2 drop the reply.
+    Silence alone shows nothing, since the reply may be slow, and lost to the next message. So the instrument's event
+    status must show a refusal, and twice, as the first may be an older one. Otherwise the query gets the whole
+    time-out. Unless `patient`, the first tries do not wait at all.
     """
-    if patient:
+    for _attempt in range(2):
+        if reply := _reply_or_silence(link, query, identity, _GLANCE if patient else 0.0):
+            return reply
+        if not _events(link, identity) & _REFUSED:
+            break
+    else:
+        return ""
+    if reply := _reply_or_silence(link, query, identity, link.timeout):
+        return reply
+    if _events(link, identity) & (_REFUSED | _INTERRUPTED) == _INTERRUPTED:
+        raise link.fault(f"it takes {query}, but gave no reply within {link.timeout:.3g} s. Raise its `timeout`")
+    return ""
+
+
+def _reply_or_silence(link: Link, query: str, identity: str, seconds: float) -> str:
+    """`*IDN?`, whose reply is `identity`, shows that no other is still to come."""
+    if seconds:
         link.write(query)
-        if link.reply_begins(_PATIENCE):
+        if link.reply_begins(seconds):
             return link.read_line()
-    link.write(*([] if patient else [query]), "*IDN?")
+    link.write(*([] if seconds else [query]), "*IDN?")
     if (reply := link.read_line()) == identity:
         return ""
     if link.read_line() != identity:
         raise link.fault("the reply is garbled")
     return reply
+
+
+def _events(link: Link, identity: str) -> int:
+    """An instrument that keeps none has none. The errors that we caused are cleared, as the query may be for them."""
+    reply = _reply_or_silence(link, "*ESR?", identity, link.timeout).lstrip("+")
+    if reply and not reply.isdecimal():
+        raise link.fault("the reply is garbled")
+    link.write("*CLS")
+    return int(reply[:9] or 0)
 
 
 def _shorten(text: str) -> str:

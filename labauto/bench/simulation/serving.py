@@ -3,16 +3,20 @@
 from collections.abc import Iterator, Mapping, Set
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import skrf as rf
 
 from labauto_drivers.registry import vna_traits
+from labauto_drivers.transports.addresses import prologix_address
 from labauto_mocks.faults import FaultPlan
 from labauto_mocks.hardware import Hardware
 from labauto_mocks.operator import SimulatedOperator
 from labauto_mocks.parts import librecal_coefficients
+from labauto_mocks.prologix import PrologixServer
+from labauto_mocks.servers import Server
 from labauto_mocks.switches import serve_switch
 from labauto_mocks.vnas import MODELS, serve_vna
 from labauto_mocks.world import Noise, SimulatedWorld
@@ -97,6 +101,7 @@ def serve(
     entries = bench.bench
     world = build_world(inputs, bench, simulation, sweeps_before=sweeps_before)
     with ExitStack() as stack:
+        reached_at = partial(_reached_at, stack, {})
         model, realtime, wide = entries.vna.model, simulation.realtime, simulation.automatic
         vna = serve_vna(model, world, ports=world.ports, realtime=realtime, faults=faults, port=port, wide=wide)
         stack.callback(vna.close)
@@ -104,13 +109,23 @@ def serve(
         for name, unit in entries.switches.items():
             coefficients = librecal_coefficients() if unit.model == LIBRECAL else None
             switch = stack.enter_context(closing(serve_switch(unit, world, faults=faults, coefficients=coefficients)))
-            switches[name] = unit.model_copy(update=_reached_at(switch.address))
-        live = {"vna": entries.vna.model_copy(update=_reached_at(vna.address)), "switches": switches}
+            switches[name] = unit.model_copy(update=reached_at(unit.address, switch))
+        live = {"vna": entries.vna.model_copy(update=reached_at(entries.vna.address, vna)), "switches": switches}
         yield Served(entries.model_copy(update=live), SimulatedOperator(world, inputs.sequence.dut.names), world)
 
 
-def _reached_at(address: str) -> dict[str, str | None]:
-    """A vendor's VISA is slow to find and has no business on loopback."""
+def _reached_at(
+    stack: ExitStack, adapters: dict[str, PrologixServer], given: str, server: Server
+) -> dict[str, str | None]:
+    """Instruments that share a Prologix adapter on the real bench share a simulated one."""
+    address = server.address
+    if behind := prologix_address(given):
+        if behind.adapter not in adapters:
+            adapters[behind.adapter] = stack.enter_context(PrologixServer(usb="ASRL" in given.upper()))
+        adapter = adapters[behind.adapter]
+        # Two entries for one unit are simulated as two units.
+        address = adapter.attach(next(n for n in (behind.gpib, *range(31)) if n not in adapter.adapter.bus), server)
+    # A vendor's VISA is slow to find and has no business on loopback.
     return {"address": address, "backend": "@py" if "::" in address else None}
 
 

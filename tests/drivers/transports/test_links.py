@@ -14,6 +14,7 @@ from labauto_drivers.transports.link import twice
 from labauto_drivers.transports.serial import SerialLink
 from labauto_drivers.transports.visa import VisaLink
 from labauto_mocks.faults import FaultPlan
+from labauto_mocks.prologix import PrologixServer
 from labauto_mocks.scpi import block
 from labauto_mocks.servers import Server, split_line
 from labauto_mocks.vxi11 import serve_vxi11
@@ -50,6 +51,8 @@ class Peer:
 
 
 def connect(kind, port, timeout=20.0, trace=None):
+    if kind in PROLOGIX:
+        return VisaLink(Connection(port, None, timeout, trace=trace), "peer")
     if kind == "serial":
         return SerialLink(Connection(f"socket://127.0.0.1:{port}", None, timeout, trace=trace), "peer", terminator="\n")
     address = {
@@ -63,18 +66,20 @@ def connect(kind, port, timeout=20.0, trace=None):
 @contextlib.contextmanager
 def linked(kind, *, faults=None, **settings):
     peer = Peer()
-    with (
-        serve_vxi11(peer) if kind == "vxi11" else Server(peer, faults=faults) as server,
-        contextlib.closing(connect(kind, server.port, **settings)) as link,
-    ):
-        yield link, server
+    with contextlib.ExitStack() as stack:
+        server = stack.enter_context(serve_vxi11(peer) if kind == "vxi11" else Server(peer, faults=faults))
+        port = server.port
+        if kind in PROLOGIX:
+            port = stack.enter_context(PrologixServer(usb=kind == "prologix-usb")).attach(16, server)
+        yield stack.enter_context(contextlib.closing(connect(kind, port, **settings))), server
 
 
+PROLOGIX = ["prologix-ethernet", "prologix-usb"]
 STREAMS = ["socket", "serial"]
 POSIX = pytest.mark.skipif(os.name != "posix", reason="needs a pty, or a URL as a VISA serial port")
 
 
-@pytest.mark.parametrize("kind", [*STREAMS, "vxi11", pytest.param("asrl", marks=POSIX)])
+@pytest.mark.parametrize("kind", [*STREAMS, *PROLOGIX, "vxi11", pytest.param("asrl", marks=POSIX)])
 def test_replies_stay_in_step_however_a_block_ends(kind):
     with linked(kind) as (link, _):
         for command in ("BLOCK?", "BLOCK:CRLF?", "BLOCK:BARE?"):
@@ -90,7 +95,7 @@ def test_a_block_takes_one_read_where_messages_have_an_end():
         assert link.query("HALF?") == "12"  # complete, though it has no LF
 
 
-@pytest.mark.parametrize("kind", [*STREAMS, "vxi11"])
+@pytest.mark.parametrize("kind", [*STREAMS, *PROLOGIX, "vxi11"])
 def test_silence_is_a_fault_that_names_instrument_and_command(kind):
     with linked(kind) as (link, _):
         link.timeout = 0.02
@@ -143,7 +148,7 @@ def test_discard_drops_what_was_expected():
         assert link.query("A?") == "first"
 
 
-@pytest.mark.parametrize("kind", STREAMS)
+@pytest.mark.parametrize("kind", [*STREAMS, *PROLOGIX])
 def test_a_closed_peer_is_noticed_without_waiting_for_the_time_out(kind):
     with linked(kind, faults=FaultPlan(script={1: "drop"})) as (link, _), pytest.raises(Fault, match="link failed"):
         link.query("A?")
@@ -169,7 +174,7 @@ def test_a_trickle_cannot_outlast_the_deadline(kind):
 
 @pytest.mark.parametrize("kind", [*STREAMS, "vxi11"])
 def test_a_closed_port_is_a_fault_at_once(kind):
-    with socket.socket() as bound, pytest.raises(Fault, match=r"opening: .*[Cc]heck the address"):
+    with socket.socket() as bound, pytest.raises(Fault, match=r"opening: .*\. Check the address"):
         bound.bind(("127.0.0.1", 0))
         connect(kind, bound.getsockname()[1], timeout=1.0)
 
@@ -177,7 +182,7 @@ def test_a_closed_port_is_a_fault_at_once(kind):
 @pytest.mark.parametrize("kind", STREAMS)
 def test_nagle_is_off(kind):
     with linked(kind) as (link, _):
-        assert link._socket.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
+        assert (link._port if kind == "socket" else link)._socket.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
 
 
 @pytest.mark.parametrize("command", ["A?\n*RST", "A?\r", "A\x00", "50 Ω"])
@@ -228,3 +233,23 @@ def test_a_real_serial_port():
         with pytest.raises(Fault, match="link failed"):
             link.query("info")
     os.close(slave)
+
+
+@POSIX
+def test_a_serial_resource_takes_a_baud_rate():
+    import termios
+
+    master, slave = os.openpty()
+    connection = Connection(f"ASRL{os.ttyname(slave)}::INSTR", "@py")
+    for baud, speed in ((0, termios.B9600), (4800, termios.B4800)):
+        with contextlib.closing(VisaLink(connection, "peer", baudrate=baud)):
+            assert termios.tcgetattr(slave)[4] == speed
+    os.close(master)
+    os.close(slave)
+
+
+def test_a_refused_connection_is_put_in_words():
+    with socket.socket() as bound, pytest.raises(Fault, match="opening: nothing accepts the connection") as raised:
+        bound.bind(("127.0.0.1", 0))
+        connect("socket", bound.getsockname()[1], timeout=0.2)
+    assert not any(character.isdigit() for character in str(raised.value).partition("opening")[2])

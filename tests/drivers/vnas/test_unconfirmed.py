@@ -36,7 +36,7 @@ def test_a_missing_command_costs_a_warning_at_most(rig, model, lacks, warning):
      ("anritsu-shockline", "ms46121", b"\n", False)],
 )  # fmt: skip
 def test_an_unknown_query_may_silence_its_line_or_get_a_blank_one(rig, monkeypatch, model, variant, reply, vxi11):
-    monkeypatch.setattr(link, "_PATIENCE", 0.01 if vxi11 else 0.1)
+    monkeypatch.setattr(link, "_GLANCE", 0.01 if vxi11 else 0.1)
     served = rig(model, variant=variant)
     device, respond = served.device, served.device.respond
     device.lack("[SENSe#]:CORRection[:STATe]")

@@ -5,7 +5,9 @@ import socket
 import pytest
 
 from labauto.bench.loading import load_bench
+from labauto.session.locks import InstrumentLocks
 from labauto_drivers.vnas import VNAS
+from labauto_mocks.prologix import PrologixServer
 from labauto_mocks.scpi import Scpi
 from labauto_mocks.servers import Server
 from support.command import labauto
@@ -64,6 +66,27 @@ def test_an_unknown_instrument_is_named_and_gets_no_entry():
     assert (done.status, done.out) == (2, "") and "N9913A" in done.err and "no driver recognises" in done.err
 
 
+def test_an_instrument_in_a_running_measurement_is_left_alone():
+    with Server(Scpi("Agilent Technologies,N5230A,MY1,A.07.50.67")) as server:
+        with InstrumentLocks() as locks:
+            locks.claim_addresses([server.address])
+            done = labauto("identify", server.address.replace("127.0.0.1", "localhost"))
+        assert (done.status, server.faults.exchanges) == (2, 0) and "another run" in done.err
+        assert labauto("identify", server.address, "--timeout", 20).status == 0
+
+
+def test_a_run_holds_the_whole_of_a_prologix_adapter(tmp_path):
+    with Rig("34980a") as served, PrologixServer() as adapter:
+        address = adapter.attach(9, served.server)
+        with InstrumentLocks() as locks:
+            locks.claim_addresses([f"{adapter.address}::16::INSTR", f"{adapter.address}::7::INSTR"])
+            done = labauto("identify", address)
+        assert (done.status, adapter.faults.exchanges) == (2, 0) and "using this adapter" in done.err
+        done = labauto("identify", address, "--timeout", 20)
+    [unit] = bench_from(done.out + "vna: {model: nanovna, address: COM1}\n", tmp_path).switches.values()
+    assert (unit.model, unit.address) == ("keysight-34980a", address)
+
+
 def test_a_silent_serial_board():
     with Rig("lcus") as served:
         moves = len(served.world.moves)
@@ -75,10 +98,13 @@ def test_a_silent_serial_board():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["TCPIP::127.0.0.1::{}::SOCKET", "--timeout", "1"], "check the address"),
+        (["TCPIP::127.0.0.1::{}::SOCKET", "--timeout", "1"], "nothing accepts the connection"),
         (["socket://127.0.0.1:{}"], "Check the address"),
         (["127.0.0.1"], "TCPIP::127.0.0.1::5025::SOCKET"),
         (["nonsense", "--backend", "@py"], "An address looks like"),
+        (["TCPIP::127.0.0.1::{}::SOCKET", "--baud", "4800"], "ASRL3::INSTR"),
+        (["PRLGX-TCPIP::127.0.0.1::{}::16::INSTR"], "Prologix adapter"),
+        (["PRLGX-TCPIP::127.0.0.1::{}::INTFC"], "then the GPIB address"),
         (["nonsense", "--timeout", "0"], "--timeout"),
     ],
 )
