@@ -1,30 +1,46 @@
 """The warnings of our drivers. Each is a sentence, as the protocols ask, that also carries a code and its facts."""
 
+from collections.abc import Callable, Mapping
 from typing import Any
 
-TEXTS = {
-    "vna-grid-differs": (
-        "The VNA sweeps {points} points from {start_mhz:.9g} MHz to {stop_mhz:.9g} MHz, up to {off_mhz:.4g} MHz away "
-        "from the {points} points from {asked_start_mhz:.9g} MHz to {asked_stop_mhz:.9g} MHz that were asked for."
-    ),
+
+def _hertz(megahertz: float) -> str:
+    scale, unit = next(
+        (pair for pair in ((1e3, "GHz"), (1, "MHz"), (1e-3, "kHz")) if megahertz >= pair[0]), (1e-6, "Hz")
+    )
+    return f"{megahertz / scale:.9g} {unit}"
+
+
+def _grid(facts: Mapping[str, Any]) -> str:
+    start, stop, asked_start, asked_stop = (
+        _hertz(facts[f"{end}_mhz"]) for end in ("start", "stop", "asked_start", "asked_stop")
+    )
+    ends = [f"This VNA starts at {start}, so the sweep begins there and not at {asked_start}."] * (start != asked_start)
+    ends += [f"This VNA stops at {stop}, so the sweep ends there and not at {asked_stop}."] * (stop != asked_stop)
+    off = _hertz(float(f"{facts['off_mhz']:.3g}"))
+    return " ".join(ends) or f"This VNA puts the points up to {off} away from where they were asked for."
+
+
+TEXTS: dict[str, str | Callable[[Mapping[str, Any]], str]] = {
+    "vna-grid-differs": _grid,
     "vna-power-fixed": "The VNA cannot set its power in dBm, so it runs at its own level and not at {asked:g} dBm.",
     "vna-setting-unconfirmed": (
-        "The VNA cannot confirm its {setting}, so it may not be the {asked:g} {unit} that was asked for."
+        "The VNA cannot confirm its {setting}, so check on its screen that it is {asked:,.7g} {unit}."
     ),
-    "vna-setting-differs": "The VNA set its {setting} to {got:g} {unit}, not the {asked:g} {unit} that was asked for.",
-    "vna-bandwidth-nearest": "The VNA has no IF bandwidth of {asked:g} Hz, so it is asked for {nearest} Hz.",
+    "vna-setting-differs": "This VNA set its {setting} to {got:,.7g} {unit}, and not to {asked:,.7g} {unit}.",
+    "vna-bandwidth-nearest": "This VNA has no IF bandwidth of {asked:,.7g} Hz, so {nearest} Hz is used.",
     "vna-averages-differ": "The VNA averages {got} sweeps, not the {asked} that were asked for.",
     "vna-correction-unknown": (
         "The VNA does not say whether its correction is on. Check on its screen that it is calibrated."
     ),
     "vna-correction-off": (
-        "The VNA says that its correction is off, so its data is uncalibrated. Calibrate it, or calibrate on the host."
+        "The VNA's correction is off, so its data is uncalibrated. Calibrate it, or add `calibration` to the bench."
     ),
     "vna-processing": "The VNA applies {what} to its data. Switch that off unless it is part of your calibration.",
     "vna-delay": "The VNA applies an electrical delay of {picoseconds:g} ps. Set that to 0 unless it is meant.",
     "vna-impedance": "The VNA has a system impedance of {ohms:g} Ω. Set it to 50 Ω, which its data is taken for.",
-    "vna-above-range": "The VNA is made for {highest_ghz:g} GHz at most, and gives no sign where its data is noise.",
-    "vna-below-range": "The VNA is made for {lowest_khz:g} kHz at least, and gives no sign where its data is noise.",
+    "vna-above-range": "The VNA is made for {highest_ghz:g} GHz at most, and beyond that its data may be mere noise.",
+    "vna-below-range": "The VNA is made for {lowest_khz:g} kHz at least, and beyond that its data may be mere noise.",
     "vna-no-preset": "The VNA has no preset, so the option 'preset' does nothing.",
     "vna-source-unconfirmed": (
         "The VNA cannot confirm that its source goes off, so it may drive the device between sweeps."
@@ -44,6 +60,7 @@ class Caution(str):
 
 
 def caution(code: str, /, **facts: Any) -> Caution:
-    sentence = Caution(TEXTS[code].format(**facts))
+    text = TEXTS[code]
+    sentence = Caution(text(facts) if callable(text) else text.format(**facts))
     sentence.code, sentence.facts = code, facts
     return sentence

@@ -1,6 +1,7 @@
 """Reading a bench file, and the checks that need no sequence."""
 
 from labauto_sequences import Bench, InputError
+from labauto_sequences.wording import count
 from labauto_sequences.yaml_tree import Place
 
 from ..inputs import BenchInputs, StrPath, part_paths, read_networks
@@ -44,6 +45,6 @@ def _check_port_counts(loaded: BenchInputs) -> None:
         ports = loaded.networks[path].nports
         if place[0] == "switches" and ports not in (2, full := len(relays[str(place[3])].throws) + 1):
             raise InputError(
-                f"{bench.where(*place)}: {path} has {ports} port(s). Give {full} (the common terminal, then each "
-                "throw), or 2 (the common terminal and this throw)."
+                f"{bench.where(*place)}: {path} has {count(ports, 'port')}. Give {full} (the common terminal, then "
+                "each throw), or 2 (the common terminal and this throw)."
             )

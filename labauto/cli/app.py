@@ -53,9 +53,9 @@ def flag(name: str, text: str) -> Any:
 
 SequenceFile = Annotated[Path, typer.Argument(metavar="SEQ", help="The sequence file.")]
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder to write.")]
-Method = Annotated[str, option("NAME", "auto, or one of the closed forms in docs/methods.md.")]
+Method = Annotated[str, option("NAME", "auto, or a published method from docs/methods.md.")]
 Band = Annotated[str | None, option("FROM:TO", "Only these frequencies, as 1GHz:10GHz or :10GHz.")]
-SimulatedParts = Annotated[list[str] | None, option("NAME=FILE", "The truth of an `unknown` part, in a simulation.")]
+SimulatedParts = Annotated[list[str] | None, option("NAME=FILE", "What an `unknown` part really is, in a simulation.")]
 SimulatedVna = Annotated[str | None, option("MODEL", "The VNA to simulate.")]
 Seed = Annotated[int, typer.Option(metavar="N", min=0, help="The seed of the simulated noise and errors.")]
 Realtime = Annotated[bool, flag("--realtime", "Simulated sweeps take as long as real ones.")]

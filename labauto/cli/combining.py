@@ -8,7 +8,7 @@ import typer
 import labauto
 
 from .app import Band, Out, app, flag, option, port_list
-from .output import say, show_result
+from .output import labelled, say, show_result
 
 
 def _pairs(given: list[str]) -> dict[str, list[int]]:
@@ -34,7 +34,7 @@ def combine(
     out: Out,
     reciprocal: Annotated[bool, flag("--reciprocal", "The device is reciprocal.")] = False,
     active: Annotated[bool, flag("--active", "The device may have gain.")] = False,
-    grade: Annotated[str, option("NAME", "metrology, lab or economy: the errors of connections and VNA.")] = "lab",
+    grade: Annotated[str, option("NAME", "Quality of kit and connectors: metrology, lab or economy.")] = "lab",
     band: Band = None,
     pair: Annotated[list[str] | None, option("FILE=I,J", "The ports that a file had on the VNA's 1 and 2.")] = None,
     load: Annotated[
@@ -42,7 +42,7 @@ def combine(
         option("[PORT=]LOAD", "On idle ports: a file, ohms, match, open, short or unknown. Default: fitted."),
     ] = None,
     names: Annotated[str | None, option("LIST", "A name for each port, as IN,OUT,CPL,ISO.")] = None,
-    noise: Annotated[str | None, option("RMS", "The error of one measured value.")] = None,
+    noise: Annotated[str | None, option("RMS", "Trace noise, as 1e-4 or -80dB.")] = None,
     same_connection: Annotated[bool, flag("--same-connection", "Repeats were swept without reconnecting.")] = False,
 ) -> None:
     """Make an n-port from two-port files of its pairs of ports."""
@@ -61,4 +61,4 @@ def combine(
         tell=say,
     )
     show_result(result, out)
-    say(f"Sequence:    {out / 'sequence.yaml'}")
+    labelled("Sequence", out / "sequence.yaml")

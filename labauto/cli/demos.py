@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from .app import app, option
-from .output import say, show_result
+from .output import labelled, say, show_result
 from .running import progress
 
 Name = Annotated[str | None, typer.Argument(metavar="[NAME]", help="A ready-made sequence. `labauto init` lists them.")]
@@ -19,6 +19,7 @@ def demo(
 ) -> None:
     """Do the whole job on a simulated bench, and compare the result with the truth."""
     from .. import demos
+    from ..messages.formatting import number
 
     name, out = name or demos.DEFAULT, out or demos.fresh_folder()
     example = demos.Example(name, out / demos.INPUTS)
@@ -26,9 +27,10 @@ def demo(
     with progress() as bar:
         result = demos.demo(name, out=out, progress=bar)
     show_result(result, out)
-    say(f"Inputs:      {example.folder} (the sequence, the bench and the true device)")
+    labelled("Inputs", f"{example.folder} (the sequence, the bench and the true device)")
     for part, (error, stated) in demos.errors_against_truth(result, example).items():
-        say(f"Error of {part} against the simulated truth: {error:.2e} rms; stated uncertainty: {stated:.2e} rms")
+        whose = "the device" if part == "dut" else f"'{part}'"
+        labelled("True error", f"{number(error)} rms in {whose}, against a stated {number(stated)} rms")
 
 
 @app.command()

@@ -8,7 +8,7 @@ import typer
 import labauto
 
 from .app import Band, Method, Out, SequenceFile, app, flag, option, port_list
-from .output import say, show_result, show_verdict, warn, warn_of
+from .output import say, show_result, show_values, show_verdict, warn, warn_of
 
 if TYPE_CHECKING:
     from ..report.comparison import Comparison
@@ -32,7 +32,7 @@ def deembed(
     ] = None,
     reciprocal: Annotated[bool, flag("--reciprocal", "The device is reciprocal.")] = False,
     active: Annotated[bool, flag("--active", "The device may have gain.")] = False,
-    noise: Annotated[str | None, option("RMS", "The error of one measured value.")] = None,
+    noise: Annotated[str | None, option("RMS", "Trace noise, as 1e-4 or -80dB.")] = None,
     fixture_uncertainty: Annotated[str | None, option("RMS", "The error of each of the fixture's values.")] = None,
     smooth: Annotated[str | None, option("LAMBDA", "Smooth over frequency: a number, or auto.")] = None,
     grade: Annotated[
@@ -102,6 +102,7 @@ def report(
     warn(result.warnings)
     warn(sentences(found for derived in add for found in derived.findings if found.code != "input-in-doubt"))
     findings = [comparison.finding(compared)] if compared else []
+    show_values(result, *findings)
     show_verdict(result, *findings)
     if compared:
         say(word(findings[0]).detail)

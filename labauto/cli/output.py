@@ -30,56 +30,52 @@ def warn(warnings: Iterable["Finding | str"]) -> None:
         warn_of(warning)
 
 
-def _uncertainty(result: "Result") -> str:
-    from ..messages.formatting import level, listing
-    from ..result.checks import UncertaintySummary
-    from ..result.verdict import included_sources, unknown_sources
+def labelled(label: str, text: object) -> None:
+    """Nothing, for an empty text."""
+    if text:
+        say(f"{label + ':':12} {text}")
 
-    summary = UncertaintySummary.of(result.uncertainty)
-    if summary is None:
-        return "unknown"
-    lines = [f"typical {level(summary.typical)}, worst {level(summary.worst)}, rms"]
-    if included := included_sources(result):
-        lines.append(
-            f"includes {listing(included)}"
-            + " (noise judged from the residuals)" * (result.noise_source == "residuals")
-        )
-    if unknown := unknown_sources(result):
-        lines.append(f"leaves out {listing(unknown)}")
-    return "\n             ".join(lines)
+
+def show_values(result: "Result", *more: "Finding") -> None:
+    from ..report.key_values import key_values
+
+    if found := key_values(result, [*more, *result.findings], " to "):  # not every code page has an arrow
+        say(found.caption)
+        names, sizes = (max(len(row[column]) for row in found.rows) for column in (0, 1))
+        for name, size, angle in found.rows:
+            say(f"  {name:{names}}   {size:>{sizes}}   {angle}")
 
 
 def show_verdict(result: "Result", *more: "Finding") -> None:
-    from ..findings import Severity, worst
+    from ..findings import Severity
     from ..messages import word
-    from ..messages.estimate import HEADLINES
     from ..messages.summary import verdict_by_stretch
-    from ..report.overview import point_verdicts
+    from ..report.overview import headline, point_verdicts
 
     findings = [*map(word, more), *result.findings]
-    say(HEADLINES[worst(findings)])
+    say(headline(findings, result.dut.f))
     if stretches := verdict_by_stretch(point_verdicts(findings, result.dut.f), result.dut.f):
         say(stretches)
     for topic in dict.fromkeys(finding.topic for finding in findings if finding.severity > Severity.NOTE):
         say(f"  - {topic}")
     for assumption in result.assumptions:
-        say(f"Assumed:     {assumption}")
+        labelled("Assumed", assumption)
 
 
 def show_result(result: "Result", folder: Path) -> None:
     from ..files.result_folder.folder import REPORT
-    from ..messages.formatting import port_groups
-    from ..report.overview import improve_first
+    from ..messages import sources, summary
+    from ..report.overview import improve_first, uncertainty_range
+    from ..result.verdict import unknown_sources
 
     warn(result.warnings)
+    show_values(result)
     show_verdict(result)
-    if result.simulated:
-        say("Source:      a simulated bench, not a measurement")
-    say(f"Method:      {result.method}")
-    say(f"Uncertainty: {_uncertainty(result)}")
-    if advice := improve_first(result):
-        say(f"Improve:     {advice}")
-    say(f"Free signs:  {port_groups(result.free_signs) or 'none'}")
-    say(f"S-matrix:    {folder / f'dut.s{result.dut.nports}p'}")
-    if (folder / REPORT).exists():
-        say(f"Report:      {folder / REPORT}")
+    labelled("To improve", improve_first(result))
+    labelled("Uncertainty", uncertainty_range(result) or "unknown")
+    labelled("Not included", sources.listed(unknown_sources(result)))
+    labelled("Ambiguous", result.free_signs and summary.either_sign(result.free_signs))
+    labelled("Source", result.simulated and "a simulated bench, not a measurement")
+    labelled("Method", result.method != "auto" and result.method)
+    labelled("S-matrix", folder / f"dut.s{result.dut.nports}p")
+    labelled("Report", (folder / REPORT).exists() and folder / REPORT)

@@ -14,7 +14,7 @@ from .app import SequenceFile, app, flag, option
 from .output import say, warn
 
 BenchFile = Annotated[Path | None, option("FILE", "The bench file. No instrument is touched.")]
-Guess = Annotated[Path | None, option("GUESS.sNp", "A rough model of the device.")]
+Guess = Annotated[Path | None, option("MODEL.sNp", "A rough model of the device.")]
 
 
 def reach_list(text: str, ports: int) -> list[int]:
@@ -30,11 +30,13 @@ def reach_list(text: str, ports: int) -> list[int]:
 
 def _curve_lines(curve: Mapping[int, float], chosen: int) -> Iterator[str]:
     """Each bar is as long as its error, up to four times the plan's."""
+    from ..messages.formatting import number
+
     if curve:
         yield "Rms uncertainty against sweeps, roughly. Choose another number with --sweeps:"
     for count, error in curve.items():
         bar = "#" * round(10 * share) if (share := error / curve[chosen]) <= 4 else "#" * 40 + ">"
-        yield f"{count:5}  {error:7.1e}  {bar}{'  this plan' * (count == chosen)}"
+        yield f"{count:5}  {number(error):8}  {bar}{'  this plan' * (count == chosen)}"
 
 
 @app.command()
@@ -49,22 +51,24 @@ def plan(
     reach: Annotated[str | None, option("PORTS", "Where the VNA can go instead: 1,2,5 or all or none.")] = None,
     loads: Annotated[str, option("LIST", 'Such as "open, 1x short, 2x 100 ohm". Also match, .s1p files.')] = "",
     jumpers: Annotated[bool, flag("--jumpers", "A jumper can join any two ports.")] = False,
-    hidden_jumpers: Annotated[bool, flag("--hidden-jumpers", "A jumper can join only two hidden ports.")] = False,
+    hidden_jumpers: Annotated[bool, flag("--hidden-jumpers", "Jumpers only on ports out of the VNA's reach.")] = False,
     kit: Annotated[Path | None, option("FILE", "YAML whose `parts` are loads, cables, circuits, probes.")] = None,
     bench: BenchFile = None,
     like: Guess = None,
-    sweeps: Annotated[int | None, option("K", "Default: until three more would gain little.")] = None,
+    sweeps: Annotated[int | None, option("K", "How many steps. Default: until more would gain little.")] = None,
     target: Annotated[str | None, option("ERROR", "The rms uncertainty to reach, instead of --sweeps.")] = None,
-    noise: Annotated[str | None, option("ERROR", "Rms error of one measured value: 1e-4 or -80 dB.")] = None,
-    grade: Annotated[str | None, option("G", "metrology, lab or economy: plan for the whole error.")] = None,
-    start: Annotated[str | None, option("FREQUENCY", "Of the sweep. Default: the guess's.")] = None,
-    stop: Annotated[str | None, option("FREQUENCY", "Of the sweep. Default: the guess's.")] = None,
-    points: Annotated[int | None, option("COUNT", "Of the sweep. Default: the guess's, or 401.")] = None,
-    power: Annotated[str | None, option("DBM", "Of the sweep.")] = None,
+    noise: Annotated[str | None, option("ERROR", "Trace noise, rms: 1e-4 or -80 dB.")] = None,
+    grade: Annotated[str | None, option("G", "Kit quality to plan for: metrology, lab or economy.")] = None,
+    start: Annotated[str | None, option("FREQUENCY", "Start frequency. Default: that of --like.")] = None,
+    stop: Annotated[str | None, option("FREQUENCY", "Stop frequency. Default: that of --like.")] = None,
+    points: Annotated[int | None, option("COUNT", "Number of points. Default: that of --like, or 401.")] = None,
+    power: Annotated[str | None, option("DBM", "Source power.")] = None,
     recipe: Annotated[str | None, option("NAME", "Write the paper's own sequence for this method.")] = None,
     overwrite: Annotated[bool, flag("--overwrite", "Replace SEQ if it exists.")] = False,
 ) -> None:
     """Design a sequence for the device and the kit that you have."""
+    from labauto_sequences.wording import count
+
     from ..planner.check.sequence_text import wrapped
 
     sweep = {"start": start, "stop": stop, "points": points, "power": power}
@@ -91,7 +95,7 @@ def plan(
         overwrite=overwrite,
     )
     warn(result.warnings)
-    say(f"Wrote {out}: {len(result.sequence.steps)} sweep(s).")
+    say(f"Wrote {out}: {count(len(result.sequence.steps), 'sweep')}.")
     for line in wrapped(result.check.outlook() if result.check else []):
         say(line)
     for line in _curve_lines(result.curve, len(result.sequence.steps)):

@@ -200,7 +200,7 @@ def check_complete(files: Sequence[PairFile], ports: int, reciprocal: bool) -> N
         other = row if row != column else 1 + (column == 1)
         raise InputError(
             f"combine: no file holds {listing([parameter_name(*entry) for entry in lacking], _MOST_LISTED)}, since "
-            "some lack values, or hold fillers in their place. Measure the other way round too, as with the VNA's "
-            f"port 1 on port {column} in p{column}_{other}.s2p"
+            "some lack values, or hold zeros or copies in their place. Measure the other way round too, as with the "
+            f"VNA's port 1 on port {column} in p{column}_{other}.s2p"
             + (", or give --reciprocal if the device is." if not reciprocal and row != column else ".")
         )

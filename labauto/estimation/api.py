@@ -12,7 +12,7 @@ import skrf as rf
 
 from labauto_sequences import InputError, Sequence
 from labauto_sequences.document import Origin
-from labauto_sequences.wording import first_few
+from labauto_sequences.wording import count, first_few
 
 from ..core.arrays import Real
 from ..core.estimator import AUTO
@@ -140,7 +140,7 @@ def _fixture_ports(name: str, total: int, measured: int, outer: Items[int] | Non
     inner = [port for port in range(1, total + 1) if port not in outer]
     if not inner or measured >= total:
         raise InputError(
-            f"{name}: its {total} port(s) leave none for the device behind {measured} measured. Check the files."
+            f"{name}: its {count(total, 'port')} leave none for the device behind {measured} measured. Check the files."
         )
     if len(outer) != measured or len(inner) != total - measured:
         raise InputError(
@@ -148,7 +148,7 @@ def _fixture_ports(name: str, total: int, measured: int, outer: Items[int] | Non
         )
     if len(inner) > measured:
         raise InputError(
-            f"{name}: {measured} outer port(s) cannot determine a device with {len(inner)}. Measure more of the "
+            f"{name}: {count(measured, 'outer port')} cannot determine a device with {len(inner)}. Measure more of the "
             "fixture's outer ports, or write a sequence with further steps."
         )
     return outer, inner
@@ -161,7 +161,8 @@ def _fixtures(sources: Items[GivenNetwork], outer: Any, ports: int, warn: Warn) 
     lists = [None] * len(sources) if outer is None or not len(outer) else outer if np.iterable(outer[0]) else [outer]
     if len(lists) != len(sources):
         raise InputError(
-            f"--outer is given {len(lists)} time(s) for {len(sources)} fixture(s). Give it once for each, or never."
+            f"--outer is given {count(len(lists), 'time')} for {count(len(sources), 'fixture')}. "
+            "Give it once for each, or never."
         )
     fixtures = []
     for number, (source, facing) in enumerate(zip(sources, lists, strict=True), 1):
@@ -171,8 +172,8 @@ def _fixtures(sources: Items[GivenNetwork], outer: Any, ports: int, warn: Warn) 
         fixture = _Fixture(part, given, *_fixture_ports(given.name, given.network.nports, ports, facing))
         if (outside := fixture.signs(fixture.outer)) or (number < len(sources) and fixture.signs(fixture.inner)):
             raise InputError(
-                f"{given.name}: it has free signs between its {'outer' if outside else 'inner'} ports, and a wrong one "
-                "would give a wrong device. Settle them first; its report says how."
+                f"{given.name}: it has a 180° ambiguity between its {'outer' if outside else 'inner'} ports, which "
+                "could give a wrong device. Resolve it first; its report says how."
             )
         fixtures.append(fixture)
         ports = len(fixture.inner)

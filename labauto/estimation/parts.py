@@ -8,6 +8,7 @@ import skrf as rf
 
 from labauto_sequences import InputError, Part
 from labauto_sequences.figures import figure_at
+from labauto_sequences.wording import count
 
 from ..core.arrays import Complex, Real, transpose
 from ..core.model.experiment import Known
@@ -20,7 +21,9 @@ def chosen_ports(network: rf.Network, ports: tuple[int, ...] | None, z0: float |
     """The network at the reference impedance, if any, cut down to `ports`. The others count as matched."""
     if ports:
         if max(ports) > network.nports:
-            raise InputError(f"{where}: the file has {network.nports} port(s), so no port {max(ports)}. Check `ports`.")
+            raise InputError(
+                f"{where}: the file has {count(network.nports, 'port')}, so no port {max(ports)}. Check `ports`."
+            )
         network = with_ports(network, [port - 1 for port in ports])
     return at_reference(network, z0) if z0 else network
 
@@ -29,8 +32,8 @@ def _probe(network: rf.Network, path: str, where: str) -> rf.Network:
     """As a three-port. It is renormalised only afterwards, since the jig's match was the file's own impedance."""
     if network.nports not in (2, 3):
         raise InputError(
-            f"{where}: {path} has {network.nports} port(s), but a probe's file has two or three. Measure it in its "
-            "jig, with port 1 on its coaxial side, port 2 on wire end 2, and a match on wire end 1."
+            f"{where}: {path} has {count(network.nports, 'port')}, but a probe's file has two or three. Measure it "
+            "in its jig, with port 1 on its coaxial side, port 2 on wire end 2, and a match on wire end 1."
         )
     if network.nports == 3:
         return network

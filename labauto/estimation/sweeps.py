@@ -9,6 +9,7 @@ import numpy as np
 from labauto_sequences import InputError, Sequence, Step
 from labauto_sequences.pins import parameter_name, parse_parameter
 from labauto_sequences.wiring import vna_ports
+from labauto_sequences.wording import count
 from labauto_sequences.yaml_tree import Place
 
 from ..core.arrays import Complex, Real, power
@@ -66,7 +67,7 @@ def _read(inputs: Inputs, place: Place, written: Step, step: Measurement, path: 
                 "If it is one trace, say which, as in `measure: [S21]`, or name a set of them, as in `file: a_Sij.s1p`"
             )
         raise InputError(
-            f"{where} has {network.nports} port(s), but the step connects {len(wanted)} of the VNA's. "
+            f"{where} has {count(network.nports, 'port')}, but the step connects {len(wanted)} of the VNA's. "
             f"{cure or 'Check the file and `connect`'}."
         )
     chosen = chosen_ports(network, written.ports, z0, where)

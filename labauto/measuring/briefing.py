@@ -9,6 +9,7 @@ from labauto_sequences.wiring import vna_ports
 from ..inputs import load_inputs
 from ..messages import measuring as words
 from ..planner.plan.planning import Plan
+from ..result.checks import RADIUS_95
 
 
 def briefing(plan: Plan, bench: Bench, reason: words.Reason | None, *, grade_given: bool) -> Iterator[str]:
@@ -26,5 +27,5 @@ def briefing(plan: Plan, bench: Bench, reason: words.Reason | None, *, grade_giv
     if names := [name for name in ideal if name in used and parts[name] == ideal[name]]:
         yield words.ideal_loads(names)
     steps = len(sequence.steps)
-    yield words.plan(len(check.steps) - steps, steps, check.forecast.rms if check.forecast else None)
+    yield words.plan(len(check.steps) - steps, steps, RADIUS_95 * check.forecast.rms if check.forecast else None)
     yield words.pins(together)

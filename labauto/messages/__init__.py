@@ -40,6 +40,8 @@ AMBIGUITIES: dict[str, AmbiguityKind] = {
     "rivals": "solutions",
 }
 ASSUMPTIONS = ("sign-from-hint", "sign-from-line", "tie-broken", "assumed")
+# Signs that are not free, but may be wrong.
+SIGN_DOUBTS = ("sign-lost", "sign-weak", "hint-unclear", "hint-contradicted", "line-signs-open", "thru-sign")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

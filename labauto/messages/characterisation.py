@@ -11,12 +11,12 @@ path-unlike-description: {throws?Bad contact or wrong wiring at {throws:list}|A 
     The magnitudes of {paths:list} differ by up to {off:number} from what the bench file says is there. The measured
     data are kept, and they hold as long as nothing is loose.
     > Check the contact, the cable and the load there. Unless such a loss is normal, characterise the bench again.
-leakage-bounded: Leakage is bounded, not removed
-    One VNA port cannot measure all the leakage across relay(s) {relays:list}. The sweeps allow {bound:level}, which
+leakage-bounded: Leakage is in the uncertainty, and is not removed
+    One VNA port cannot measure all the leakage across {relays:relays}. The sweeps allow {bound:level}, which
     is in the paths' uncertainty.
     > To remove it, characterise the bench with two VNA ports.
-leakage-sign-assumed: The sign of some leakage is assumed
-    One VNA port leaves a 180° ambiguity in the leakage across relay(s) {relays:list}, of up to {largest:level}. It
+leakage-sign-assumed: The phase of some leakage is assumed
+    One VNA port leaves a 180° ambiguity in the leakage across {relays:relays}, of up to {largest:level}. It
     behaves as through one open contact, so it was taken to lead by 90° at low frequency.
     > To measure it, characterise the bench with two VNA ports.
 passwords-left-out: The new bench file has no passwords
@@ -26,7 +26,7 @@ bench-data-old: The bench's data are old
     The bench was characterised on {date}, {days} days from this run. Contacts wear and cables change, and the
     uncertainty does not include that.
     > Run `labauto characterise` again.
-throws-not-recorded: The record lacks some throws
-    The run left relay(s) {relays:list} as they were, and their leakage depends on that. A throw was assumed.
+throws-not-recorded: The record lacks some switch positions
+    The run left {relays:relays} as they were, and their leakage depends on that. A throw was assumed.
     > Measure again with this bench file, which sets them.
 """)

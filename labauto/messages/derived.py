@@ -4,19 +4,19 @@ from .formatting import table
 
 TEXTS = table("""
 uncertainty-bound: The uncertainty is an upper bound
-    {file} lacks the draws of its error, which hold its correlations. So each uncertainty is an upper bound, which may
-    be several times too wide.
+    {file} does not say how its errors are correlated. So each uncertainty is an upper bound, which may be several
+    times too wide.
     > Estimate it again, with `labauto replay` or `labauto estimate`.
-derived-either-sign: Some signs are chosen, not measured
-    The sign of {names:list} was chosen, not measured, since the device has free signs ({groups:all}).
-    > Settle them with `dut.signs` or a further step.
-derived-in-doubt: The values rest on something that is not settled
+derived-either-sign: Some phases may be off by 180°
+    {names:list} may have the opposite sign: the sweeps leave a 180° ambiguity at {groups:groups}.
+    > Resolve it with a delay under `dut.signs`, or a further step.
+derived-in-doubt: The values come from an ambiguous result
     These values may be wrong by more than any stated uncertainty: {cause}
     > {cure}
 rejection-unresolved: The common-mode rejection is beyond what was measured
     At {where:where} the common mode is smaller than its uncertainty, so the true {name} may be far higher than its
     value and uncertainty say.
-    > Lower the uncertainty; the report says what rules it.
+    > Lower the uncertainty; the report names the largest error.
 tdr-points-bridged: The sweep has gaps
     The step responses bridge {points:#point} without a valid value, by interpolation.
 tdr-unsettled: The sweep is coarse for this device

@@ -20,24 +20,24 @@ only-reciprocal-circuits: S21 cannot be told from S12
     S12 (Lin 3.1).
     > Add a step with a non-reciprocal circuit, such as a circulator, or say which direction is larger, as in dut:
       {{stronger: S21}}.
-poor-circuit: Circuit {circuit} is poorly conditioned
-    The auxiliary circuit {circuit} in {steps:steps} is poorly conditioned at {where:where}: {weak?hardly any of the
+poor-circuit: Circuit {circuit} magnifies errors
+    The auxiliary circuit {circuit} in {steps:steps} magnifies errors at {where:where}: {weak?hardly any of the
     device's transmission comes back through it|for some devices the sweep does not change with the transmission} (Lin
     3.3).
     > For a reciprocal device, feed the common port of a power splitter.
 oscillation-by-reflection: The device may oscillate
     The active device may oscillate in {steps:steps}, where it sees a reflection of up to {reflection:.2f}.
-    > Use loads nearer to a match, or check with a guess (`check --like`).
+    > Use loads nearer to a match, or check with a model (`check --like`).
 oscillation-of-guess: The device may oscillate
-    A device like the guess may oscillate in {steps:steps} at {where:where}: the loop gain reaches {gain:.2g}.
+    A device like the model may oscillate in {steps:steps} at {where:where}: the loop gain reaches {gain:.2g}.
     > Use loads nearer to a match, or put an attenuator in the loop.
-guess-has-gain: The guess has gain
-    The guess has gain, but the device is not declared active.
+guess-has-gain: The model has gain
+    The model of the device (`--like`) has gain, but the device is not declared active.
     > Add `active: true` under `dut`.
-guess-not-reciprocal: The guess is not reciprocal
+guess-not-reciprocal: The model is not reciprocal
     {file}: its two directions differ by up to {apart:.2g}, yet the device is declared reciprocal.
     > If it is not, the result will be wrong: do not declare it so.
-guess-too-narrow: The guess does not cover the sweep
+guess-too-narrow: The model does not cover the sweep
     {file}: its {grid:grid} do not cover the sweep ({sweep:grid}), so the values at its ends stand in beyond them.
 no-sweep: No sweep
     The sequence has no `sweep`, which a run on real instruments needs.
@@ -50,13 +50,12 @@ parts-to-measure: Part files are missing
     The sequence cannot be tried yet.
     > Measure these parts first: {files:all}. Then try it with `labauto check`.
 too-few-sweeps: A wrong step might not be found
-    {unexposed?With these sweeps and errors one cannot be sure of exposing a wrong connection in {unexposed:steps}: it
-    could pass unnoticed into the result.|One wrongly connected step would be exposed, but with these sweeps and errors
-    one cannot be sure of naming it among {unnamed:steps}.}
-    > Allow more sweeps, or use parts that are better known.
+    {unexposed?A wrong connection in {unexposed:steps} could pass unnoticed into the result.|One wrong connection would
+    show, but the sweeps might not tell which of {unnamed:steps} has it.}
+    > Allow more sweeps, or use loads that are better known.
 """)
 TEXTS |= {
     "oscillation-by-feedback": Text(
-        "The device may oscillate", _feedback, "Put an attenuator in the loop, or check with a guess (`check --like`)."
+        "The device may oscillate", _feedback, "Put an attenuator in the loop, or check with a model (`check --like`)."
     ),
 }

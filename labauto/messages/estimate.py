@@ -1,33 +1,43 @@
 """The findings of an estimate, and of the checks on its result."""
 
-from ..findings import Severity
-from .formatting import Facts, Text, fill
+from . import sources
+from .formatting import Facts, Text, fill, listing
 
 _DISAGREE = (
-    "The steps disagree: the residuals are {times?{times:number} times what the known errors allow|{rms:number} rms}."
+    "The sweeps contradict each other, by {times?{times:number} times what the known errors allow|{rms:level} rms}."
 )
 _WIDENED = "The uncertainty is widened to match, but the true error may be larger."
 _CHECK_WIRING = (
-    "Check the wiring and the part data against the sequence{reciprocal?, and whether the device is really reciprocal}"
+    "Check the wiring and the loads' data against the sequence{reciprocal?, and that the device is really reciprocal}"
 )
 _ADD_STEP = "{step?the step `{step:connect}`|a step with %s}"
 _COMPARED = (
     "In all, the result differs from {file} by {rms:level} rms, over {band:span}."
     "{tested? The reference lies within the 95 % band for {coverage:percent} of the values.}"
 )
-_HINT = "The hint for {parameter}"
+_HINT = "What `dut.signs` says of {parameter}"
 
 
 def _free_sign(facts: Facts) -> str:
     return fill(
-        "The polarity of {ports?{ports:ports}|{pins:list}} is free: every transmission between {several?them|it} and "
-        "the other ports could have the opposite sign. Magnitudes and reflections are not affected."
+        "The sweeps leave a 180° ambiguity in every transmission between {ports?{ports:ports}|{pins:list}} and the "
+        "other ports. Magnitudes and reflections are not affected."
         "{parts? The same holds inside {parts:list}.}"
         "{faint? Some steps could show it, but the signal that does so is too faint.}"
-        "{longest_delay? One sign is kept over the band, provided that the delay through the device is under "
-        "{longest_delay:s}, the most that these frequency steps can follow.}",
-        {**facts, "several": len(facts["ports"]) > 1},
+        "{longest_delay? The phase is kept continuous, which at this spacing of points holds for a delay of up to "
+        "{longest_delay:s}.}",
+        facts,
     )
+
+
+def _not_included(facts: Facts) -> str:
+    larger = " On a real bench, those are often far larger." * bool(facts.get("noise_only"))
+    return f"Not included: {sources.listed(facts['sources'])}.{larger}"
+
+
+def _figures_to_state(facts: Facts) -> str:
+    keys = listing([key if key.startswith("`") else "each part's `uncertainty`" for key in facts["keys"]])
+    return f"In the sequence, state a `grade` (metrology, lab or economy), or else {keys}."
 
 
 TEXTS = {
@@ -58,17 +68,17 @@ TEXTS = {
         "Correct the sequence, or measure those steps again.",
     ),
     "part-data-wrong": Text(
-        "A part looks unlike its data",
+        "A load or other part is not as described",
         _DISAGREE + " It would be explained by wrong data for the part {parts:either}"
         "{steps?, or by a wrong step {steps:either}}. " + _WIDENED,
         "Correct the part's data, or measure with the right part.",
     ),
     "misfit-unexplained": Text(
-        "No single mistake explains the misfit",
+        "No single mistake explains why the sweeps disagree",
         _DISAGREE
         + " {testable?No single step explains it|There are too few steps to tell which is wrong}. "
         + _WIDENED,
-        "Check the part data, the calibration and the connections; if they are sound, the stated `noise`, "
+        "Check the loads' data, the calibration and the connections; if they are sound, the stated `noise`, "
         "`repeatability` or part `uncertainty` is too small.",
     ),
     "misfit": Text(
@@ -82,7 +92,7 @@ TEXTS = {
         "The sweeps show errors that are not stated",
         "At {where:where} they lie {times:number} times further from the best fit than the stated errors allow. Loads, "
         "connections and calibration do that on most benches. " + _WIDENED,
-        "State a `grade`, or the figures that the budget lists as unknown.",
+        "State a `grade`, or your own figures for the errors that are not included.",
     ),
     "sweeps-unchanged": Text(
         "Sweeps hardly differ, although their connections do",
@@ -133,7 +143,7 @@ TEXTS = {
         "Give the thru's step its `switch_terms`, or use a known thru.",
     ),
     "no-redundancy": Text(
-        "No redundancy",
+        "Nothing cross-checks the sweeps",
         "There are only as many measured values as unknowns, so a wrong connection or load would not show.",
         "Add a step with another load, or compare with a direct measurement.",
         quiet=True,
@@ -152,8 +162,8 @@ TEXTS = {
     ),
     "ill-conditioned": Text(
         "{severe?Hardly|Weakly} determined at {where:share}",
-        "The estimate is ill-conditioned at {where:where}: the steps differ so little that the errors grow large.",
-        "Add a step whose loads differ more there (`labauto check` names the best), or use better-known parts.",
+        "At {where:where} the sweeps differ so little from step to step that every error is magnified.",
+        "Add a step whose loads differ more there (`labauto check` names the best), or use better-known loads.",
     ),
     "gain": Text(
         "{part?Part '{part}'|A passive device} shows up to {decibels:number} dB of gain",
@@ -164,8 +174,8 @@ TEXTS = {
     ),
     "noise-unknown": Text(
         "The trace noise is unknown",
-        "The uncertainty {others?leaves out trace noise|is unknown}: `noise` is not stated, and the sweeps have no "
-        "repeats or spare values that could show it.",
+        "The uncertainty {others?does not include trace noise|is unknown}: `noise` is not stated, and there is no "
+        "repeated or redundant sweep that could show it.",
         "State `noise`, take `repeats`, or add a step.",
     ),
     "uncertainty-unknown": Text(
@@ -183,9 +193,9 @@ TEXTS = {
         quiet=True,
     ),
     "uncertainty-incomplete": Text(
-        "The uncertainty {noise_only?covers only the scatter of the sweeps|is incomplete}",
-        "It leaves out what is unknown: {sources:list}.{noise_only? On a real bench, those are often far larger.}",
-        "In the sequence, state a `grade`, or {keys:list}.",
+        "The uncertainty {noise_only?covers trace noise only|is incomplete}",
+        _not_included,
+        _figures_to_state,
         quiet=True,
     ),
     "noise-only": Text(
@@ -200,7 +210,7 @@ TEXTS = {
         "For a better result, let the instruments warm up, fix the cables in place, or shorten the run.",
     ),
     "free-sign": Text(
-        "Some signs are chosen, not measured",
+        "Some phases may be off by 180°",
         _free_sign,
         "Add "
         + _ADD_STEP % "a signal that passes through one way only, by a second VNA port or a splitter"
@@ -209,9 +219,9 @@ TEXTS = {
         quiet=True,
     ),
     "transposition": Text(
-        "The transposed device would give the same sweeps",
-        "The sweeps cannot tell S from its transpose{where? at {where:where}}{some? for some devices}: forward and "
-        "reverse transmission may be swapped.{where? The uncertainty covers both.}",
+        "Forward and reverse transmission may be swapped",
+        "The sweeps cannot tell Sij from Sji{where? at {where:where}}{some? for some devices}: the transposed matrix "
+        "fits them equally well.{where? The uncertainty covers both.}",
         "Say which direction is larger, as in `dut: {{stronger: {parameter}}}`, or add "
         + _ADD_STEP % "a non-reciprocal auxiliary circuit, such as a circulator"
         + ".",
@@ -229,23 +239,24 @@ TEXTS = {
         "A further step would let the sweeps decide.",
     ),
     "sign-from-hint": Text(
-        "A sign rests on your hint",
-        "The sweeps leave a 180° ambiguity in {parameter}. It was resolved with the hint that you gave: "
-        "{delay?a delay of {delay:s}, }{inverted?inverted|normal} polarity.",
-        "Check that it holds for this device. The uncertainty does not cover a wrong hint.",
+        "A 180° ambiguity was resolved with what you gave",
+        "The sweeps leave a 180° ambiguity in {parameter}. It was resolved with the "
+        "{delay?delay that you gave, {delay:s}{inverted?, and inverted polarity}|polarity that you gave, "
+        "{inverted?inverted|normal}}.",
+        "Check that it holds for this device. If it does not, the phase is off by 180°.",
         quiet=True,
     ),
     "assumed": Text("A choice rests on an assumption", "{file?In {file}: }{text}", quiet=True),
     "sign-lost": Text(
-        "A sign may change along the band",
-        "The sign of {ports?{ports:ports}|{pins:list}} cannot be followed with confidence across {where:where}, where "
-        "its transmission sinks into the noise, or turns too far between points or in a gap of the sweep. It may "
-        "differ on the two sides.",
+        "A phase may jump by 180° within the band",
+        "The phase to {ports?{ports:ports}|{pins:list}} cannot be followed across {where:where}, where the "
+        "transmission sinks into the noise, or turns too far between points or in a gap of the sweep. It may be off "
+        "by 180° on one side.",
         "Use more points there, or less noise, give a long path's delay under `dut.signs`, or add a step for it.",
     ),
     "sign-weak": Text(
-        "A sign is barely seen",
-        "At some frequencies the sweeps hardly tell one sign from the other.",
+        "A 180° ambiguity is barely resolved",
+        "At some frequencies the sweeps hardly tell a phase from that 180° away.",
         "Add a step with another jumper or cable.",
     ),
     "roots-tied": Text(
@@ -261,23 +272,23 @@ TEXTS = {
     ),
     "hint-faint": Text(
         _HINT + " is not used",
-        _HINT + " settles nothing: that value is lost in noise at the lowest frequency, where a hint is judged.",
+        _HINT + " resolves nothing: that value is lost in noise at the lowest frequency, where it is compared.",
         "Give one for a stronger value, or start the sweep where this one is strong.",
     ),
     "hint-unclear": Text(
         _HINT + " is not used",
-        _HINT + " settles nothing: neither sign matches it clearly.",
+        _HINT + " resolves nothing: it matches neither of the two possible phases clearly.",
         "Give a closer delay, or start the sweep lower.",
     ),
     "hint-delicate": Text(
         _HINT + " must be precise",
-        _HINT + " gives the right sign only if its delay is right to {precision:s}, which the sweeps cannot confirm.",
+        _HINT + " holds only if the delay is right to {precision:s}, which the sweeps cannot confirm.",
         "If it is rougher than that, start the sweep lower.",
     ),
     "hint-contradicted": Text(
         _HINT + " is not used",
-        _HINT + " is ignored: the sweeps, or an earlier hint, give the opposite sign.",
-        "Check the hint and the wiring.",
+        _HINT + " is ignored: the sweeps, or an earlier entry, give a phase 180° away.",
+        "Check that entry and the wiring.",
     ),
     "reference-agrees": Text("{tested?The direct measurement agrees|Compared with a direct measurement}", _COMPARED),
     "reference-differs": Text(
@@ -288,16 +299,7 @@ TEXTS = {
     "reference-transposed": Text(
         "The direct measurement matches the transposed result",
         _COMPARED + " With Sij and Sji exchanged they agree far better.",
-        "Check the port order of both. If the transposition is open, settle it with `stronger` in the sequence.",
+        "Check the port order of both. If the sweeps cannot tell the two directions apart, give `dut.stronger`.",
     ),
     "uncoded": Text("A warning", "{text}"),
-}
-
-HEADLINES = {
-    Severity.NOTE: "This result can be trusted within its stated uncertainty.",
-    Severity.OPTIMISTIC: "No fault was found, but the true error may exceed the stated uncertainty.",
-    Severity.LIMITED: "This result can be used, with exceptions.",
-    Severity.UNCHECKED: "This result is unchecked: it may well be right, but its sweeps alone cannot show that.",
-    Severity.DOUBTFUL: "This result is in doubt. Check it before you use it.",
-    Severity.UNUSABLE: "Do not rely on this result.",
 }

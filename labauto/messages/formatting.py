@@ -42,7 +42,9 @@ def number(value: float | None) -> str:
     rounded = float(f"{value:.2g}")
     if value == 0 or 10 <= abs(rounded) < 1e5:
         return f"{rounded:,.0f}"
-    return f"{rounded:#.2g}" if 1e-3 <= abs(rounded) < 10 else f"{value:.1e}".replace("e-0", "e-")
+    if 1e-6 <= abs(rounded) < 10:
+        return f"{rounded:.{1 - math.floor(math.log10(abs(rounded)))}f}"
+    return f"{value:.1e}".replace("e-0", "e-")
 
 
 def level(value: float | None) -> str:
@@ -137,6 +139,8 @@ _STYLES: dict[str, Callable[[Any], str]] = {
     "quoted": lambda names: listing([f"'{name}'" for name in names]),
     "either": lambda names: listing([f"'{name}'" for name in names], joint="or"),
     "steps": lambda names: listed(names, "step"),
+    "relays": lambda names: listed(names, "relay"),
+    "groups": port_groups,
     "ports": lambda ports: f"{plural('port', len(ports))} {', '.join(map(str, ports))}",
     "connect": lambda links: "connect: {" + ", ".join(f"{a}: {b}" for a, b in links) + "}",
 }

@@ -64,18 +64,18 @@ sweep-differs: The files have other frequencies than the sequence
     the file's frequencies.
     > Check that these are the right files, and correct or remove `sweep`. To use a part of the band, give --band.
 file-not-numbers: A file has gaps
-    {file}: {points} point(s) have values that are not numbers, the first on line {line}.
+    {file}: it has values that are not numbers at {points:#point}, the first on line {line}.
 file-repeated-rows: A file repeats a frequency
-    {file}: {rows} row(s) repeat a frequency ({frequency:exact Hz}), differing by {apart:number}. The first was kept.
+    {file}: a frequency ({frequency:exact Hz}) is repeated in {rows:#row}, differing by {apart:number}. The first was
+    kept.
 coarse-data: A file is hard to interpolate
     {file}: its data ({grid:grid}) are too coarse or too noisy to interpolate well, and may be wrong {error?by about
-    {error:.1g}|altogether} near {frequency:Hz}.
+    {error:number}|altogether} near {frequency:Hz}.
     > Measure it on the sweep's grid.
 input-free-signs: An input is an earlier estimate
-    {file} is an estimate with free signs ({groups:all}), which are used as they were chosen. Unless every signal that
-    crosses between those groups of ports also crosses back, a wrong one changes the result by more than any stated
-    uncertainty.
-    > Settle them first; its report says how.
+    {file} is an estimate with a 180° ambiguity at {groups:groups}, and is used as it is. Unless every signal that
+    passes there also passes back, a wrong phase changes the result by more than any stated uncertainty.
+    > Resolve it first; its report says how.
 input-in-doubt: An input is an earlier estimate
     {file} is an estimate with {verdict?the verdict '{verdict}'{warnings? and |}|}{warnings?{warnings:#warning}|}. Read
     its report, which bears on this too{first?: {first}|.}
@@ -83,9 +83,8 @@ input-taken-as-exact: An input is an earlier estimate
     {file} is an estimate{rms?, but is taken as exact. By its own result, its uncertainty is {rms:number} rms| of
     unknown uncertainty, and is taken as exact, so the uncertainty of this result is too small}.
     > State {part?the `uncertainty` of part {part}|--fixture-uncertainty}.
-fixture-signs: Some signs are chosen, not measured
-    {file} has free signs between its inner ports, so the device's transmissions between those ports may have the
-    opposite sign.
+fixture-signs: Some phases may be off by 180°
+    {file} has a 180° ambiguity between its inner ports, and so have the device's transmissions between them.
     > Estimate the connection with a jumper between them.
 noise-understated: The stated noise is too low
     The repeats scatter by {rms:number} rms, more than the stated `noise`. Their figure is used instead.
@@ -96,19 +95,19 @@ no-matrix: No such matrix
     There is no {kind} matrix at {points:#point}, written as nan.
 pseudo-inverse: The chain matrix is not square
     With more outer ports than inner the chain matrix is a pseudo-inverse, and cannot be converted back.
-signs-unstated: Free signs are no longer stated
-    {file} has free signs, and {out} does not say so: some of its phases may be 180° off.
+signs-unstated: The new file does not state a 180° ambiguity
+    {file} has a 180° ambiguity, and {out} does not say so: some of its phases may be 180° off.
 uncertainty-not-carried: The values have no uncertainty
-    {file} {known?lacks the draws of its error, which hold its correlations|is an estimate whose uncertainty is unknown,
+    {file} {known?does not say how its errors are correlated|is an estimate whose uncertainty is unknown,
     at least in part}, so these values have no uncertainty.
     > {known?Estimate it again, with `labauto replay` or `labauto estimate`|Its report says why}.
 voltage-phases-free: Only magnitudes are determined
     Only magnitudes are determined at {ports:ports}: the phase may be 180° off.
-    > Settle the signs with `dut.signs` or a further step.
+    > Resolve it with a delay under `dut.signs`, or a further step.
 voltages-undetermined: The voltages are not determined
-    Not even the magnitudes are determined: {cause?{cause}|the sources or a coupled load span groups of ports whose
-    relative signs are free ({groups:all}). The values are those of one choice of signs.}
-    > {cause?{cure}|Settle the signs with `dut.signs` or a further step.}
+    Not even the magnitudes are determined: {cause?{cause}|the sources or a coupled load span a 180° ambiguity, at
+    {groups:groups}. The values are those of one choice of the phase.}
+    > {cause?{cure}|Resolve it with a delay under `dut.signs`, or a further step.}
 voltages-resonant: The circuit is near a resonance
     At {where:where} the device and its loads resonate within the device's uncertainty. The voltages and currents there,
     and their uncertainties, give only the order of magnitude.
@@ -126,7 +125,7 @@ TEXTS |= {
     "fillers-fitted": Text(
         "A sweep holds values that were not measured",
         lambda facts: f"{facts['file']}: {fillers(facts)}. They are fitted as they are.",
-        "If they are fillers, {valid?add `measure: [{valid:all}]` to the step|measure the step again}.",
+        "If the VNA did not measure them, {valid?add `measure: [{valid:all}]` to the step|measure the step again}.",
     ),
     "sweep-copied": Text("A sweep appears twice", _copies, "Check the files, or measure again."),
     "sweep-shared": Text("Steps share a sweep", _shared, "Unless that is meant, check each step's `file`."),

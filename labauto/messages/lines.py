@@ -5,16 +5,16 @@ from .formatting import table
 _ORDER = "the near ends come first, and the far ends in the same order"
 
 TEXTS = table(f"""
-sign-from-line: The signs rest on the line's physics
+sign-from-line: A 180° ambiguity was resolved as for a line
     The sweeps leave a 180° ambiguity in each mode's transmission. It was resolved as a line demands: the phase is
     continuous, and tends to zero at 0 Hz. That holds for a one-way delay of up to {{longest_delay:s}}.
     > For a longer line, use more points.
-line-signs-open: The signs of the line's modes are in doubt
+line-signs-open: The line's transmission may be off by 180°
     The sweeps leave a 180° ambiguity in each mode's transmission, and at {{where:where}} its phase cannot be followed
     from 0 Hz. Transmission and far-end crosstalk may be wrong there, beyond their uncertainty.
     > Check that each sweep has the load that its step says. Start the sweep lower, with more points and no wide gaps,
     or add a step that measures from one end to the other.
-line-ends-crossed: The sweeps contradict a line's signs
+line-ends-crossed: The transmission is inverted, unlike a line's
     The sweeps show a mode whose transmission does not tend to +1 at 0 Hz, as a line's does.
     > Check that {_ORDER}.
 line-not-uniform: The device does not behave as a uniform line
@@ -29,9 +29,9 @@ line-phase-unknown: The line's phase cannot be counted from 0 Hz
     are in another order, a wire is inverted, the sweep is too coarse, or it is no line|The sweep is too narrow, or has
     too few points, to count how many wavelengths long the line is}}.
     > Check that {_ORDER}. Start the sweep lower, and keep the phase from turning by more than 180° between points.
-line-signs-chosen: Free signs were chosen to suit a line
-    The sweeps leave the polarity of {{ports:ports}} open. It was chosen as a line demands: transmission tends to +1 at
-    0 Hz, and mutual inductance is positive.
+line-signs-chosen: A 180° ambiguity was resolved as for a line
+    The sweeps leave a 180° ambiguity at {{ports:ports}}. It was resolved as a line demands: transmission tends to +1
+    at 0 Hz, and mutual inductance is positive.
 line-port-order: The ports are in another order
     The device is a line only with its ports in the order {{order:all}}.
     > Renumber them so, with --ports, since {_ORDER}.

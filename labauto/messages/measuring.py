@@ -6,7 +6,8 @@ from typing import Literal
 
 from labauto_sequences.wording import count
 
-from .formatting import level, listing
+from .formatting import listing
+from .values import on_a_usual_path
 
 Reason = Literal["raw", "one-path", "off", "unknown", "asked"]
 """Why labauto calibrates."""
@@ -71,9 +72,10 @@ def ideal_loads(names: Sequence[str]) -> str:
     return _row("Loads", f"{listing(names)} taken as ideal, with no offset. --kit says what yours really are")
 
 
-def plan(standards: int, steps: int, rms: float | None) -> str:
+def plan(standards: int, steps: int, radius: float | None) -> str:
+    """`radius` is that of the 95 % circles that are foreseen."""
     setups = f"{standards} set-ups to calibrate, then {steps}" if standards else count(steps, "set-up")
-    return _row("Plan", f"{setups} with the device" + (f"; about {level(rms)} rms on a typical one" if rms else ""))
+    return _row("Plan", f"{setups} with the device", *([f"Expect {on_a_usual_path(radius)} (95 %)"] if radius else []))
 
 
 def files(sequence: Path, bench: Path) -> str:

@@ -13,7 +13,7 @@ TEXTS = table("""
 setup-changed: The set-up changed
     The sweeps were not all taken alike, and the uncertainty omits that: {changes:clauses}.
 setup-unlike-first: The set-up changed
-    These sweeps were taken otherwise than the run's first, so the bench's part data and comparisons with earlier passes
+    The settings are not those of the run's first sweeps, so the bench's data and comparisons with earlier passes
     may not hold: {changes:clauses}.
 setup-unlike-calibration: The set-up changed
     The calibration was made with other settings or switches, and may not hold: {changes:clauses}.
@@ -26,8 +26,8 @@ unfinished: The run is unfinished
     > `labauto resume` completes it.
 steps-missing: Steps are missing
     The record has no sweep of {missing} of the {of} steps: {steps:list}.
-sweeps-withdrawn: Withdrawn sweeps are in use
-    The result rests on withdrawn sweeps of {steps:steps}, for none has replaced them yet.
+sweeps-withdrawn: Sweeps that were to be repeated are in use
+    The sweeps of {steps:steps} were to be measured again, and are used until that is done.
     > `labauto resume` measures them again.
 drift-step-left-out: Drift is not included
     Drift is not in the uncertainty, because its reference step '{step}' is left out.
@@ -38,7 +38,7 @@ drift-check-odd: One drift check stands out
     Drift check {take} alone differs from the others.
     > If it was badly connected, leave it out: `labauto replay --without "{check}"`.
 damage-elsewhere: The record is damaged
-    The record is damaged, though not in what this result rests on: {damage:all}.
+    The record is damaged, though not in the data of this result: {damage:all}.
 damage-skipped: The record is damaged
     The record is damaged, and only what is intact is used. These are left out: {damage:all}.
 withdrawals-damaged: The record is damaged
@@ -50,7 +50,7 @@ record-locked: The record is locked
 estimate-failed: An estimate failed
     The estimate of pass {number} failed: {cause}
 passes-unestimated: Some passes have no estimate
-    {failed} pass(es) could not be estimated ({passes:list}).
+    {failed:#pass} could not be estimated ({passes:list}).
     > `replay --pass` says why.
 export-one-pass: One pass is exported
     This is pass {number} of a series.

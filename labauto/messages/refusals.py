@@ -13,16 +13,16 @@ def _undetermined(facts: Facts) -> str:
         f"{facts['needed']} needed, which leaves {and_more(facts['open'], 12)} open."
     ]
     for port, loads in facts["few_loads"][:4]:
-        lines.append(f"dut.{port} sees only {count(loads, 'different load')}, and a hidden port needs 3.")
+        lines.append(f"dut.{port} sees only {count(loads, 'different load')}, and a port with no VNA needs 3.")
     if facts["free_scale"]:
         lines.append(
             fill(
                 "The device is not declared reciprocal, and the sweeps see only round trips to {free_scale:ports}. ",
                 facts,
             )
-            + "That leaves a free scale: the transmission one way could be any multiple, with the other way divided by "
-            "it. Set `reciprocal: true` if that holds. If not, it takes a jumper or an auxiliary circuit from a "
-            "reachable port to a hidden one."
+            + "That gives the product of the two directions' transmissions, but neither by itself. "
+            "Set `reciprocal: true` if that holds. If not, it takes a jumper or an auxiliary circuit from a "
+            "port that the VNA reaches to one that it does not."
         )
     if not steps:
         lines.append("Add steps with other loads, auxiliary circuits or VNA ports; `labauto plan` designs them.")

@@ -7,7 +7,9 @@ from numpy.typing import NDArray
 
 from labauto_sequences.units import format_quantity
 
-from .formatting import percent, where
+from ..findings import Severity
+from . import sources
+from .formatting import level, percent, port_groups, where
 
 VERDICTS = {
     "trusted": "good",
@@ -22,19 +24,15 @@ VOLTAGE_UNCERTAINTY = {
     "bound": "an upper bound, often several times the rms error: this result lacks the correlations of its errors. "
     "For true error bars, write it again with `labauto replay` or `labauto estimate`.",
 }
-# By the source's name in a result's budget.
-ADVICE = {
-    "trace noise": "Lower the IF bandwidth, raise the power, or average more sweeps.",
-    "connection repeatability": "Clean and torque the connectors, keep the cables still, or use switches.",
-    "VNA calibration": "Calibrate with a better kit, at the plane of the device, and state its figures.",
-    "drift": "Let the bench warm up, keep its temperature steady, and shorten the run.",
-    "misfit": "Check the wiring and the part data, and state the errors of parts, connections and calibration.",
-    "rival solutions": "Add a step with another load or path, which tells the solutions apart.",
-    "non-linearity": "The steps determine some values only weakly: add one with another load or path.",
-    "closed form's distance from the best fit": "Estimate with `--method auto`.",
+HEADLINES = {
+    Severity.NOTE: "This result can be trusted{}, within its stated uncertainty.",
+    Severity.OPTIMISTIC: "No fault was found{}, but the true error may exceed the stated uncertainty.",
+    Severity.LIMITED: "This result can be used{}, with exceptions.",
+    Severity.UNCHECKED: "This result is unchecked{}: it may well be right, but its sweeps alone cannot show that.",
+    Severity.DOUBTFUL: "This result is in doubt{}. Check it before you use it.",
+    Severity.UNUSABLE: "Do not rely on this result.",
 }
 DEEMBED_CURE = "Give `--grade`. `--noise` and `--fixture-uncertainty` state those two errors more closely."
-_PART = "Measure that part more accurately, and give its data and their uncertainty."
 _MOST_STRETCHES = 4
 
 
@@ -42,22 +40,44 @@ def _capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def hertz(frequency: NDArray[np.float64], point: int) -> str:
+    """With the digits that tell it from its neighbours."""
+    apart = np.diff(frequency[max(0, point - 1) : point + 2]).min(initial=np.inf)
+    digits = int(np.clip(2 + np.log10(1 + frequency[point] / apart), 4, 12)) if len(frequency) > 1 else 9
+    return format_quantity(frequency[point], "Hz", digits)
+
+
+def _extent(frequency: NDArray[np.float64], first: int, last: int) -> str:
+    start, stop = hertz(frequency, first), hertz(frequency, last)
+    return f"at {start}" if first == last else f"from {start} to {stop}"
+
+
+def headline(severity: Severity, frequency: NDArray[np.float64] | None) -> str:
+    """`frequency` is given where one verdict holds for all of it."""
+    return HEADLINES[severity].format("" if frequency is None else f" {_extent(frequency, 0, len(frequency) - 1)}")
+
+
+def caption(frequency: str, *, limits: bool, doubtful: bool) -> str:
+    """Of the values that a result opens with."""
+    return f"At {frequency}, {'in doubt, ' * doubtful}with {'95 % limits' if limits else 'unknown uncertainty'}:"
+
+
+def uncertainty(typical: float, worst: float, entry: str, frequency: str) -> str:
+    """From the radii of 95 % circles."""
+    return f"typically ± {level(typical)}, linear; at worst ± {level(worst)}, in {entry} at {frequency}"
+
+
+def either_sign(groups: Sequence[Sequence[int]]) -> str:
+    return f"the phase to and from {port_groups(groups)} may be off by 180°. Magnitudes and reflections hold."
+
+
 def by_stretch(labels: Sequence[str], frequency: NDArray[np.float64]) -> str:
-    """`Good to 9 GHz; in doubt from 9.1 GHz up.`, from a label for each point. Many stretches are summed up."""
+    """`Good from 1 GHz to 9 GHz; in doubt at 9.1 GHz.`, from a label for each point. Many stretches are summed up."""
     firsts = [0, *(i for i in range(1, len(labels)) if labels[i] != labels[i - 1])]
     stretches = list(zip(firsts, [*(first - 1 for first in firsts[1:]), len(labels) - 1], strict=True))
-    step = np.diff(frequency)
-
-    def hertz(point: int) -> str:
-        """With the digits that tell it from its neighbours."""
-        apart = step[max(0, point - 1) : point + 1].min()
-        return format_quantity(frequency[point], "Hz", int(np.clip(2 + np.log10(1 + frequency[point] / apart), 3, 12)))
 
     def clause(first: int, last: int) -> str:
-        if first == last:
-            return f"{labels[first]} at {hertz(first)}"
-        start, stop = f" from {hertz(first)}" * (first > 0), f"to {hertz(last)}" if last < len(step) else "up"
-        return f"{labels[first]}{start} {stop}"
+        return f"{labels[first]} {_extent(frequency, first, last)}"
 
     if len(stretches) == 1:
         return f"{_capital(labels[0])} at every frequency."
@@ -80,10 +100,9 @@ def verdict_by_stretch(verdicts: Sequence[str], frequency: NDArray[np.float64]) 
     return by_stretch([VERDICTS[verdict] for verdict in verdicts], frequency) if len(set(verdicts)) > 1 else ""
 
 
-def improve_first(shares: Mapping[str, float], *, complete: bool) -> str:
+def largest_error(shares: Mapping[str, float]) -> str:
     """From each source's share of the variance."""
     source = max(shares, key=lambda source: shares[source])
-    advice = _PART if source.startswith("part ") else ADVICE.get(source, "")
-    if not complete:  # what is left out is likely to be larger
-        return f"the error bars, by stating what they leave out; a `grade` does that. So far the largest is {source}."
-    return f"{source} ({percent(shares[source])} of the variance). {advice}".strip()
+    gain = 1 - max(0.0, 1 - shares[source]) ** 0.5
+    without = f" Without it the limits would be about {percent(gain)} narrower." * (gain < 0.95)
+    return f"The largest error comes from {sources.name(source)}.{without} {sources.advice(source)}".strip()

@@ -1,6 +1,6 @@
 """What all quantities derived from S share: their flags, their uncertainty, and their findings."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
@@ -15,6 +15,7 @@ from ..core.fitting.draws import pack
 from ..files.sign_comments import sign_comment
 from ..findings import Warn, warning
 from ..messages import Worded, sentences
+from ..messages.values import path
 from .devices import Opened
 
 Values: TypeAlias = Mapping[str, np.ndarray]
@@ -131,6 +132,11 @@ def changed(device: Opened, network: rf.Network, change: Callable[[Complex], Com
 def entries(symbol: str, matrices: np.ndarray) -> dict[str, np.ndarray]:
     """The columns `L1_1`, `L1_2`, … of matrices shaped (frequency, row, column)."""
     return {f"{symbol}{i + 1}_{j + 1}": matrices[:, i, j] for i, j in np.ndindex(matrices.shape[1:])}
+
+
+def named_entries(symbol: str, names: Sequence[str]) -> dict[str, str]:
+    """The ports' names for each of `entries`."""
+    return {f"{symbol}{i + 1}_{j + 1}": path(i, j, names) for i, j in np.ndindex(len(names), len(names))}
 
 
 def check_csv(out: Path, what: str) -> None:

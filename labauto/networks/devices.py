@@ -22,12 +22,10 @@ from ..files.result_folder.summary import Summary
 from ..files.sign_comments import sign_comment, signs_among, signs_in_comments
 from ..files.touchstone import load_touchstone
 from ..findings import Warn
-from ..messages import Ambiguity, Worded
+from ..messages import SIGN_DOUBTS, Ambiguity, Worded
 from ..result import Result
 
 Device: TypeAlias = Result | rf.Network | str | PathLike[str]
-
-_SIGN_DOUBTS = ("sign-lost", "sign-weak", "hint-unclear", "hint-contradicted", "line-signs-open")
 
 
 @dataclass(frozen=True)
@@ -121,7 +119,7 @@ def _estimated(device: Opened, estimate: Result | Summary) -> Opened:
         lacks_draws=known and device.draws is None,
         unsolved=unsolved,
         verdict=estimate.verdict or "",
-        sign_doubts=[finding for finding in findings if finding.code in _SIGN_DOUBTS],
+        sign_doubts=[finding for finding in findings if finding.code in SIGN_DOUBTS],
         simulated=estimate.simulated,
     )
 

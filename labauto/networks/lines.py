@@ -1,7 +1,7 @@
 """R, L, G and C for each metre of a uniform multiconductor line, and its characteristic impedance matrix."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice, permutations, product
 from pathlib import Path
 
@@ -45,9 +45,10 @@ class LineParameters(Derived):
     uncertainty: dict[str, Real]
     """The rms error of each of these by name, if the device is a result."""
     length: float
+    _names: list[str] = field(repr=False)
 
     def _section(self) -> Section:
-        plots = line_plots(self._matrices(), self.uncertainty, "/m")
+        plots = line_plots(self._matrices(), self.uncertainty, self._names, "/m")
         return Section(TITLE, f"For each metre of {self.length:g} m in all.", plots, self.findings, self.frequency)
 
     def _matrices(self) -> Values:
@@ -145,6 +146,7 @@ def _find_line(device: Opened, length: float, earlier: Sequence[Finding] = ()) -
         **best,
         uncertainty=rms,
         length=length,
+        _names=device.names,
         verdict=device.verdict or None,
         findings=list(map(word, [*findings, *found])),
     )

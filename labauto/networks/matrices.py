@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from labauto_sequences import InputError
 from labauto_sequences.errors import suggest
+from labauto_sequences.wording import count
 
 from ..core.arrays import Complex
 from ..core.rf import conversions
@@ -80,7 +81,7 @@ def _check_groups(source: str, target: str, ports: int, outer: int | None) -> No
     for kind in {source, target} - {"s", "z", "y"}:
         if ports == 1 or outer == ports or (outer is None and ports % 2):
             raise InputError(
-                f"{kind.upper()} needs an outer and an inner group of the {ports} port(s). Name the outer ones."
+                f"{kind.upper()} needs an outer and an inner group of the {count(ports, 'port')}. Name the outer ones."
             )
         if kind in CHAINS and outer is not None and (2 * outer < ports or (kind == source and 2 * outer != ports)):
             raise InputError(
@@ -170,8 +171,9 @@ def embed(
     matrices, loads = square_matrices(fixture, "fixture"), square_matrices(load, "load")
     ports, inner = matrices.shape[1], loads.shape[1]
     if inner >= ports or (outer is not None and len(outer) + inner != ports):
+        reached = f" with {count(len(outer), 'outer port')}" if outer else ""
         raise InputError(
-            f"a {inner}-port load does not fit a {ports}-port{f' with {len(outer)} outer port(s)' if outer else ''}. "
+            f"a {inner}-port load does not fit a {ports}-port{reached}. "
             "It must take all the ports that are not outer, and leave at least one."
         )
     if len(matrices) != len(loads) and 1 not in (len(matrices), len(loads)):

@@ -19,6 +19,7 @@ from ..files.touchstone import write_touchstone
 from ..findings import Finding, Warn, warning
 from ..messages import word
 from ..messages.formatting import port_groups
+from ..messages.values import path
 from ..report.derived_plots import Curve, Plot, Section, decibel_curve, real_curve
 from ..result.checks import RADIUS_95
 from .derived import Derived, Options, check_signs_and_solutions, comment_lines, pass_on, rms_errors, sign_columns
@@ -113,6 +114,22 @@ def describe_ports(modes: Sequence[Mode], device: Opened) -> str:
     return "; ".join(described[number] for number in sorted(described))
 
 
+def named_paths(modes: Sequence[Mode], device: Opened) -> dict[str, str]:
+    """For each symbol that is made of these modes, the names of its ports, such as ` (IN → P/N)`."""
+    if not device.names:
+        return {}
+    names = {mode.number: "/".join(device.names[wire] for wire in mode.wires) for mode in modes}
+    ordered = [names[number] for number in sorted(names)]
+
+    def between(response: Mode, drive: Mode) -> str:
+        return path(response.number - 1, drive.number - 1, ordered)
+
+    paths = {entry_name(a, b): between(a, b) for a in modes for b in modes} | {f"Z{a}": between(a, a) for a in modes}
+    for pair, single in _baluns(modes):
+        paths |= {f"{kind}{pair.number}_{single.number}": between(pair, single) for kind in ("imbalance", "CMRR")}
+    return paths
+
+
 def _baluns(modes: Sequence[Mode]) -> list[tuple[Mode, Mode]]:
     return [(pair, single) for pair in modes for single in modes if pair.letter + single.letter == "ds"]
 
@@ -141,12 +158,17 @@ class MixedMode(Derived):
     """The rms errors of those `values` for which they are known."""
     either_sign: list[str]
     _ports: str = field(repr=False)
+    _paths: dict[str, str] = field(repr=False)
 
     def _section(self) -> Section:
         def curves(start: str, end: str = "") -> list[Curve]:
             draw = decibel_curve if start[0] == "S" else real_curve
             names = [name for name in self.values if name.startswith(start) and name.endswith(end)]
-            return [draw(name.removesuffix(f"_{end}"), self.values[name], self.uncertainty.get(name)) for name in names]
+            symbols = {name: name.removesuffix(f"_{end}") for name in names}
+            return [
+                draw(symbol + self._paths.get(symbol, ""), self.values[name], self.uncertainty.get(name))
+                for name, symbol in symbols.items()
+            ]
 
         plots = [
             Plot("Common-mode rejection, dB", curves("CMRR", "db")),
@@ -196,6 +218,7 @@ def find_modes(device: Opened, pairs: Pairs | None, earlier: Sequence[Finding] =
         verdict=device.verdict or None,
         findings=list(map(word, findings)),
         _ports=describe_ports(modes, device),
+        _paths=named_paths(modes, device),
     )
 
 

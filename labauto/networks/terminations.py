@@ -10,6 +10,7 @@ import skrf as rf
 
 from labauto_sequences import InputError
 from labauto_sequences.units import parse_impedance, parse_power, parse_quantity
+from labauto_sequences.wording import count
 
 from ..core.arrays import Complex, Real
 from ..core.rf.conversions import convert
@@ -66,7 +67,9 @@ def load_matrix(device: rf.Network, loads: Loads, warn: Warn) -> Complex:
         where = f"the load on port {','.join(map(str, group))}"
         s = _load(load, device.f, where, warn)
         if s.shape[1] != len(group):
-            raise InputError(f"{where}: it has {s.shape[1]} port(s). Name as many ports of the device, in order.")
+            raise InputError(
+                f"{where}: it has {count(s.shape[1], 'port')}. Name as many ports of the device, in order."
+            )
         indices = np.array(group, dtype=int) - 1
         matrix[:, indices[:, None], indices] = s
     return matrix

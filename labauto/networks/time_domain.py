@@ -18,7 +18,7 @@ from ..messages import word
 from ..report.derived_plots import Curve, Plot, Section, real_curve
 from .derived import Derived, Options, check_csv, check_signs_and_solutions, pass_on, rms_errors, sign_columns
 from .devices import Device, Opened, open_device
-from .modes import Pairs, describe_ports, either_sign, entry_name, mode_impedances, mode_matrix, modes_of
+from .modes import Pairs, describe_ports, either_sign, entry_name, mode_impedances, mode_matrix, modes_of, named_paths
 from .step_response import FEWEST_HARMONICS, RISE, harmonics, quick_steps, step_responses
 
 # Errors of a unit step. The first is 2 ohm in 50; beyond the second a profile misleads more than it shows.
@@ -38,6 +38,7 @@ class Tdr(Derived):
     """From 10 to 90 %."""
     either_sign: list[str]
     _ports: str = field(repr=False)
+    _paths: dict[str, str] = field(repr=False)
 
     def _section(self) -> Section:
         # Up to where the last response has settled: on a fine grid, most of the record shows nothing.
@@ -48,7 +49,9 @@ class Tdr(Derived):
         def curves(ending: str, most: float) -> list[Curve]:
             return [
                 real_curve(
-                    name.removesuffix(ending) + " (either sign)" * (name in self.either_sign),
+                    (symbol := name.removesuffix(ending))
+                    + self._paths.get(symbol, "")
+                    + " (either sign)" * (name in self.either_sign),
                     np.where(values < most, values, np.nan)[shown],
                     self.uncertainty[name][shown] if self.uncertainty else None,
                 )
@@ -152,6 +155,7 @@ def find_tdr(
         either_sign=flipped,
         verdict=device.verdict or None,
         findings=list(map(word, findings)),
+        _paths=named_paths(modes, device),
         _ports=f"Ports: {describe_ports(modes, device)}." if pairs is not None or device.names else "",
     )
 

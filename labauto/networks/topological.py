@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import TypeAlias
@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from labauto_sequences import InputError
 from labauto_sequences.limits import MAX_TOUCHSTONE_BYTES
 from labauto_sequences.text import read_text
+from labauto_sequences.wording import count
 
 from ..core.arrays import Complex, Real, located
 from ..core.rf import topological as algebra
@@ -32,7 +33,17 @@ from ..findings import Finding, Warn, warning
 from ..messages import in_words, word
 from ..messages.formatting import port_groups
 from ..report.derived_plots import Plot, Section, decibel_curve
-from .derived import Derived, Options, check_csv, check_signs_and_solutions, entries, pass_on, rms_errors, sign_columns
+from .derived import (
+    Derived,
+    Options,
+    check_csv,
+    check_signs_and_solutions,
+    entries,
+    named_entries,
+    pass_on,
+    rms_errors,
+    sign_columns,
+)
 from .devices import Device, Opened, open_device
 from .matrices import at_impedances, square_matrices
 
@@ -51,10 +62,14 @@ class Topological(Derived):
     uncertainty: Real | None
     """The rms error of each, if the device is a result. The reference counts as exact."""
     either_sign: list[str]
+    _paths: dict[str, str] = field(repr=False)
 
     def _section(self) -> Section:
         rms = {} if self.uncertainty is None else entries(_NAME, self.uncertainty)
-        curves = [decibel_curve(name, values, rms.get(name)) for name, values in entries(_NAME, self.s).items()]
+        curves = [
+            decibel_curve(name + self._paths.get(name, ""), values, rms.get(name))
+            for name, values in entries(_NAME, self.s).items()
+        ]
         text = "The S-parameters, referred to the impedance matrix of the load."
         return Section("Topological", text, [Plot("Magnitude, dB", curves, 80)], self.findings, self.frequency)
 
@@ -64,7 +79,9 @@ def _load(reference: Reference, frequency: Real, ports: int, warn: Warn) -> Comp
     network = reference if isinstance(reference, rf.Network) else load_touchstone(reference, warn)
     name = "the reference" if network is reference else str(reference)
     if network.nports != ports:
-        raise InputError(f"{name}: it has {network.nports} port(s), and the device {ports}. Give a load on every port.")
+        raise InputError(
+            f"{name}: it has {count(network.nports, 'port')}, and the device {ports}. Give a load on every port."
+        )
     check_fillers(network, name, warn, mixed=True)
     check_signs(network, name, warn)
     load = resample(at_reference(network, _Z0), frequency, name, warn=warn)
@@ -105,6 +122,7 @@ def _referred(device: Opened, reference: Reference, earlier: Sequence[Finding] =
         s=values(network.s)[_NAME],
         uncertainty=rms[_NAME] if rms else None,
         either_sign=flipped,
+        _paths=named_entries(_NAME, device.names),
         verdict=device.verdict or None,
         findings=list(map(word, findings)),
     )
@@ -128,7 +146,9 @@ def from_topological(s: ArrayLike, frequency: ArrayLike, reference: Reference, *
     """The Network whose S-parameters, referred to the impedance matrix of the `reference`, are `s`."""
     values, points = square_matrices(s, "s"), np.atleast_1d(np.asarray(frequency, dtype=float))
     if points.shape != values.shape[:1]:
-        raise InputError(f"frequency: it has {points.size} value(s), and s has {len(values)}. Give one for each.")
+        raise InputError(
+            f"frequency: it has {count(points.size, 'value')}, and s has {len(values)}. Give one for each."
+        )
     return _ordinary(values, points, reference, z0, in_words())
 
 

@@ -6,11 +6,11 @@ from labauto_sequences.units import format_quantity
 from labauto_sequences.wording import count
 
 from ..core.arrays import located
-from ..messages import Worded
-from ..messages.formatting import level, number, percent, port_groups, where
+from ..messages import Worded, sources
+from ..messages.formatting import level, number, percent, where
 from ..result import Result, checks
-from .markup import Html, folded, join, paragraph, prose, table, tag
-from .overview import improve_first, mean_shares, ruling_sources
+from .markup import Html, folded, join, paragraph, table, tag
+from .overview import mean_shares, ruling_sources
 from .plot_data import has_residuals, residual_scale
 from .sections import plots
 
@@ -20,7 +20,7 @@ _NOISE_SOURCES = {
     "stated": "The trace noise is as the sequence states it.",
     "repeats": "The trace noise was measured, from repeated sweeps.",
     "residuals": "The noise is inferred from the residuals, so it also reflects errors that differ from step to step.",
-    "unknown": "The trace noise is unknown: it is not stated, and no repeats or residuals reveal it.",
+    "unknown": "The trace noise is unknown.",
 }
 
 
@@ -49,9 +49,7 @@ def _step_rows(result: Result) -> list[list[str]]:
 
 def residual_section(result: Result) -> Html:
     if not has_residuals(result):
-        if result.redundancy > 0:
-            return paragraph("This result holds no residuals.")
-        return paragraph("With no redundancy the fit passes through every sweep, so residuals can reveal nothing.")
+        return Html()
     if result.expected_residual is None:
         against, reading = "the median of all steps", "The errors are unknown, so only differences between steps count."
     else:
@@ -96,8 +94,6 @@ def _passivity_text(result: Result, check: checks.Bounded) -> str:
 
 
 def _reciprocity_text(result: Result, check: checks.Bounded | None) -> str:
-    if result.dut.nports == 1:
-        return "A one-port has no transmission to test."
     found = _found(result, "not-reciprocal") + [
         f for f in _found(result, "sweep-above-one") if f.facts.get("asymmetry")
     ]
@@ -132,58 +128,44 @@ def physics_section(result: Result, passivity: checks.Bounded, reciprocity: chec
     left = tag("div", tag("h3", "Passivity"), paragraph(text), plots("passivity"))
     plot = "" if reciprocity is None else plots("reciprocity")
     right = tag("div", tag("h3", "Reciprocity"), paragraph(_reciprocity_text(result, reciprocity)), plot)
-    return tag("div", left, right, class_="columns")
+    return tag("div", left, right if result.dut.nports > 1 else "", class_="columns")
 
 
 def budget_section(result: Result) -> Html:
     known = {source: rms for source, rms in result.budget.items() if rms is not None and np.isfinite(rms)}
     variance = sum(rms**2 for rms in known.values())
     rows: list[list[str]] = []
-    shares, ruling, advice = mean_shares(result), ruling_sources(result), improve_first(result)
+    shares, ruling = mean_shares(result), ruling_sources(result)
     for source in sorted(result.budget, key=lambda source: -shares.get(source, 0 if source in known else -1)):
         if source not in known:
-            rows.append([source, "unknown", "not included"])
+            rows.append([sources.name(source), "unknown", "not included"])
             continue
         part = shares.get(source, 0.0)
         bar = tag("span", tag("span", style=f"width:{100 * part:.1f}%"), class_="bar")
-        rows.append([source, level(known[source]), join(bar, percent(part))])
+        rows.append([sources.name(source), level(known[source]), join(bar, percent(part))])
     if len(known) > 1:
         rows.append([tag("b", "Combined"), tag("b", level(np.sqrt(variance))), ""])
     return join(
         paragraph(
-            "An uncertainty is the rms size of the complex error of one value. The true value lies within 1.73 times "
-            "that distance with 95 % probability, provided that the list below is complete. "
-            + _NOISE_SOURCES[result.noise_source]
+            "Each figure here is the rms size of the complex error of one value. The 95 % limits are 1.73 times the "
+            "combined figure, and hold if this list is complete. " + _NOISE_SOURCES[result.noise_source]
         ),
         join(tag("p", ruling), plots("budget")) if ruling else "",
         table(["Source of error", "Contribution, rms", "Mean share of the variance"], rows) if rows else "",
-        tag("p", tag("b", "Improve first: "), prose(advice)) if advice else "",
     )
-
-
-def ambiguity_section(result: Result) -> Html:
-    if not (result.ambiguities or result.free_signs or result.assumptions):
-        return paragraph("None was found: the sweeps determine every value, signs included.")
-    signs = f"Free signs: {port_groups(result.free_signs)}. Each is chosen once and kept continuous over the band. "
-    verdict = tag("a", "The verdict", href="#verdict")
-    return tag("p", signs * bool(result.free_signs), verdict, " says what is open or assumed, and what settles it.")
 
 
 def run_section(result: Result) -> Html:
     changes = [change for change in result.drift if np.isfinite(change)]
-    drift = "Drift was not checked."
-    if changes:
-        drift = (
-            f"The reference step has {count(len(result.drift), 'drift reading')}. "
-            f"Its rms change from the first sweep reaches {level(max(changes))} and ends at {level(changes[-1])}."
-        )
+    drift = changes and (
+        f"The reference step was measured again {count(len(result.drift), 'time')}. "
+        f"Its rms change from the first sweep reaches {level(max(changes))} and ends at {level(changes[-1])}."
+    )
     events = _first_rows([], [[str(i), event] for i, event in enumerate(result.events, 1)], "event", kind="log")
     return join(
-        paragraph(drift),
+        paragraph(drift) if drift else "",
         plots("drift") if len(changes) > 1 else "",
-        join(tag("h3", "Faults, retries and resumptions"), events)
-        if result.events
-        else paragraph("No fault, retry or resumption is on record."),
+        join(tag("h3", "Faults, retries and resumptions"), events) if result.events else "",
     )
 
 
@@ -193,4 +175,4 @@ def provenance_section(result: Result) -> Html:
         for title, rows in result.provenance.items()
         if rows
     ]
-    return tag("div", *blocks, class_="flowing") if blocks else paragraph("Nothing is on record.")
+    return tag("div", *blocks, class_="flowing") if blocks else Html()

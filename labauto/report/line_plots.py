@@ -1,12 +1,14 @@
 """The plots of a uniform line's parameters."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from itertools import combinations_with_replacement
 
 import numpy as np
 
 from ..core.arrays import Real, end_for_end, power
 from ..core.rf.line_fit import fit_line
 from ..messages import word
+from ..messages.values import path
 from ..result import Result
 from .derived_plots import Plot, Section, real_curve
 
@@ -21,13 +23,20 @@ _SHOWN = (
 )
 
 
-def line_plots(values: Mapping[str, np.ndarray], rms: Mapping[str, Real], per: str = "") -> list[Plot]:
+def line_plots(
+    values: Mapping[str, np.ndarray], rms: Mapping[str, Real], names: Sequence[str], per: str = ""
+) -> list[Plot]:
+    """A wire is called after its near end."""
     plots = []
     for name, title, unit in _SHOWN:
         shown, errors = values[name].real / unit, rms[name] / unit if rms else None
         curves = [
-            real_curve(f"{name}{i + 1}_{j + 1}", shown[:, i, j], None if errors is None else errors[:, i, j])
-            for i, j in zip(*np.triu_indices(shown.shape[1]), strict=True)
+            real_curve(
+                f"{name}{i + 1}_{j + 1}{path(j, i, names, ', ')}",
+                shown[:, i, j],
+                None if errors is None else errors[:, i, j],
+            )
+            for i, j in combinations_with_replacement(range(shown.shape[1]), 2)
         ]
         plots.append(Plot(title.format(per), curves))
     return plots
@@ -47,4 +56,4 @@ def whole_line(result: Result) -> list[Section]:
         others = [fit.parameters(s - np.nan_to_num(draw[at]), z0) for draw in draws[:_DRAWS]]
         rms = {k: np.sqrt(np.mean([power(other[k] - values[k]) for other in others], axis=0)) for k in values}
     text = "Of the whole length. `labauto convert --to rlgc` gives the values for each metre."
-    return [Section(TITLE, text, line_plots(values, rms), list(map(word, found)), fit.frequency)]
+    return [Section(TITLE, text, line_plots(values, rms, result.names), list(map(word, found)), fit.frequency)]

@@ -1,19 +1,25 @@
-"""Where a result is good, and which source of error rules where: what the terminal and the report both say."""
+"""Where a result is good, and which error is largest where: what the terminal and the report both say."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from labauto_sequences.pins import parameter_name
+
 from ..core.arrays import Real
-from ..core.diagnosis.budget import MISFIT, RIVALS
 from ..core.statistics import running_mean
-from ..findings import Finding
-from ..messages import summary
+from ..findings import Finding, Severity, worst
+from ..messages import sources, summary
 from ..result import Result
 from ..result.bands import bands
+from ..result.checks import RADIUS_95, UncertaintySummary
 from ..result.verdict import unknown_sources
 
 _SMOOTHED_OVER = 20  # of the band, one part in so many: ripple would hand the lead to and fro
+_MISTAKES = {
+    *("step-left-out", "step-wrong", "steps-suspect", "steps-exchanged", "sweeps-unchanged"),
+    *("part-data-wrong", "pair-misnamed", "not-reciprocal"),
+}
 
 
 def point_verdicts(findings: Iterable[Finding], frequency: Real) -> list[str]:
@@ -40,16 +46,34 @@ def ruling_sources(result: Result) -> str:
     if not (shares := variance_shares(result)):
         return ""
     smooth = np.array([running_mean(share, max(1, len(share) // _SMOOTHED_OVER)) for share in shares.values()])
-    names = [f"{source} rules" for source in shares]
+    names = [f"mostly {sources.name(source)}" for source in shares]
     rulers = np.where(smooth.max(axis=0) > 0, smooth.argmax(axis=0), len(names))
-    words = summary.by_stretch(np.array([*names, "none is known"])[rulers].tolist(), result.dut.f)
-    return words + " Sources that are left out may be larger." * bool(unknown_sources(result))
+    words = summary.by_stretch(np.array([*names, "unknown"])[rulers].tolist(), result.dut.f)
+    return words + " Errors that are not included may be larger." * bool(unknown_sources(result))
+
+
+def headline(findings: Sequence[Finding], frequency: Real) -> str:
+    return summary.headline(worst(findings), frequency if len(bands(findings, frequency)) == 1 else None)
+
+
+def uncertainty_range(result: Result) -> str:
+    """Over all parameters and frequencies. Nothing, if it is unknown."""
+    rms = result.uncertainty
+    if (found := UncertaintySummary.of(rms)) is None:
+        return ""
+    point, *ports = map(int, np.unravel_index((rms == found.worst).argmax(), rms.shape))
+    row, column = sorted(ports, reverse=True) if result.reciprocal else ports
+    entry = parameter_name(row + 1, column + 1)
+    radii = RADIUS_95 * found.typical, RADIUS_95 * found.worst
+    return summary.uncertainty(*radii, entry, summary.hertz(result.dut.f, point))
 
 
 def improve_first(result: Result) -> str:
-    """Nothing, if a fault that the budget knows nothing of comes first."""
-    shares = mean_shares(result)
-    faulty = all(band.verdict in ("doubtful", "unusable") for band in result.bands) or result.verdict == "unusable"
-    if not shares or (faulty and max(shares, key=lambda source: shares[source]) not in (MISFIT, RIVALS)):
-        return ""
-    return summary.improve_first(shares, complete=not unknown_sources(result))
+    """A mistake that was traced, else a fault, else what the limits leave out, else the largest error within them."""
+    curable = [finding for finding in result.findings if finding.cure]
+    first = [finding for finding in curable if finding.code in _MISTAKES]
+    first += [f for f in curable if f.severity >= Severity.UNCHECKED and f.code != "uncertainty-large"]
+    first += [finding for finding in curable if finding.code == "uncertainty-incomplete"]
+    if first:
+        return f"{first[0].topic}. {first[0].cure}"
+    return summary.largest_error(shares) if (shares := mean_shares(result)) else ""

@@ -43,7 +43,8 @@ def _subtitle(result: Result) -> str:
     device = f"{dut.nports}-port" + ", reciprocal" * result.reciprocal + ", active" * result.active
     sweep = f"{span(dut.f[0], dut.f[-1])}, {count(len(dut.f), 'point')}"
     return (
-        f"{device} · {sweep} · {dut.z0[0, 0].real:g} Ω · method {result.method}"
+        f"{device} · {sweep} · {dut.z0[0, 0].real:g} Ω"
+        + f" · method {result.method}" * (result.method != "auto")
         + " · simulated, not measured" * result.simulated
     )
 
@@ -67,12 +68,16 @@ def render(result: Result, comparison: Comparison | None = None, add: Sequence[P
         content.append((f"part-{index}", f"Part: {name}", body))
     content += [
         ("residuals", "Residuals", evidence.residual_section(result)),
-        ("physics", "Passivity and reciprocity", evidence.physics_section(result, passivity, reciprocity)),
+        (
+            "physics",
+            "Passivity" + " and reciprocity" * (dut.nports > 1),
+            evidence.physics_section(result, passivity, reciprocity),
+        ),
         ("budget", "Uncertainty budget", evidence.budget_section(result)),
-        ("ambiguities", "Ambiguities", evidence.ambiguity_section(result)),
         ("run", "Drift and retries", evidence.run_section(result)),
         ("provenance", "Provenance", evidence.provenance_section(result)),
     ]
+    content = [(anchor, title, body) for anchor, title, body in content if body]
     return fill(
         "report.html",
         title=result.name,

@@ -10,6 +10,7 @@ from labauto_sequences.pins import parameter_name
 
 from ..core.arrays import Complex, Indices, Mask, Real, runs
 from ..core.segments import gaps
+from ..messages.sources import name as source_name
 from ..result import Result, checks
 from .comparison import Comparison
 from .overview import mean_shares
@@ -177,7 +178,7 @@ def _budget(result: Result) -> list[Json]:
         curves[f"{len(small)} others"] = np.linalg.norm(small, axis=0)
     thinned = {source: thinned_points(extremes(rms), _BUDGET_POINTS) for source, rms in curves.items()}
     return [
-        {**_picked(result.dut.f, points, own=True), "name": source, "rms": pack(curves[source][points])}
+        {**_picked(result.dut.f, points, own=True), "name": source_name(source), "rms": pack(curves[source][points])}
         for source, points in thinned.items()
     ]
 

@@ -11,14 +11,15 @@ from labauto_sequences.wording import count
 from ..core.arrays import Complex, Real
 from ..findings import Severity, worst
 from ..messages import Worded, sentences
-from ..messages.estimate import HEADLINES
-from ..messages.formatting import level, listing, number, percent, port_groups, span
+from ..messages.formatting import level, listing, percent, port_groups, span
 from ..messages.summary import VERDICTS, verdict_by_stretch
+from ..messages.values import entry_label
 from ..result import Result
-from ..result.checks import UncertaintySummary
+from ..result.checks import RADIUS_95, UncertaintySummary
 from .comparison import Comparison
-from .markup import Html, facts, folded, join, paragraph, prose, table, tag
-from .overview import improve_first, point_verdicts
+from .key_values import key_values
+from .markup import Html, folded, join, paragraph, prose, table, tag
+from .overview import headline, improve_first, point_verdicts, uncertainty_range
 from .plot_data import is_logarithmic, left_open, shaded
 
 _TONES = {Severity.NOTE: "good", Severity.DOUBTFUL: "bad", Severity.UNUSABLE: "bad"}
@@ -36,7 +37,7 @@ def _said(finding: Worded) -> Html:
 
 
 def _findings(findings: list[Worded]) -> Html:
-    """The worst first. Notes of one code, such as the free signs of many ports, share an entry."""
+    """The worst first. Notes of one code, such as the 180° ambiguities of many ports, share an entry."""
     entries: dict[object, list[Worded]] = {}
     for index, finding in enumerate(sorted(findings, key=lambda finding: finding.severity, reverse=True)):
         entries.setdefault(finding.code if finding.severity == Severity.NOTE else index, []).append(finding)
@@ -48,15 +49,11 @@ def _findings(findings: list[Worded]) -> Html:
     return tag("ul", *items, class_="findings") if items else Html()
 
 
-def _key_figures(result: Result) -> Html:
-    summary = UncertaintySummary.of(result.uncertainty)
-    figures = {
-        "Typical uncertainty, rms": level(summary.typical if summary else None),
-        "Worst uncertainty, rms": level(summary.worst if summary else None),
-        "Residual over expected": "not testable" if result.misfit is None else number(result.misfit),
-        "Redundancy": count(result.redundancy, "spare value") if result.redundancy > 0 else "none",
-    }
-    return facts(figures)
+def _key_values(result: Result, findings: list[Worded]) -> Html:
+    if (found := key_values(result, findings)) is None:
+        return Html()
+    rows = [[name, size.replace("-", "−"), angle.replace("-", "−")] for name, size, angle in found.rows]
+    return table([found.caption, "Magnitude", "Phase"], rows, kind="values")
 
 
 def _strip(verdicts: list[str], frequency: Real) -> Html:
@@ -84,17 +81,14 @@ def _strip(verdicts: list[str], frequency: Real) -> Html:
 
 def verdict_section(result: Result, findings: list[Worded]) -> Html:
     severity = worst(findings)
-    headline = tag("p", HEADLINES[severity], class_=f"headline {_TONES.get(severity, 'care')}")
-    passed = paragraph("No step contradicts the others, and no frequency is flagged.")
-    clean = severity <= Severity.OPTIMISTIC and not any(mask.any() for mask in result.flags.values())
-    advice = improve_first(result)
+    advice, limits = improve_first(result), uncertainty_range(result)
     return join(
-        headline,
+        tag("p", headline(findings, result.dut.f), class_=f"headline {_TONES.get(severity, 'care')}"),
+        _key_values(result, findings),
         _strip(point_verdicts(findings, result.dut.f), result.dut.f),
-        _key_figures(result),
-        passed if clean else "",
+        tag("p", tag("b", "To improve: "), prose(advice)) if advice else "",
+        tag("p", tag("a", tag("b", "Uncertainty:"), href="#budget"), f" {limits or 'unknown'}."),
         _findings(findings),
-        tag("p", tag("a", tag("b", "Improve first:"), href="#budget"), " ", prose(advice)) if advice else "",
     )
 
 
@@ -112,11 +106,6 @@ def _long_table(title: str, headings: list[str], rows: list[list[str]]) -> Html:
     return content if len(rows) <= _MOST_ROWS_SHOWN else folded(f"{title} ({len(rows):,} rows)", content)
 
 
-def _with_path(row: int, column: int, names: Sequence[str]) -> str:
-    path = f" ({' → '.join(names[port] for port in dict.fromkeys((column, row)))})" if names else ""
-    return parameter_name(row + 1, column + 1) + path
-
-
 def network_section(index: int, s: Complex, rms: Real | None, port_names: Sequence[str] = ()) -> Html:
     rows, is_open = [], left_open(s) & (index > 0)
     for i, j in np.ndindex(s.shape[1:]):
@@ -124,9 +113,9 @@ def network_section(index: int, s: Complex, rms: Real | None, port_names: Sequen
             rows.append([parameter_name(i + 1, j + 1), "undetermined", "", ""])
             continue
         summary = None if rms is None else UncertaintySummary.of(rms[:, i, j])
-        errors = [level(summary.typical), level(summary.worst)] if summary else ["unknown"] * 2
-        rows.append([_with_path(i, j, port_names), _decibel_range(np.abs(s[:, i, j])), *errors])
-    headings = ["Parameter", "Magnitude", "Typical uncertainty, rms", "Worst uncertainty, rms"]
+        errors = [f"± {level(RADIUS_95 * u)}" for u in (summary.typical, summary.worst)] if summary else ["unknown"] * 2
+        rows.append([entry_label(i, j, port_names), _decibel_range(np.abs(s[:, i, j])), *errors])
+    headings = ["Parameter", "Magnitude", "Typical 95 % limit, linear", "Widest"]
     names = listing([parameter_name(i + 1, j + 1) for i, j in np.argwhere(is_open)], 12)
     note = paragraph(f"The steps do not determine {names}. That is no fault: the device is found without them.")
     shown = "" if is_open.all() else plots("network", data_index=str(index))
@@ -140,9 +129,9 @@ def comparison_notes(comparison: Comparison, result: Result) -> str:
     if comparison.interpolated:
         notes.append("The reference is interpolated to the result's frequencies, which adds an error of its own.")
     if comparison.flipped:
-        notes.append(f"To match the free signs, the reference is flipped at {port_groups(comparison.flipped)}.")
-    elif result.free_signs:
-        notes.append("The free signs already match the reference.")
+        notes.append(
+            f"To match the result's choice of 180°, the reference is flipped at {port_groups(comparison.flipped)}."
+        )
     return " ".join(notes)
 
 

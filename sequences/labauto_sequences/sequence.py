@@ -24,6 +24,7 @@ from .pins import Link, parameter_name, parse_parameter
 from .sweep import Sweep
 from .units import Count, Delay, Duration, Power, Resistance
 from .wiring import PortCounts, shortages, step_links, vna_ports
+from .wording import count
 
 _LONGEST_NAME = 40
 
@@ -77,7 +78,9 @@ class Dut(Model):
     @model_validator(mode="after")
     def _one_name_each(self) -> Self:
         if self.names and len(self.names) != self.ports:
-            raise PlacedError(f"there are {len(self.names)} for {self.ports} port(s). Name each port once", "names")
+            raise PlacedError(
+                f"there are {len(self.names)} for {count(self.ports, 'port')}. Name each port once", "names"
+            )
         for index, name in enumerate(self.names):
             if (first := self.names.index(name)) != index:
                 raise PlacedError(f"port {first + 1} is called '{name}' too. Rename one", "names", index)
@@ -295,7 +298,7 @@ def _checked_links(step: Step, place: tuple[str, int], ports: PortCounts) -> tup
                 *(*place, "measure"),
             )
     if step.ports and len(step.ports) != len(used):
-        raise PlacedError(f"the step uses {len(used)} VNA port(s). List as many", *place, "ports")
+        raise PlacedError(f"the step uses {count(len(used), 'VNA port')}. List as many", *place, "ports")
     return links
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 
 def plural(noun: str, amount: int) -> str:
-    return noun if amount == 1 else f"{noun}s"
+    return noun if amount == 1 else f"{noun}es" if noun.endswith(("s", "ch")) else f"{noun}s"
 
 
 def count(amount: int, noun: str) -> str:

@@ -58,7 +58,7 @@ def test_on_an_exact_bench_each_is_as_right_as_it_says_and_fits_the_method_it_na
 def test_the_plain_demo_takes_a_new_folder_and_overwrites_no_record(tmp_path):
     (tmp_path / "labauto-demo").mkdir()
     done = command("demo")
-    assert done.status == 0 and re.search(r"truth: \S+ rms; stated uncertainty: \S+ rms", done.out)
+    assert done.status == 0 and re.search(r"True error: +\S+ rms in the device, against a stated \S+ rms", done.out)
     assert "labauto-demo-2" in done.out and (tmp_path / "labauto-demo-2" / "dut.s3p").exists()
     record = (tmp_path / "labauto-demo-2" / "session.sqlite").read_bytes()
     again = command("demo", DEFAULT, "--out", "labauto-demo-2")

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from labauto_drivers.protocols import Parameter
 from labauto_sequences.pins import Link, Pin, Terminal, Wire, both_ways, parts_in
 from labauto_sequences.wiring import vna_ports
-from labauto_sequences.wording import first_few
+from labauto_sequences.wording import count, first_few
 
 from ..instruments import traits
 from ..wiring.graph import BoundGraph
@@ -105,7 +105,7 @@ class Router:
         ports = tuple(vna_ports(tuple(links)))
         if ports[-1] > graph.vna_ports:
             raise Unroutable(
-                f"it uses VNA port {ports[-1]}, and this {graph.bench.vna.model} has {graph.vna_ports} port(s). "
+                f"it uses VNA port {ports[-1]}, and this {graph.bench.vna.model} has {count(graph.vna_ports, 'port')}. "
                 "Use a VNA with more ports, or a sequence for fewer (see `labauto plan`)"
             )
         asked = [in_order(graph.terminal(a), graph.terminal(b)) for a, b in links]

@@ -11,6 +11,7 @@ import skrf as rf
 from labauto_mocks.parts import stand_in
 from labauto_sequences import InputError, Sweep
 from labauto_sequences.errors import suggest
+from labauto_sequences.wording import count
 
 from ...files.grids import as_network, describe_grid, grid_facts, resample, same_grid
 from ...files.touchstone import load_touchstone
@@ -41,8 +42,8 @@ def settle_truth(
         if network.nports != sizes[name]:
             place = ("dut", "ports") if name == "dut" else ("parts", name, "unknown")
             raise InputError(
-                f"{labels[name]}: it has {network.nports} port(s), but {sequence.where(*place)} says {sizes[name]}. "
-                "Simulate a device with as many."
+                f"{labels[name]}: it has {count(network.nports, 'port')}, but {sequence.where(*place)} says "
+                f"{sizes[name]}. Simulate a device with as many."
             )
         if not np.isfinite(network.s).all(axis=(1, 2)).any():
             raise InputError(f"{labels[name]}: it has no valid point. Simulate another device.")

@@ -9,6 +9,7 @@ from labauto_sequences import InputError, Part
 from labauto_sequences.errors import suggest
 from labauto_sequences.pins import Pin, Terminal, Wire, both_ways, parse_wires, parts_in
 from labauto_sequences.switch_units import LIBRECAL
+from labauto_sequences.wording import count
 
 from ...inputs import BenchInputs, Inputs
 from ..instruments import vna_port_count
@@ -148,7 +149,7 @@ class BoundGraph(WiringGraph):
                 raise ValueError(f"there is no pin {text}. {suggest(text, [f'{name}.{p}' for p in pins])}")
             what = {"dut": "the sequence's device", "vna": "the VNA"}.get(name, name)
             raise ValueError(
-                f"there is no pin {text}, for {what} has {len(pins)} port(s). Correct or remove this wire."
+                f"there is no pin {text}, for {what} has {count(len(pins), 'port')}. Correct or remove this wire."
             )
         return terminal if name in self.relays else self.terminal(Pin(name, terminal.port))
 

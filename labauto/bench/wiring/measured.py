@@ -9,6 +9,7 @@ from labauto_sequences import Bench, InputError, Part
 from labauto_sequences.characterisation import MeasuredPath, MeasuredSection
 from labauto_sequences.figures import GRADES, Figure, Grade, figure_at
 from labauto_sequences.pins import Terminal, Wire, parse_wires
+from labauto_sequences.wording import count
 
 from ...core.arrays import Real, power
 from ...files.grids import as_network
@@ -112,7 +113,9 @@ def check_sections(loaded: BenchInputs) -> None:
         for number, path in enumerate(section.paths):
             where = bench.where(*place, "paths", number)
             if (ports := loaded.networks[path.file].nports) != len(section.ends):
-                raise InputError(f"{where}: {path.file} has {ports} port(s) for {len(section.ends)} end(s). {again}")
+                raise InputError(
+                    f"{where}: {path.file} has {count(ports, 'port')} for {count(len(section.ends), 'end')}. {again}"
+                )
             if path.throws.keys() != relays.keys() & set(section.holds) or any(
                 throw not in relays[relay].throws for relay, throw in path.throws.items()
             ):

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from labauto_sequences.limits import MAX_POINTS
+from labauto_sequences.wording import count
 
 from ...core.arrays import Indices, Real
 from .faults import CUT, Fault, check_size
@@ -35,7 +36,9 @@ class _Block:
         found = read_rows_at(self.text.replace(",", " ") if columns > 1 else self.text, self.line)
         if (wrong := found.counts != columns).any():
             cure = "Look for a lost or extra number, and write decimals with a point."
-            raise Fault(f"it has {found.counts[wrong][0]} number(s), not {columns}. {cure}", found.lines[wrong][0])
+            raise Fault(
+                f"it has {count(found.counts[wrong][0], 'number')}, not {columns}. {cure}", found.lines[wrong][0]
+            )
         if len(found.lines) != rows:
             raise Fault(f"the list that starts here has {len(found.lines)} rows, but VAR says {rows}. {CUT}", self.line)
         return found.values.reshape(rows, columns), found.lines
@@ -107,9 +110,9 @@ def _frequencies(package: _Package) -> Traces:
     if at is None:
         cause = f"it is a sweep over {package.variables[0][0][:40]}" if names else "it has no VAR FREQ"
         raise Fault(f"{cause}. Save a sweep over frequency.", package.variables[0][2] if names else package.line)
-    for k, (name, count, line) in enumerate(package.variables):
-        if k != at and count > 1:
-            raise Fault(f"it holds {count} networks, one for each {name[:40]}. Export one of them.", line)
+    for k, (name, values, line) in enumerate(package.variables):
+        if k != at and values > 1:
+            raise Fault(f"it holds {values} networks, one for each {name[:40]}. Export one of them.", line)
     _, points, line = package.variables[at]
     if len(package.lists) != len(names):
         raise Fault("it does not list the values of each VAR. Save the data with their frequencies.", line)
@@ -127,7 +130,7 @@ def _traces(package: _Package) -> Traces:
         raise Fault("it holds the trace as displayed, such as magnitudes alone. Save the data array.", package.line)
     traces = _frequencies(package)
     if len(package.blocks) != len(package.arrays):
-        counts = f"it announces {len(package.arrays)} DATA array(s), but holds {len(package.blocks)}"
+        counts = f"it announces {count(len(package.arrays), 'DATA array')}, but holds {len(package.blocks)}"
         raise Fault(f"{counts}. {CUT}", package.arrays[min(len(package.blocks), len(package.arrays) - 1)][2])
     check_size(len(traces.frequency), 1)
     for (name, form, line), block in zip(package.arrays, package.blocks, strict=True):

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from labauto_sequences.limits import MAX_POINTS, MAX_PORTS
+from labauto_sequences.wording import count
 
 from ...findings import Finding, warning
 from .faults import CUT, Fault
@@ -178,8 +179,8 @@ def _read_keywords(text: str, header: Header, keywords: dict[str, tuple[int, int
     if "reference" in keywords:
         header.reference = list(read_rows(text, *keywords["reference"][1:]).values.astype(complex))
         if header.ports and len(header.reference) != header.ports:
-            count = f"{len(header.reference)} reference impedances for {header.ports} port(s)"
-            raise Fault(f"it gives {count}. Give one for each port.", keywords["reference"][0])
+            given = f"{len(header.reference)} reference impedances for {count(header.ports, 'port')}"
+            raise Fault(f"it gives {given}. Give one for each port.", keywords["reference"][0])
     if "networkdata" in keywords:
         header.data = keywords["networkdata"][1:]
         header.version = header.version if "version" in keywords else 2

@@ -5,6 +5,8 @@ from contextlib import suppress
 
 import numpy as np
 
+from labauto_sequences.wording import count
+
 from ...core.arrays import Complex, Indices, Real
 from ...findings import Warn, warning
 from .faults import CUT, Fault
@@ -43,7 +45,7 @@ def _commented(text: str, listed: list[tuple[int, Real]], points: int, ports: in
             if not rows and len(row) == 1:
                 continue
             line = text.count("\n", 0, start) + 1
-            raise Fault(f"it lists {len(row)} numbers for the impedances of {ports} port(s). {CUT}", line)
+            raise Fault(f"it lists {len(row)} numbers for the impedances of {count(ports, 'port')}. {CUT}", line)
         z = row.view(complex)
         if len(z) > ports:
             matrix = z.reshape(ports, ports)
@@ -65,7 +67,7 @@ def read_impedances(text: str, header: Header, lines: Indices, ports: int, warn:
     """The impedances, shaped (point, port), and the definition of the waves that goes with them."""
     stated = np.array([50] if header.reference is None else header.reference, dtype=complex)
     if len(stated) not in (1, ports):
-        raise Fault(f"it gives {len(stated)} reference impedances for {ports} port(s). Give one for each port.")
+        raise Fault(f"it gives {len(stated)} reference impedances for {count(ports, 'port')}. Give one for each port.")
     points, listed = len(lines), _listed(text)
     if (remarked := _remarked(text, listed, lines, ports)) is not None:
         listed = []

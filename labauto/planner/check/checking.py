@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import skrf as rf
 
 from labauto_sequences import Bench, Sequence
+from labauto_sequences.wording import count
 
 from ...bench.loading import load_bench
 from ...bench.power import rf_warnings
@@ -17,6 +18,7 @@ from ...files.grids import describe_grid, grid_facts
 from ...findings import Finding, warning
 from ...inputs import BenchInputs, Inputs, StrPath, load_inputs
 from ...messages import ambiguities, word
+from ...messages.formatting import percent
 from ..design.forecast import Forecast, forecast, forecast_points, merged
 from ..design.foresight import Foresight
 from ..design.prior_devices import check_guess, guess_at, read_guess
@@ -55,17 +57,17 @@ class Check(DryRun):
     def outlook(self, *, cures: bool = True) -> list[str]:
         """What the sequence will give, and what it leaves open."""
         if not self.determined:
-            return ["The device is not determined."]
+            return ["These steps cannot determine the device."]
         open_ends = [ambiguity.message + f" {ambiguity.cure}" * cures for ambiguity in self.ambiguities]
         return [
-            "The device is determined, " + ("but for this:" if open_ends else "and nothing stays ambiguous."),
+            "These steps determine the device" + (", but for this:" if open_ends else "."),
             *(f"- {text}" for text in open_ends),
             *(self.forecast.sentences() if self.forecast else [_TOO_LONG]),
             *([self.cross_check.sentence()] if self.cross_check else ()),
         ]
 
     def __str__(self) -> str:
-        lines = [f"{self.name}: {len(self.steps):,} step(s), {self.band}", ""]
+        lines = [f"{self.name}: {count(len(self.steps), 'step')}, {self.band}", ""]
         width = max(len(step.name) for step in self.steps[:_MOST_SHOWN])
         for step in self.steps[:_MOST_SHOWN]:
             lines += [f"{'' if k else step.name:{width}}  {line}" for k, line in enumerate(_step_lines(step))]
@@ -74,7 +76,7 @@ class Check(DryRun):
         if (best := self.next_step) and best.gain < _WORTH_A_STEP:
             lines += wrapped([_NOTHING_HELPS])
         elif best:
-            lines += [f"The step that would help most lowers the uncertainty by {1 - 1 / best.gain:.0%}:"]
+            lines += [f"The step that would help most lowers the uncertainty by {percent(1 - 1 / best.gain)}:"]
             lines += [f"  {best.step}"]
         return "\n".join(lines)
 
@@ -97,7 +99,7 @@ def _time(seconds: float) -> str:
 def _duration_text(taken: TimeEstimate) -> str:
     by_hand = f", of which {_time(taken.by_hand)} by hand" if taken.by_hand else ""
     total = _time(taken.instruments + taken.by_hand)
-    return f"Expected duration: about {total} for {taken.sweeps:,} sweep(s){by_hand}. {taken.assumptions}"
+    return f"Expected duration: about {total} for {count(taken.sweeps, 'sweep')}{by_hand}. {taken.assumptions}"
 
 
 def examine(

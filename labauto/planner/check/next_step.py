@@ -44,7 +44,11 @@ class CrossCheck:
         return warning("too-few-sweeps", **vars(self)) if self.unnamed else None
 
     def sentence(self) -> str:
-        return word(gap).detail if (gap := self.finding()) else "One wrongly connected step would be exposed and named."
+        return (
+            word(gap).detail
+            if (gap := self.finding())
+            else "If one step is connected wrongly, the others will show which."
+        )
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from labauto_sequences import Bench, Sequence
 from labauto_sequences.pins import parse_parameter
 from labauto_sequences.sequence import repeats
 from labauto_sequences.wiring import vna_ports
+from labauto_sequences.wording import count
 
 from ...bench.routing.route import Routing
 from ...bench.wiring.steps import effort, instructions
@@ -56,9 +57,9 @@ def scheduled_steps(sequence: Sequence, routing: Routing | None) -> tuple[Schedu
 def _sweeps(inputs: Inputs) -> dict[str, tuple[int, int]]:
     """For each step, its sweeps and how many ports drive in each."""
     sequence, found = inputs.sequence, {}
-    for step, links, count in zip(sequence.steps, inputs.links(), repeats(sequence), strict=True):
+    for step, links, sweeps in zip(sequence.steps, inputs.links(), repeats(sequence), strict=True):
         driving = {parse_parameter(name)[1] for name in step.measure} if step.measure else vna_ports(links)
-        found[step.name] = (count, len(driving))
+        found[step.name] = (sweeps, len(driving))
     return found
 
 
@@ -73,7 +74,7 @@ def duration(inputs: Inputs, bench: Bench | None, routing: Routing | None, point
         by_count = (len(own) - 1) // drift.every if drift.every else 0
         by_time = int(each * sum(a * b for a, b in taken) / drift.interval) if drift.interval else 0
         taken += [(1, own[drift.step][1])] * (2 + max(by_count, by_time))
-    seconds, connections = each * sum(count * driving for count, driving in taken), 0
+    seconds, connections = each * sum(sweeps * driving for sweeps, driving in taken), 0
     assumed = [f"an IF bandwidth of {_BANDWIDTH / 1e3:g} kHz"] * (bandwidth is None)
     if routing and bench:
         settle = max((_SETTLE if unit.settle is None else unit.settle for unit in bench.switches.values()), default=0)
@@ -81,7 +82,7 @@ def duration(inputs: Inputs, bench: Bench | None, routing: Routing | None, point
             assert step is not None
             by_hand, relays = effort(before, step)
             seconds, connections = seconds + settle * bool(relays), connections + by_hand
-        assumed += [f"{_BY_HAND:g} s for each of {connections} connection(s) by hand"] * bool(connections)
+        assumed += [f"{_BY_HAND:g} s for each of {count(connections, 'connection')} by hand"] * bool(connections)
     text = f"It assumes {' and '.join(assumed)}. " if assumed else ""
     text += "" if bench else "Changing the connections is not counted: give --bench."
-    return TimeEstimate(seconds, connections * _BY_HAND, sum(count for count, _ in taken), text.strip())
+    return TimeEstimate(seconds, connections * _BY_HAND, sum(sweeps for sweeps, _ in taken), text.strip())

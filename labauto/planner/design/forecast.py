@@ -16,12 +16,14 @@ from ...core.arrays import Complex, Real, located, spread
 from ...core.fitting.problem import ChunkedProblem
 from ...core.fitting.rank import random_unknowns
 from ...core.fitting.uncertainty import assess
-from ...core.model.errors import part_source
 from ...core.model.experiment import DUT, VNA, Experiment
 from ...core.model.forward import simulate
 from ...core.model.parameters import start_from
 from ...estimation.experiments import stated_noise, unstated_sources, written_steps
-from ...messages.formatting import listing, span
+from ...messages import sources
+from ...messages.formatting import listing, number, percent, span
+from ...messages.values import on_a_usual_path
+from ...result.checks import RADIUS_95
 from .prior_devices import FAMILIES, likely, with_cables
 
 _WEAK = 3.0  # times the median over the band
@@ -54,13 +56,15 @@ class Forecast:
     def sentences(self) -> list[str]:
         each = np.sqrt(np.nanmean(self.uncertainty**2, axis=0))
         row, column = np.unravel_index(np.argmax(each), each.shape)
+        worst = parameter_name(int(row) + 1, int(column) + 1)
         lines = [
-            f"Predicted uncertainty: {self.rms:.2g} rms; the worst is {parameter_name(int(row) + 1, int(column) + 1)}, "
-            f"{each.max():.2g}. {self.assumptions}"
+            f"Predicted uncertainty: {on_a_usual_path(RADIUS_95 * self.rms)} (95 %), or {number(self.rms)} rms. "
+            f"The worst is {worst}, with {number(each.max())} rms. {self.assumptions}"
         ]
         if self.weak_bands:
             peak = np.sqrt(np.nanmax((self.uncertainty**2).mean(axis=(1, 2))))
-            lines.append(f"Weak bands, with up to {peak:.2g}: {listing([span(*band) for band in self.weak_bands])}.")
+            bands = listing([span(*band) for band in self.weak_bands])
+            lines.append(f"Weak bands, with up to {number(peak)} rms: {bands}.")
         return lines
 
 
@@ -133,21 +137,20 @@ def errors_by_kind(experiment: Experiment, guess: Complex | None, reach: Collect
 
 
 def _sources(sequence: Sequence, experiment: Experiment, budget: dict[str, float]) -> str:
-    parts = [name for name in experiment.known if part_source(name) in budget]
-    included = [source for source in budget if source not in map(part_source, parts)]
-    included += [f"the errors of {listed(parts, 'part')}"] if parts else []
-    text, total = f"It includes {listing(included)}.", sum(share**2 for share in budget.values())
+    text, total = f"Included: {sources.listed(budget)}.", sum(share**2 for share in budget.values())
     if len(budget) > 1 and total > 0:
         ruling, share = next(iter(budget.items()))
-        text += f" The largest source is {ruling}, with {share**2 / total:.0%} of the variance."
+        text += f" The largest comes from {sources.name(ruling)}, with {percent(share**2 / total)} of the variance."
     if unstated := unstated_sources(sequence, experiment.known):
-        text += f" Not stated, and on a real bench they add more: {'; '.join(unstated)}."
+        text += f" Not included, though a real bench has them: {sources.listed(unstated)}."
     return text
 
 
 def _noise(sequence: Sequence) -> str:
     stated = (stated_noise(sequence, step) for _, step in written_steps(sequence))
-    figures = dict.fromkeys(describe_figure(n) if n else f"{DEFAULT_NOISE:g} where none is stated" for n in stated)
+    figures = dict.fromkeys(
+        describe_figure(n) if n else f"{number(DEFAULT_NOISE)} where none is stated" for n in stated
+    )
     return " or ".join(figures) if len(figures) < 4 else "each step's own figure"
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import skrf as rf
 
 from labauto_sequences import InputError, Sequence
+from labauto_sequences.wording import count
 
 from ...core.arrays import Complex, Indices, Real, complex_normal, largest_gain, random_device, symmetric, transpose
 from ...core.model.experiment import Unknown
@@ -43,7 +44,9 @@ def read_guess(like: StrPath | rf.Network, sequence: Sequence, warn: Warn) -> rf
     network = like if isinstance(like, rf.Network) else load_touchstone(like, warn)
     name = "the guess" if isinstance(like, rf.Network) else str(like)
     if network.nports != ports:
-        raise InputError(f"{name}: it has {network.nports} port(s), and the device {ports}. Give a guess of the whole.")
+        raise InputError(
+            f"{name}: it has {count(network.nports, 'port')}, and the device {ports}. Give a model of the whole."
+        )
     usable = np.isfinite(network.s).all(axis=(1, 2))
     if not usable.any():
         raise InputError(f"{name}: no frequency has all its values. Give a complete guess.")

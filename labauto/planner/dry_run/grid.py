@@ -31,10 +31,10 @@ def covered_grid(guess: rf.Network | None, parts: Iterable[rf.Network], where: s
     frequency = max(inside, key=len)
     if not len(frequency):
         raise InputError(
-            f"{where}: the part files{'' if guess is None else ' and the guess'} have no frequency in common, and are "
+            f"{where}: the part files{'' if guess is None else ' and the model'} have no frequency in common, and are "
             "never extrapolated. Give data that cover one band."
         )
-    return Grid(frequency, "from the part files" if guess is None else "from the guess")
+    return Grid(frequency, "from the part files" if guess is None else "from the model")
 
 
 def sequence_grid(inputs: Inputs, bench: BenchInputs | None, guess: rf.Network | None = None) -> Grid:

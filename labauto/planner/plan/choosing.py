@@ -10,6 +10,7 @@ import skrf as rf
 from labauto_sequences import InputError, Sequence
 from labauto_sequences.pins import Terminal
 from labauto_sequences.units import parse_ratio
+from labauto_sequences.wording import count
 
 from ...core.arrays import Real
 from ...core.model.errors import NOISE
@@ -103,7 +104,7 @@ def _designed(designer: Designer, writer: _Writer, goal: Goal) -> Chosen:
     if found := designer.with_count(goal.sweeps):
         return Chosen(writer.steps(found), {})
     raise InputError(
-        f"--sweeps: {goal.sweeps} sweep(s) are too few to determine the device with one solution. The least for "
+        f"--sweeps: {count(goal.sweeps, 'sweep')} cannot determine the device with one solution. The least for "
         f"which a plan was found is {designer.least(goal.sweeps)}. Allow that many, or leave out --sweeps."
     )
 

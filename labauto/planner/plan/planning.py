@@ -14,6 +14,7 @@ from labauto_sequences.document import Origin
 from labauto_sequences.limits import MAX_PORTS
 from labauto_sequences.parts import BUILT_IN
 from labauto_sequences.pins import parts_in
+from labauto_sequences.wording import count
 from labauto_sequences.yaml_tree import parse_yaml
 
 from ...bench.instruments import traits
@@ -102,7 +103,7 @@ def _finish(
     files = [part.path for part in sequence.parts.values() if part.path and part.path not in kit.networks]  # a recipe's
     networks = kit.networks | {file: kit.read(folder / file) for file in files if (folder / file).is_file()}
     check, warnings = None, list(under_grade(kit.warnings, sequence, kit.networks))
-    comments = [f"{len(sequence.steps)} sweep(s), written by `labauto plan`."]
+    comments = [f"{count(len(sequence.steps), 'sweep')}, written by `labauto plan`."]
     if missing := [file for file in files if file not in networks]:
         warnings.append(warning("parts-to-measure", files=missing))
     else:
@@ -221,7 +222,7 @@ def _with_sweep(
     if not keys:
         return empty
     if not segmented and not keys.keys() >= {"start", "stop"}:
-        raise InputError("a sweep needs both its ends. Give --start and --stop, or a guess (--like) that has them.")
+        raise InputError("a sweep needs both its ends. Give --start and --stop, or a model (--like) that has them.")
     if bench and bench.bench.max_power is not None and keys.get("power") is None:
         keys["power"] = min(bench.bench.max_power, 0.0)  # a run with a limit must state its power
     sequence = _checked(dict(empty) | {"sweep": keys if segmented else {"points": _POINTS} | keys})

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from labauto_sequences import InputError
-from labauto_sequences.wording import listed
+from labauto_sequences.wording import count, listed
 
 from ...core.diagnosis.identifiability import Structure, analyse
 from ...messages.formatting import listing
@@ -58,12 +58,12 @@ def why_not(builder: StepBuilder, means: Means, structure: Structure | None) -> 
         )
     elif means.bench and means.bench.bench.switches and len(lines) == 1:
         lines.append(
-            "Each hidden port needs three different loads on its relay. Wire more, or leave a throw free and name "
+            "Each port with no VNA needs three different loads on its relay. Wire more, or leave a throw free and name "
             "the loads to connect there by hand (--loads)."
         )
     elif len(loads) < 3 and (len(lines) == 1 or not means.bench):
         lines.append(
-            f"The kit has {len(loads)} load(s), and a hidden port needs three that differ, as in "
+            f"The kit has {count(len(loads), 'load')}, and a port with no VNA needs three that differ, as in "
             '--loads "open,short,100 ohm". Jumpers (--jumpers) or more ports within reach (--reach) may also do.'
         )
     elif len(lines) == 1:

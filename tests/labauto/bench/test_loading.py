@@ -69,7 +69,7 @@ def test_from_is_a_key_like_any_other():
         ("model: librecal", "model: numato", "line 8, switches.cal: it has no `relays`"),
         ("[101, 102, 103]", "{com: 1}", "line 7, .*throws.com: 'com' is the common terminal"),
         ("safe: 3", "safe: 4", "line 7, switches.box.relays.A.safe: the relay has no throw '4'"),
-        ("four.s4p", "three.s3p", r"line 7, .*states.2: three.s3p has 3 port\(s\). Give 4"),
+        ("four.s4p", "three.s3p", r"line 7, .*states.2: three.s3p has 3 ports. Give 4"),
         ("four.s4p", "fuor.s4p", "(?s)Did you mean 'four.s4p'.*named in bench.yaml, line 7"),
         ("file: two.s2p", "file: three.s3p", "line 10, cables.lead: a cable has two ends"),
         ("  lead: {", "  A: {", "line 10, cables.A: switches.box.relays.A has this name too"),

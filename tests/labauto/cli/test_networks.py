@@ -82,7 +82,7 @@ def test_voltages_label_what_is_not_determined():
     assert float(row["V2_magnitude_v"]) == pytest.approx(1.5)
     assert {"V1_phase_deg", "V2_phase_deg_mod_180"} <= set(row)
     assert message(warning("voltage-phases-free", ports=[2])) in outcome.err
-    assert "free signs" in done("convert out/dut.s2p swapped.s2p --ports 2,1").err
+    assert "180° ambiguity" in done("convert out/dut.s2p swapped.s2p --ports 2,1").err
     done("convert out/dut.s2p moved.s2p --z0 75")
     undetermined = message(warning("voltages-undetermined", groups=[[2]]))
     assert undetermined in done("voltages moved.s2p --source 1=1 --source 2=1@90 --out v.csv").err

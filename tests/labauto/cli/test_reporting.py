@@ -53,7 +53,7 @@ def test_the_summary_says_what_the_uncertainty_covers(tmp_path, capsys):
     show_result(result, tmp_path)
     out, err = capsys.readouterr()
     assert err == "warning: [red]?]0;x?\n"
-    for words in ("typical 0.0010 (-60 dB)", "includes trace noise", "leaves out parts", "port 3", "dut.s3p"):
+    for words in ("± 0.0017 (-55 dB)", "Not included: parts", "port 3", "dut.s3p"):
         assert words in out
     assert "report.html" not in out  # there is none
     show_result(made_up(uncertainty=np.full((41, 3, 3), np.nan)), tmp_path)
@@ -66,4 +66,3 @@ def test_assumptions_are_shown(tmp_path):
     assert assumption in labauto("report", tmp_path).out
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert page.count(assumption) == 1
-    assert "None was found" not in page

@@ -368,7 +368,7 @@ class TestDeembed:
         fixture.comments = "Free signs: [4, 5]"
         assert labauto.deembed(measured, fixture).free_signs == []
         fixture.comments = "Free signs: [2]"
-        with pytest.raises(labauto.InputError, match="free signs between its outer ports"):
+        with pytest.raises(labauto.InputError, match="ambiguity between its outer ports"):
             labauto.deembed(measured, fixture)
 
     def test_an_estimate_with_free_signs_is_not_taken_for_a_measurement(self):
@@ -378,7 +378,7 @@ class TestDeembed:
         assert warned(result, "input-free-signs", file="measured", groups=[[3]]) and len(result.warnings) == 1
 
     def test_too_few_outer_ports(self):
-        with pytest.raises(labauto.InputError, match=r"2 outer port\(s\) cannot determine a device with 3"):
+        with pytest.raises(labauto.InputError, match=r"2 outer ports cannot determine a device with 3"):
             labauto.deembed(as_network(F, TRUTH), as_network(F, self.FIXTURE))
 
 

@@ -23,13 +23,16 @@ BY_STYLE = {
     "grid": [3, 1e9, 2e9],
     "connect": [["dut.1", "vna.1"]],
     "ports": [1, 2],
-    **dict.fromkeys(["list", "quoted", "either", "all", "clauses", "steps"], ("a", "b")),
+    "groups": [[2], [3, 4]],
+    **dict.fromkeys(["list", "quoted", "either", "all", "clauses", "steps", "relays"], ("a", "b")),
 }
 FILLERS = {"file": "x", "zero": ["S12"], "copies": [["S22", "S11"]]}
 FOR_FUNCTIONS = {
     "free-sign": {"ports": [2], "parts": ["box"], "faint": True, "longest_delay": 1e-9},
     "pair-misnamed": {"changes": [{"file": "x", "named": [1, 2], "fits": [2, 1]}], "rival": []},
     "pair-order-assumed": {"files": ["x"], "file": "x", "ports": [2, 1]},
+    "uncertainty-incomplete": {"sources": ["parts open, A@3"], "keys": ["the `uncertainty` of parts open, A@3"]},
+    "vna-grid-differs": {"start_mhz": 10, "stop_mhz": 99, "asked_start_mhz": 1, "asked_stop_mhz": 99, "off_mhz": 9},
     "fillers": FILLERS,
     "fillers-fitted": FILLERS,
     "sweep-copied": {"pairs": [["a", "a"], ["a", "b"]]},

@@ -138,4 +138,4 @@ def test_a_load_with_free_signs_is_not_trusted_in_silence():
     load.comments = "Free signs: [2]"
     embed(DEVICE, load, warn=heard.append)
     heard += voltages(DEVICE, {1: 1}, {(3, 4): load}).warnings
-    assert ["is an estimate with free signs ([2])" in text for text in heard] == [True, True]
+    assert ["is an estimate with a 180° ambiguity at port 2" in text for text in heard] == [True, True]

@@ -7,7 +7,7 @@ from labauto.core.fitting.uncertainty import CURVATURE
 from labauto.core.model import errors
 from labauto.files.grids import as_network
 from labauto.findings import Severity
-from labauto.messages import Worded, summary
+from labauto.messages import Worded, sources, summary
 from labauto.report import overview, page, plot_data
 from labauto.result import checks
 from support.results import made_up, mask
@@ -38,14 +38,26 @@ def test_many_stretches_are_counted_and_none_is_hidden():
 def test_one_spike_does_not_decide_what_to_improve():
     shares = {errors.NOISE: np.where(mask(41, *range(5)), 1.0, 1e-4), "part open": np.full(41, 1e-3)}
     result = made_up(budget_by_frequency=shares)
-    assert overview.improve_first(result).startswith("part open")
+    assert sources.advice("part open") in overview.improve_first(result)
     assert "1.5 GHz" in overview.ruling_sources(result)
-    assert overview.improve_first(made_up(budget_by_frequency=shares, flags={"unsolved": F > 0})) == ""
+
+
+@pytest.mark.parametrize(
+    ("changes", "code"),
+    [
+        ({"flags": {"unsolved": F > 0}}, "unsolved"),
+        ({"redundancy": 0, "suspect_steps": ["step-1"]}, "step-left-out"),
+        ({"budget": {errors.NOISE: 1e-3, errors.CALIBRATION: None}}, "uncertainty-incomplete"),
+    ],
+)
+def test_a_mistake_a_fault_or_a_missing_error_is_mended_before_the_budget(changes, code):
+    result = made_up(**changes)
+    assert [f.code for f in result.findings if f.cure and f.cure in overview.improve_first(result)] == [code]
 
 
 def test_every_source_has_advice():
     own = {errors.NOISE, errors.REPEATABILITY, errors.CALIBRATION, errors.DRIFT, CURVATURE}
-    assert set(summary.ADVICE) == own | {budget.MISFIT, budget.RIVALS, budget.CLOSED_FORM}
+    assert set(sources.ADVICE) == own | {budget.MISFIT, budget.RIVALS, budget.CLOSED_FORM}
 
 
 def test_each_flag_has_its_own_shade():

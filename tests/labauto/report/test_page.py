@@ -80,7 +80,7 @@ def test_reciprocity_is_called_assumed_unless_it_was_tested():
 
 def test_an_exact_fit_is_not_shown_as_evidence():
     page = render(made_up(redundancy=0))
-    assert "residuals can reveal nothing" in page
+    assert 'id="residuals"' not in page
     assert data_of(page)["residuals"] is None
 
 

@@ -66,13 +66,15 @@ def test_the_warnings_of_an_earlier_pass_are_said_at_once_and_outlive_a_resume(l
     with pytest.raises(KeyboardInterrupt):
         lab.run(out, passes=3, progress=lambda state: heard.append(state.warning or "") or interrupt(state))
     assert sum("In pass 2: Step 'short' disagrees" in warning for warning in heard) == 1
-    assert sum("no `states`" in warning for warning in heard) == 1
+    assert sum("has no data for relay" in warning for warning in heard) == 1
     assert "In pass 2: Step 'short' disagrees" in command("status", out).out
     result = labauto.resume(out)
     assert [(f.facts["code"], f.facts["passes"]) for f in warned(result, "in-passes")] == [("step-left-out", [2])]
     assert not warned(labauto.replay(out), "in-passes")
     assert labauto.read_result(out).warnings == result.warnings
-    assert any(warning.startswith("In passes 1, 2, 3: The bench gives no") for warning in labauto.status(out).warnings)
+    assert any(
+        warning.startswith("In passes 1, 2, 3: The bench file has no data") for warning in labauto.status(out).warnings
+    )
 
 
 def test_a_simulation_says_what_it_is_on_its_live_page_and_when_played_back(tmp_path):

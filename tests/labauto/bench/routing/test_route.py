@@ -302,7 +302,7 @@ def test_safe_positions():
             switched({}, {"dut.2": "vna.2"}),
             "dut.2 leads only to vna.2",
         ),
-        (steps(2, {"dut.1": "vna.1", "dut.2": "vna.2"}), bench(model="cmt-rvna"), "this cmt-rvna has 1 port(s)"),
+        (steps(2, {"dut.1": "vna.1", "dut.2": "vna.2"}), bench(model="cmt-rvna"), "this cmt-rvna has 1 port"),
         (steps(3, {f"dut.{p}": f"vna.{p}" for p in "123"}), bench(model="nanovna"), "uses 3 VNA ports"),
         (THREE_LOADS, bench(model="nanovna-v2"), "gives uncorrected data"),
         (

@@ -89,7 +89,7 @@ def test_that_sweep_stays_within_the_parts_data():
 @pytest.mark.parametrize(
     ("truth", "options", "message"),
     [
-        (device(3), {}, r"it has 3 port\(s\), but sequence.yaml, dut.ports says 2"),
+        (device(3), {}, r"it has 3 ports, but sequence.yaml, dut.ports says 2"),
         (device(2)[1:], {}, "do not cover the sweep"),
         (device(2), {"vna": "cmt-rvna"}, "they use 2 VNA ports, and a cmt-rvna has at most 1"),
         (device(2), {"vna": "nanovna_v2"}, "--vna: .*Did you mean 'nanovna-v2'"),

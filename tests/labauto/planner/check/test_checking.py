@@ -50,16 +50,16 @@ def test_the_report_shows_switches_hands_duration_and_advice(tmp_path):
     text = " ".join(done.out.split())
     assert done.status == 0
     assert "s2 dut.1: vna.1, dut.2: short switches: A = 2" in text and "by hand: Connect match to A.3" in text
-    assert "about 2.3 min for 6 sweep(s), of which 15 s by hand" in text
-    assert "polarity of port 2 is free" in text and "be sure of exposing" in text
-    assert "a typical passive device" in text and "1e-05 where none is stated" in text
+    assert "about 2.3 min for 6 sweeps, of which 15 s by hand" in text
+    assert "transmission between port 2 and" in text and "could pass unnoticed" in text
+    assert "a typical passive device" in text and "0.000010 where none is stated" in text
     assert "would help most" in text
 
 
 def test_an_undetermined_device_is_refused_with_what_is_missing(tmp_path):
     done = command("check", saved(one_port("open", "short"), tmp_path))
-    assert done.status == 2 and "not determined" in done.out and "a hidden port needs 3" in done.err
-    assert "a hidden port needs 3" in dry_run(one_port("open", "short")).refusal
+    assert done.status == 2 and "cannot determine" in done.out and "no VNA needs 3" in done.err
+    assert "no VNA needs 3" in dry_run(one_port("open", "short")).refusal
 
 
 def test_a_sound_sequence_gets_no_warning():

@@ -38,10 +38,10 @@ def test_the_command_writes_a_short_file_and_the_same_each_time(tmp_path):
     path = tmp_path / "new" / "plan.yaml"
     done = command(*flags, "--out", path)
     text = path.read_text(encoding="utf-8")
-    assert done.status == 0 and "6 sweep(s)" in done.out
+    assert done.status == 0 and "6 sweeps" in done.out
     assert text.count("\n  connect: {dut.1: vna.1, dut.2: vna.2, dut.3: ") == 6
     assert "  r49r9: {resistor: 49.9 ohm}\n" in text and "r4k7" not in text  # too near an open to be of use
-    assert "# Predicted uncertainty" in text and "# - The polarity of port 3 is free" in text
+    assert "# Predicted uncertainty" in text and "transmission between port 3 and" in text
 
     path.write_text("mine", encoding="utf-8")
     refused = command(*flags, "--out", path)
@@ -101,7 +101,7 @@ def test_one_vna_port_needs_a_circulator_or_a_known_direction(parts, tmp_path):
     request = {"ports": 2, "vna_ports": 1, "loads": "open,short,match", "sweeps": 6}
     with pytest.raises(InputError, match="three-port auxiliary circuit"):
         labauto.plan(jumpers=True, **request)
-    with pytest.raises(InputError, match="cannot tell S from its transpose"):
+    with pytest.raises(InputError, match="cannot tell Sij from Sji"):
         labauto.plan(kit=kit, **request)
     assert not labauto.plan(kit=kit, stronger="S21", **request).check.ambiguities
 
@@ -221,7 +221,7 @@ def test_a_logarithmic_guess_at_another_impedance_gives_its_sweep():
     [
         (("--loads", "open,shrot"), "--loads: 'shrot' is not a number. List open, short"),
         (("--loads", "open,-5"), "'-5' is negative"),
-        (("--loads", "open,short"), "a hidden port needs three"),
+        (("--loads", "open,short"), "no VNA needs three"),
         (("--loads", "absent.s1p"), "no such file"),
         (("--reach", "1,7"), "no port 7"),
         (("--reach", "3-1"), "no list of ports"),
@@ -255,7 +255,7 @@ def test_a_guess_may_fall_a_little_short_of_the_sweep():
 
 
 def test_a_guess_or_kit_that_does_not_fit_is_refused(parts, tmp_path):
-    with pytest.raises(InputError, match=r"amplifier.s2p: it has 2 port\(s\), and the device 3"):
+    with pytest.raises(InputError, match=r"amplifier.s2p: it has 2 ports, and the device 3"):
         labauto.plan(like=parts / "amplifier.s2p", **SMALL)
     with pytest.raises(InputError, match="no frequency in common"):
         labauto.plan(like=parts / "probe.s3p", kit={"tee": Part(file=str(parts / "splitter.s3p"))}, **SMALL)
