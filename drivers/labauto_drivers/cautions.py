@@ -48,6 +48,10 @@ TEXTS: dict[str, str | Callable[[Mapping[str, Any]], str]] = {
     "vna-unanswered": "The VNA does not answer {queries}, so a change there would go unnoticed.",
     "vna-no-read-back": "The VNA does not read its sweep back, so a change to it would go unnoticed.",
     "switch-unconfirmed": "{switch} does not answer {query}, so `settle` must cover the whole of a move.",
+    "switch-meter-connected": (
+        "{switch} puts its meter on the signal path through channel {channels}. Open that channel, and use it for "
+        "no throw."
+    ),
     "switch-warming-up": (
         "{switch} has not reached a stable temperature, so its loads may differ from its coefficients."
     ),

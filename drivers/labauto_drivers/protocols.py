@@ -27,6 +27,7 @@ class Connection:
     options: Mapping[str, Any] = field(default_factory=dict)
     trace: Trace | None = None
     tap: Tap | None = None
+    admit: Callable[["Identity"], None] | None = None  # hears a switch's identity before all else, and may raise
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,13 @@
 """A bench's entries as open drivers."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import combinations
 
 from labauto_drivers import registry
 from labauto_drivers.errors import BadEntry, Unsupported
-from labauto_drivers.protocols import Connection, RelayCodes, Switch, Trace, Vna, VnaTraits
+from labauto_drivers.protocols import Connection, Identity, RelayCodes, Switch, Trace, Vna, VnaTraits
 from labauto_drivers.switches import SWITCHES, check_switch
 from labauto_sequences import Bench, InputError
 from labauto_sequences.bench import VnaUnit
@@ -26,9 +27,12 @@ def open_vna(bench: Bench, *, trace: Trace | None = None) -> Vna:
     return registry.open_vna(bench.vna.model, connection_of(bench.vna, trace))
 
 
-def open_switch(bench: Bench, unit: str, *, trace: Trace | None = None) -> Switch:
+def open_switch(
+    bench: Bench, unit: str, *, trace: Trace | None = None, admit: Callable[[Identity], None] | None = None
+) -> Switch:
     entry = bench.switches[unit]
-    return registry.open_switch(entry.model, connection_of(entry, trace), relay_codes(entry), entry.settle)
+    connection = replace(connection_of(entry, trace), admit=admit)
+    return registry.open_switch(entry.model, connection, relay_codes(entry), entry.settle)
 
 
 def safe_positions(bench: Bench) -> dict[str, dict[str, str]]:

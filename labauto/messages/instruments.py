@@ -29,6 +29,10 @@ calibration-partial: The VNA's calibration is incomplete
 switch-unverified: A switch cannot be verified
     Switch {switch} cannot report its positions, so a missed command or a restart would put a sweep on the wrong throw
     unseen.
+librecal-thru-wrong: A LibreCAL's thru data is wrong
+    The factory's data for the thrus of LibreCAL {switch} is off by {picoseconds:+.0f} ps, so every phase through them
+    is wrong. Some units left the factory so.
+    > Update its factory coefficients with the maker's program, or store a set of your own.
 fault-retried: A fault
     Fault in {during}: {cause}. Retry {retry} of {retries}.
 making-safe: The bench may not be safe

@@ -247,25 +247,28 @@ class Instruments:
     def _open_switch(self, unit: str) -> Switch:
         if old := self._switches.pop(unit, None):
             old.close()
-        name = f"switch {unit}"
-        switch = open_switch(self._bench, unit, trace=partial(self._recorder.exchange, name))
-        self._switches[unit] = self._identified(name, self._bench.switches[unit].address, switch)
+        name, address = f"switch {unit}", self._bench.switches[unit].address
+        trace, admit = partial(self._recorder.exchange, name), partial(self._admit, name, address)
+        switch = open_switch(self._bench, unit, trace=trace, admit=admit)
+        self._switches[unit] = self._identified(name, address, switch)  # another package's driver need not ask
         return switch
 
     def _identified(self, name: str, address: str, device: Device) -> Device:
-        """A stranger at the address may be somebody else's, so it is asked its name and nothing more."""
         try:
-            identity = device.identify()
-            if change := swap(name, (self._expected.identities if self._expected else {}).get(name), identity):
-                self.changes[name] = change
-                raise Changed(f"another instrument answers ({change})")
-            if self._locks:
-                self._locks.claim_identity(address, identity)
+            self._admit(name, address, identity := device.identify())
         except BaseException:
             device.close()
             raise
         self._known[name] = identity
         return device
+
+    def _admit(self, name: str, address: str, identity: Identity) -> None:
+        """A stranger at the address may be somebody else's, so it is asked its name and nothing more."""
+        if change := swap(name, (self._expected.identities if self._expected else {}).get(name), identity):
+            self.changes[name] = change
+            raise Changed(f"another instrument answers ({change})")
+        if self._locks:
+            self._locks.claim_identity(address, identity)
 
     def make_safe(self) -> list[Finding]:
         """RF off, the safe positions, then the user's correction, reconnecting as needed. Returns what was not done.

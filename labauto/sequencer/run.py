@@ -140,10 +140,8 @@ def acquire(series: Series, job: Job, lender: Setup | None, operator: Operator |
                 f"{spent}\nNothing was measured. Check that each instrument is on and connected, that no other "
                 f"program holds it, and its address in {job.bench.bench.origin.name or 'the bench'}."
             ) from None
-        if (
-            not job.survey
-            and (bench := instruments.with_switches(partial(with_coefficients, job.bench))) is not job.bench
-        ):
+        read = partial(with_coefficients, job.bench, (*job.calibration, *job.steps))
+        if not job.survey and (bench := instruments.with_switches(read)) is not job.bench:
             routing = route(job.inputs, bench)
             job = replace(job, bench=bench, as_built=routing.as_built, standards=routing.standards or job.standards)
         setup = checked_setup(job, setup, lender)

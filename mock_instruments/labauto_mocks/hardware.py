@@ -64,7 +64,8 @@ class Hardware:
         self.cache = Cache()
         self._states = states  # by path
         self._librecal = {r: u for u in bench.switches.values() if u.model == LIBRECAL for r in u.relays}
-        self._coefficients = librecal_coefficients() if self._librecal else {}
+        self.coefficients = librecal_coefficients() if self._librecal else {}
+        """The true standards of every LibreCAL."""
         self._wires: dict[str, str] = {}
         self._changes: dict[str, str | None] = {}  # by the operator
         for a, b in bench.wiring.items():
@@ -171,7 +172,7 @@ class Hardware:
             terminals, key = [f"{ports[p]}.com" for p in pair], f"P{''.join(pair)}_THROUGH"
         else:
             return Block([f"{name}.com"], np.full((len(frequency), 1, 1), 0.7 + 0j))
-        own, s = self._coefficients[key]
+        own, s = self.coefficients[key]
         network = rf.Network(frequency=rf.Frequency.from_f(own, unit="Hz"), s=s)
         return Block(terminals, self._true(f"{terminals[0]}.{key}", _MEASURED, network, frequency))
 

@@ -116,16 +116,21 @@ def stand_in(ports: int, frequency: Real, rng: np.random.Generator) -> Complex:
     return (mixing * modes[:, None, :]) @ mixing.T
 
 
-def librecal_coefficients() -> dict[str, tuple[Real, Complex]]:
-    """What a LibreCAL holds: standards behind lossy solid-state switches, to the six decimals that it stores."""
+def librecal_coefficients(thru_error: float = 0.0) -> dict[str, tuple[Real, Complex]]:
+    """What a LibreCAL holds: standards behind lossy solid-state switches, to the six decimals that it stores.
+
+    Its thru from port 1 to 2 takes 498 ps. Some units left the factory with a `thru_error` in all of them, in seconds.
+    """
     frequency = np.r_[9e3, np.arange(1, 601) * 1e7]
     loss = 10 ** (-(0.8 + 1.2 * frequency / 6e9) / 20)
     ways = {port: loss * np.exp(-2j * np.pi * frequency * (0.20 + 0.01 * port) * 1e-9) for port in range(1, 5)}
+    between = np.exp(-2j * np.pi * frequency * (68e-12 + thru_error))
     values: dict[str, Complex] = {}
     for port, way in ways.items():
         for name, reflection in (("OPEN", 0.95), ("SHORT", -0.9), ("LOAD", 0.03 * port)):
             values[f"P{port}_{name}"] = (0.03 * way + reflection * way**2)[:, None, None]
         for other in range(port + 1, 5):
-            entries = [0.03 * way, way * ways[other], way * ways[other], 0.03 * ways[other]]
+            through = way * between * ways[other]
+            entries = [0.03 * way, through, through, 0.03 * ways[other]]
             values[f"P{port}{other}_THROUGH"] = np.stack(entries, axis=-1).reshape(-1, 2, 2)
     return {name: (frequency, s.round(6)) for name, s in values.items()}

@@ -3,6 +3,7 @@
 import contextlib
 import sys
 from dataclasses import dataclass, field
+from random import Random
 
 import pytest
 
@@ -82,7 +83,7 @@ def arguments(unit, **changes):
 class Rig(contextlib.ExitStack):
     """Serves an entry, or the one of that name, until the `with` block ends."""
 
-    def __init__(self, entry, faults=None, coefficients=None, **box):
+    def __init__(self, entry, faults=None, coefficients=None, used=None, **box):
         super().__init__()
         self.unit = SwitchUnit.model_validate(ENTRIES[entry] if isinstance(entry, str) else entry)
         self.world = Relays()
@@ -91,10 +92,12 @@ class Rig(contextlib.ExitStack):
         if self.unit.address.startswith("hid:"):
             self.device = MiniCircuitsBox(self.unit, self.world, self.faults, **box)
             self.address = self.unit.address
+            if used is not None:
+                self.device.use(Random(used))
             patch = self.enter_context(pytest.MonkeyPatch.context())
             patch.setitem(sys.modules, "hid", UsbBus([self.device], self.faults))
         else:
-            self.server = serve_switch(self.unit, self.world, faults=self.faults, coefficients=coefficients)
+            self.server = serve_switch(self.unit, self.world, faults=self.faults, coefficients=coefficients, used=used)
             self.enter_context(self.server)
             self.device, self.address = self.server.device, self.server.address
         self.contacts = self.device.contacts

@@ -5,7 +5,9 @@ from functools import partial
 
 from ..protocols import Connection, RelayCodes, Switch
 from . import channel_lists
-from .channel_lists import DIALECTS, ChannelListUnit, S46Unit
+from .channel_lists import DIALECTS
+from .keithley import S46Unit, Unit2700
+from .keysight import KeysightUnit
 from .librecal import LibreCal, LibreCalUnit
 from .minicircuits import MECHANICAL, SOLID_STATE, MiniCircuitsUnit, identify_switch
 from .moves import RelaySwitch, Unit
@@ -15,8 +17,9 @@ from .template import TemplateUnit
 __all__ = ["SWITCHES", "check_switch", "identify_switch", "recognise_switch"]
 
 _UNITS: dict[str, type[Unit]] = {
-    **dict.fromkeys(DIALECTS, ChannelListUnit),
+    **dict.fromkeys(DIALECTS, KeysightUnit),
     "keithley-s46": S46Unit,
+    "keithley-2700": Unit2700,
     MECHANICAL: MiniCircuitsUnit,
     SOLID_STATE: MiniCircuitsUnit,
     "numato": NumatoUnit,
@@ -28,7 +31,7 @@ _UNITS: dict[str, type[Unit]] = {
 
 def _open(model: str, connection: Connection, relays: Mapping[str, RelayCodes], settle: float | None) -> Switch:
     switch = LibreCal if model == "librecal" else RelaySwitch
-    return switch(_UNITS[model](model, connection, relays), settle)
+    return switch(_UNITS[model](model, connection, relays), settle, connection.admit)
 
 
 SWITCHES: Mapping[str, Callable[[Connection, Mapping[str, RelayCodes], float | None], Switch]] = {

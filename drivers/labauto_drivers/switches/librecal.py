@@ -23,6 +23,7 @@ _PORTS = "1234"
 _STANDARDS = {"open": "OPEN", "short": "SHORT", "match": "LOAD", "none": "NONE"}
 _STANDARDS |= {f"through{port}": f"THROUGH {port}" for port in _PORTS}
 _SECONDS_A_POINT = 0.02  # allowed for reading its flash
+_THRU_DELAY, _THRU_TOLERANCE = 498e-12, 17e-12  # from port 1 to 2, at 1, 2 and 3 GHz
 
 
 class LibreCalUnit(Unit):
@@ -49,9 +50,9 @@ class LibreCalUnit(Unit):
         link.query("*IDN?")  # its answer is ERROR if an earlier program left half a command
         link.discard(0.02)
         reply = twice(link, lambda: self.ask("*IDN?"))
-        if found := re.fullmatch(r"LibreCAL,LibreCAL,(\w*),(.*)", reply):
+        if found := re.fullmatch(r"LibreCAL,LibreCAL,([^,]*),(.*)", reply):
             return Identity("LibreCAL", "LibreCAL", found[1], found[2])
-        if found := re.fullmatch(r"LibreCAL_(\w*)", reply):  # early firmware
+        if found := re.fullmatch(r"LibreCAL_(\S*)", reply):  # early firmware
             return Identity("LibreCAL", "LibreCAL", found[1], twice(link, lambda: self.ask(":FIRMWARE?")))
         raise Unsupported(f"{link.name} says that it is {reply[:80]!r}, which is no LibreCAL. Check the address.")
 
@@ -118,6 +119,18 @@ class LibreCal(RelaySwitch):
         sizes |= {f"P{low}{high}_THROUGH": 2 for low, high in itertools.combinations(ports, 2)}
         found = {name: self._standard(f"{unit.coefficient_set} {name}", size) for name, size in sizes.items()}
         return {name: data for name, data in found.items() if data}
+
+    def thru_delay_error(self) -> float:
+        """Seconds by which the factory's thrus are too long, if they fail the maker's own check. Otherwise 0."""
+        if self._unit.coefficient_set != "FACTORY" or not (thru := self._standard("FACTORY P12_THROUGH", 2)):
+            return 0.0
+        frequency, s = thru
+        checked = (frequency > 0.99e9) & (frequency < 3.01e9)
+        omega = 2 * np.pi * frequency[checked]
+        errors = -np.angle(s[checked, 1, 0] * np.exp(1j * omega * _THRU_DELAY)) / omega
+        at_gigahertz = [np.abs(frequency[checked] - f).argmin() for f in (1e9, 2e9, 3e9)] if checked.any() else []
+        worst = float(max(errors[at_gigahertz], key=abs, default=0.0))
+        return worst if abs(worst) > _THRU_TOLERANCE else 0.0
 
     def _standard(self, name: str, size: int) -> tuple[NDArray[np.float64], NDArray[np.complex128]] | None:
         link = self._unit.link

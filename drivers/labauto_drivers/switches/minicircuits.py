@@ -16,6 +16,7 @@ from .moves import Unit
 MECHANICAL = "minicircuits"
 SOLID_STATE = "minicircuits-solid-state"
 _LETTERS = "ABCDEFGH"
+_NO_SUPPLY = "its relays have no 24 V supply, so they are at rest whatever it reports. Check that supply"
 _ONE_HOT = {0: 0, 1: 1, 2: 2, 4: 3, 8: 4}
 
 
@@ -32,7 +33,9 @@ class RelayBox:
     def of(cls, name: str) -> "RelayBox | None":
         if not (found := re.match(r"(\w+)-([1-8]?)(SP(D|\d{1,2})T)-", name)):
             return None
-        model = MECHANICAL if found[1] in ("RC", "ZTRC") or re.search(r"T-A\d\d$", name) else SOLID_STATE
+        # The maker writes SPDT for a relay and SP2T for a solid-state switch. The USB series has both kinds.
+        by_series = found[1] in ("RC", "ZTRC") or re.match(r"USB-\w+-A\d\d(?!\d)", name)
+        model = MECHANICAL if found[4] == "D" or (by_series and found[4] != "2") else SOLID_STATE
         return cls(model, int(found[2] or 1), found[3], 2 if found[4] == "D" else int(found[4]))
 
     @property
@@ -53,8 +56,12 @@ class MiniCircuitsUnit(Unit):
         return selector_relays(relays, _letter, read_port)
 
     def connect(self) -> Identity:
-        self.link = link = open_link(self._connection, self._model, self._target)
-        identity = identify(link)
+        self.link = self._link = open_link(self._connection, self._model, self._target)
+        self._identity = identify(self._link)
+        return self._identity
+
+    def examine(self) -> None:
+        link, identity = self._link, self._identity
         box = f"{link.name} is model {identity.model}"
         if not (layout := RelayBox.of(identity.model)):
             raise Unsupported(f"{box}, whose switches labauto does not know. Try the model 'template'.")
@@ -66,9 +73,15 @@ class MiniCircuitsUnit(Unit):
             if lacking := {int(code) for code in relay.codes} - set(layout.ports):
                 raise Unsupported(f"{box}, which has no port {max(lacking)}. Check the throws of relay '{name}'.")
         self._box = _Box(link, layout, identity.model)
-        return identity
+        takes_text = not isinstance(link, HidLink) or identity.firmware >= "E3"
+        supply = twice(link, lambda: ask(link, "PWR?")) if self._model == MECHANICAL and takes_text else ""
+        if supply == "0" and twice(link, lambda: ask(link, "UNKNOWN?")) != "0":  # or 0 is how it says "what?"
+            raise link.fault(_NO_SUPPLY)
+        self._tells_supply = supply == "1"
 
     def read(self) -> dict[str, Codes]:
+        if self._tells_supply and (supply := ask(self._link, "PWR?")) != "1":
+            raise self.link.fault(_NO_SUPPLY if supply == "0" else f"the reply {supply[:80]!r} is neither 0 nor 1")
         ports = self._box.read([_LETTERS.index(relay.id) for relay in self.relays.values()])
         return {name: frozenset([str(port)]) for name, port in zip(self.relays, ports, strict=True)}
 
@@ -130,10 +143,12 @@ class _Box:
         return int(reply)
 
     def _order(self, command: str, report: list[int] | None) -> None:
-        """Signs of success differ from model to model, so the read-back has the last word."""
+        """In a USB report the sign of success differs from model to model, so there the read-back decides."""
         if self._usb and report:
             self._usb.exchange(bytes(report), command)
-        elif not re.fullmatch(r"[1-9]\d?", reply := ask(self._link, command)):
+        elif (reply := ask(self._link, command)) == "2" and self._layout.model == MECHANICAL:
+            raise self._link.fault(_NO_SUPPLY)
+        elif reply != "1":
             raise self._link.fault(f"the unit answers {reply[:80]!r}, so the command failed")
 
 

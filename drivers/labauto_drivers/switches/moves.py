@@ -2,7 +2,7 @@
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 
 from ..errors import Fault, Unsupported, suggest
 from ..protocols import Connection, Identity, RelayCodes
@@ -18,6 +18,8 @@ class Unit(ABC):
     settle = 0.02
     breaks_by_itself = False
     """Its relays leave one state as they enter the next, so it needs no `release`."""
+    latching: Collection[str] = ()
+    """The relays that are read by their contacts, and may stay on a throw with no drive until another is driven."""
 
     def __init__(self, model: str, connection: Connection, relays: Mapping[str, RelayCodes]) -> None:
         self._model = model
@@ -29,11 +31,19 @@ class Unit(ABC):
         """Read the options and the relays, or raise `BadEntry`."""
 
     @abstractmethod
-    def connect(self) -> Identity: ...
+    def connect(self) -> Identity:
+        """Ask who it is and nothing more, for it may be somebody else's."""
+
+    def examine(self) -> None:  # noqa: B027
+        """Ask all that the unit can tell of itself, and refuse an entry that does not fit it. Nothing moves."""
 
     @abstractmethod
     def read(self) -> dict[str, Codes] | None:
         """Every relay's codes as the unit reports them, or None if it cannot."""
+
+    def to_release(self, stale: Codes) -> Codes:
+        """Those that do not end by themselves as another is engaged."""
+        return frozenset() if self.breaks_by_itself else stale
 
     def release(self, codes: Mapping[str, Codes]) -> None:
         raise NotImplementedError
@@ -48,11 +58,14 @@ class Unit(ABC):
 class RelaySwitch:
     """A `Switch` made of a `Unit`. A remembered position never excuses a command: the unit may have restarted."""
 
-    def __init__(self, unit: Unit, settle: float | None) -> None:
+    def __init__(self, unit: Unit, settle: float | None, admit: Callable[[Identity], None] | None) -> None:
         self._unit = unit
         self._settle = unit.settle if settle is None else settle
         try:
             self._identity = unit.connect()
+            if admit:
+                admit(self._identity)
+            unit.examine()
         except BaseException:
             if hasattr(unit, "link"):
                 self.close()
@@ -78,14 +91,18 @@ class RelaySwitch:
                 self._confirm(state)
             stale = {name: state[name] - codes for name, codes in wanted.items()}
             missing = {name: codes - state[name] for name, codes in wanted.items()}
-        stale = {} if self._unit.breaks_by_itself else {name: codes for name, codes in stale.items() if codes}
+            for name in wanted.keys() & self._unit.latching:
+                if state[name] != wanted[name]:  # which of its lines are driven is not known
+                    stale[name] = self._unit.relays[name].codes - wanted[name]
+        stale = {name: held for name, codes in stale.items() if (held := self._unit.to_release(codes))}
         missing = {name: codes for name, codes in missing.items() if codes}
 
         if stale:
             self._unit.release(stale)
             self._wait()
             if state is not None:  # closing a second throw beside a stuck one can damage a relay
-                state = self._confirm({name: state[name] - codes for name, codes in stale.items()})
+                opened = (name for name in stale if name not in self._unit.latching)
+                state = self._confirm({name: state[name] - stale[name] for name in opened})
         if missing:
             self._unit.engage(missing)
             self._wait()

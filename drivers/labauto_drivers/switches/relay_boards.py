@@ -64,9 +64,11 @@ class LcusUnit(Unit):
     def connect(self) -> Identity:
         self.link = SerialLink(self._connection, self._model, baudrate=9600)
         self.link.discard()
+        return Identity("LCUS", "USB relay board")
+
+    def examine(self) -> None:
         if self._reads_back:
             self._learn_status()
-        return Identity("LCUS", "USB relay board")
 
     def read(self) -> dict[str, Codes] | None:
         if not self._reads_back:

@@ -20,6 +20,7 @@ _NEEDS = {"reply": ("read",), "closed": ("read", "release"), "open": ("read", "r
 _RANGES = {"baud": (50, 12_000_000), "startup": (0, 60)}
 _LINE_ENDS = {"lf": "\n", "cr": "\r", "crlf": "\r\n"}
 _FIELD = re.compile(r'\{([^{}"\s]*)\}')  # other braces are plain text, as in JSON
+_STARTUP = 3.0  # seconds; an Arduino takes 0.8 to 3
 _WORD = r"[A-Za-z0-9_.+-]{1,32}"
 
 
@@ -27,10 +28,14 @@ class TemplateUnit(Unit):
     """With `release`, each code is a channel that opens and closes. Without, it is a state of its relay."""
 
     def _check(self, relays: Mapping[str, RelayCodes]) -> Mapping[str, Relay]:
-        startup = 3.0 if self._connection.options.get("banner") else 0.0
-        options = read_options(
-            self._model, self._connection.options, dict.fromkeys(_TEXTS) | {"baud": 9600, "startup": startup}
-        )
+        address, stated = self._connection.address, self._connection.options
+        self._visa = "::" in address and "://" not in address.partition("::")[0]
+        self._on_serial_line = not self._visa or address.upper().startswith("ASRL")
+        # A board that takes no question cannot show that it has started, and would lose its first commands.
+        mute = not (stated.get("identify") or stated.get("read"))
+        may_reset = self._on_serial_line and not address.lower().startswith("socket://")
+        startup = _STARTUP if stated.get("banner") or (mute and may_reset) else 0.0
+        options = read_options(self._model, stated, dict.fromkeys(_TEXTS) | {"baud": 9600, "startup": startup})
         given = {name: text for name in _TEXTS if (text := text_option(options, name))}
         self._text = {"reply": "{code}", "closed": "1", "open": "0", "line_end": "lf"} | given
         _check_texts(given, self._text)
@@ -38,7 +43,6 @@ class TemplateUnit(Unit):
             if not low <= options[name] <= high:
                 raise BadEntry(f"option '{name}' must be a number from {low} to {high}.", "options", name)
         self._baud, self._startup = options["baud"], options["startup"]
-        self._visa = "::" in self._connection.address and "://" not in self._connection.address.partition("::")[0]
         if self._visa and "baud" in self._connection.options:
             raise BadEntry("baud needs a serial port as the address, such as COM3.", "options", "baud")
         self.breaks_by_itself = "release" not in given
@@ -69,7 +73,7 @@ class TemplateUnit(Unit):
             self.link = SerialLink(self._connection, self._model, terminator=end, baudrate=self._baud)
         self._await_start()
         if query := self._text.get("identify"):
-            return parse_identity(twice(self.link, lambda: self.link.query(query)))
+            return parse_identity(twice(self.link, lambda: self._query(query)))
         return Identity("", self._model)
 
     def _await_start(self) -> None:
@@ -79,6 +83,26 @@ class TemplateUnit(Unit):
         heard = self.link.discard()
         while time.monotonic() < deadline and not (banner and banner in heard):
             heard += self.link.discard(0.05)
+        self._may_be_starting = self._on_serial_line and not heard
+
+    def _query(self, question: str) -> str:
+        """The first question may be lost on a board that is starting. Opening its port anew would only restart it."""
+        if self._may_be_starting:
+            self.link.write(question)
+            self.link.reply_begins(self.link.timeout)
+            self.link.discard(0.05)
+        self.link.write(question)
+        return self._reply()
+
+    def _reply(self) -> str:
+        if self._may_be_starting and not self.link.reply_begins(self.link.timeout):
+            raise self.link.fault(
+                f"no reply within {self.link.timeout:.3g} s. If the board resets when its port opens, as an Arduino "
+                "does, set the option `startup` to the seconds that it takes to start. Otherwise check `baud`, "
+                "`line_end` and the command"
+            )
+        self._may_be_starting = False
+        return self.link.read_line()
 
     def read(self) -> dict[str, Codes] | None:
         if "read" not in self._text:
@@ -95,7 +119,7 @@ class TemplateUnit(Unit):
         self._send("select", codes)
 
     def _state(self, relay: Relay) -> Codes:
-        reply = self.link.query(self._fill("read", relay.id))
+        reply = self._query(self._fill("read", relay.id))
         before, after = (part.replace("{id}", relay.id) for part in self._text["reply"].strip().split("{code}"))
         if not (found := re.fullmatch(f"{re.escape(before)}({_WORD}){re.escape(after)}", reply)):
             raise self.link.fault(f"the reply {reply[:80]!r} does not fit {self._text['reply']!r}")
@@ -105,7 +129,7 @@ class TemplateUnit(Unit):
         closed, opened = self._text["closed"], self._text["open"]
         found = set()
         for code in sorted(relay.codes):
-            reply = self.link.query(self._fill("read", relay.id, code))
+            reply = self._query(self._fill("read", relay.id, code))
             if reply == closed:
                 found.add(code)
             elif reply != opened:
@@ -119,7 +143,7 @@ class TemplateUnit(Unit):
                 self.link.write(self._fill(key, relay.id, code))
                 if "acknowledge" in self._text:
                     expected = self._fill("acknowledge", relay.id, code).strip()
-                    if (reply := self.link.read_line()) != expected:
+                    if (reply := self._reply()) != expected:
                         raise self.link.fault(f"the reply is {reply[:80]!r}, not {expected!r}")
 
     def _fill(self, key: str, relay_id: str, code: str = "") -> str:

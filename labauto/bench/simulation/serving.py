@@ -32,6 +32,7 @@ from ...files.grids import as_network, resample, same_grid
 from ...inputs import BenchInputs, Inputs
 from ..routing.route import route
 from ..wiring.graph import WiringGraph
+from ..wiring.librecal import standards
 from .flaws import bench_flaws
 from .switch_matrix import automatic_bench
 from .truth import Source, settle_truth
@@ -146,6 +147,9 @@ def build_world(
     states = {path: _as_estimated(Part(file=path), bench.networks[path], sequence)[1] for path in paths}
     flaws = bench_flaws(inputs, entries, simulation.seed, automatic=simulation.automatic)
     hardware = Hardware(entries, parts, networks, states, sequence.reference_impedance, flaws)
+    for standard in standards(entries):  # a resumed run keeps the LibreCAL that it began with
+        if (stored := bench.networks.get(standard.key)) is not None:
+            hardware.coefficients[standard.coefficient] = stored.f, stored.s
     ports = entries.vna.ports or max([_highest_vna_port(inputs), *WiringGraph(bench).ports_of("vna")])
     ports = max(ports, 2) if vna_traits(entries.vna.model).one_path else ports
     noise = _noise(inputs, bench, simulation, ports)

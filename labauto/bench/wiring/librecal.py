@@ -1,6 +1,6 @@
 """A LibreCAL as a load matrix: the standards behind its ports, and their stored coefficients."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import combinations
 from typing import Any, NamedTuple
 
@@ -10,8 +10,11 @@ from labauto_sequences.pins import Terminal, both_ways, parse_wires
 from labauto_sequences.switch_units import LIBRECAL
 
 from ...files.grids import as_network
+from ...findings import Finding, Severity
 from ...inputs import BenchInputs
 from ...messages import word
+from .measured import sections
+from .steps import RoutedStep
 
 _REFLECTS = {"open": "OPEN", "short": "SHORT", "match": "LOAD"}
 
@@ -44,7 +47,7 @@ def standards(bench: Bench) -> Iterator[StoredStandard]:
                 yield StoredStandard(unit, f"P{low}{high}_THROUGH", ends)
 
 
-def with_coefficients(bench: BenchInputs, switches: Mapping[str, Switch]) -> BenchInputs:
+def with_coefficients(bench: BenchInputs, steps: Iterable[RoutedStep], switches: Mapping[str, Switch]) -> BenchInputs:
     """The bench with each LibreCAL's stored coefficients among its networks; itself if it lacks none."""
     lacking = [standard for standard in standards(bench.bench) if standard.key not in bench.networks]
     if not lacking:
@@ -60,4 +63,20 @@ def with_coefficients(bench: BenchInputs, switches: Mapping[str, Switch]) -> Ben
             )
         networks[standard.key] = as_network(*stored[standard.unit][standard.coefficient])
     warnings = [word(warning) for unit in sorted(stored) for warning in drivers[unit].warnings()]
-    return BenchInputs(bench.bench, networks, (*bench.warnings, *warnings))
+    thrus = [
+        Finding("librecal-thru-wrong", Severity.DOUBTFUL, {"switch": unit, "picoseconds": round(error * 1e12, 1)})
+        for unit in sorted(_using_stored_thrus(bench.bench, steps) & stored.keys())
+        if (error := drivers[unit].thru_delay_error())
+    ]
+    return BenchInputs(bench.bench, networks, (*bench.warnings, *warnings, *thrus))
+
+
+def _using_stored_thrus(bench: Bench, steps: Iterable[RoutedStep]) -> set[str]:
+    characterised = {name for section in sections(bench) for name in section.holds}
+    return {
+        unit
+        for step in steps
+        for unit, positions in step.positions.items()
+        for relay, throw in positions.items()
+        if throw.startswith("through") and relay not in characterised
+    }

@@ -1,6 +1,8 @@
 """Simulated switches and load matrices. Each speaks its wire protocol, and moves relays on the simulated bench."""
 
 import os
+from collections.abc import Callable
+from random import Random
 
 from labauto_sequences.errors import InputError, suggest
 from labauto_sequences.switch_units import SwitchUnit
@@ -8,7 +10,9 @@ from labauto_sequences.switch_units import SwitchUnit
 from ..faults import FaultPlan
 from ..protocols import World
 from ..servers import SERIAL_URL, VISA_SOCKET, Server
-from .channel_lists import IDENTITIES, ChannelListDevice
+from .channel_lists import ChannelListDevice
+from .keithley import Device2700, DeviceS46
+from .keysight import Device11713, Device34980A
 from .librecal import Coefficients, LibreCalDevice
 from .minicircuits import MiniCircuitsBox
 from .minicircuits_ports import HttpPort, TelnetPort
@@ -18,7 +22,18 @@ from .template import TemplateDevice
 __all__ = ["MODELS", "serve_switch"]
 
 _BOXES = ("minicircuits", "minicircuits-solid-state")
-MODELS = (*IDENTITIES, *_BOXES, "numato", "lcus", "librecal", "template")
+_Twin = ChannelListDevice | MiniCircuitsBox | LibreCalDevice | NumatoDevice | LcusDevice | TemplateDevice
+_DEVICES: dict[str, Callable[[SwitchUnit, World, FaultPlan], _Twin]] = {
+    "scpi": ChannelListDevice,
+    "keysight-11713": Device11713,
+    "keysight-34980a": Device34980A,
+    "keithley-s46": DeviceS46,
+    "keithley-2700": Device2700,
+    "numato": NumatoDevice,
+    "lcus": LcusDevice,
+    "template": TemplateDevice,
+}
+MODELS = (*_DEVICES, *_BOXES, "librecal")
 
 
 def serve_switch(
@@ -28,24 +43,32 @@ def serve_switch(
     faults: FaultPlan | None = None,
     port: int = 0,
     coefficients: Coefficients | None = None,
+    used: int | None = None,
 ) -> Server:
-    """Serve the unit on loopback. Its own address only chooses the transport; USB HID is served as Telnet."""
+    """Serve the unit on loopback. Its own address only chooses the transport; USB HID is served as Telnet.
+
+    With a seed as `used`, it starts as somebody else left it, and not as at power-on.
+    """
     faults = faults or FaultPlan()
-    if unit.model in IDENTITIES:
-        return Server(ChannelListDevice(unit, world, faults), VISA_SOCKET, port=port, faults=faults)
+    device: _Twin
     if unit.model in _BOXES:
-        return _serve_box(unit, MiniCircuitsBox(unit, world, faults), faults, port)
-    if unit.model == "numato":
-        return Server(NumatoDevice(unit, world, faults), SERIAL_URL, port=port, faults=faults)
-    if unit.model == "lcus":
-        return Server(LcusDevice(unit, world, faults), SERIAL_URL, port=port, faults=faults)
-    if unit.model == "librecal":
-        return Server(LibreCalDevice(unit, world, faults, coefficients), SERIAL_URL, port=port, faults=faults)
-    if unit.model == "template":
-        board = TemplateDevice(unit, world, faults)
+        device = MiniCircuitsBox(unit, world, faults)
+    elif unit.model == "librecal":
+        device = LibreCalDevice(unit, world, faults, coefficients)
+    elif unit.model in _DEVICES:
+        device = _DEVICES[unit.model](unit, world, faults)
+    else:
+        raise InputError(f"There is no simulated switch for the model '{unit.model}'. {suggest(unit.model, MODELS)}")
+    if used is not None:
+        device.use(Random(used))
+    if isinstance(device, MiniCircuitsBox):
+        return _serve_box(unit, device, faults, port)
+    if isinstance(device, TemplateDevice):
         address = VISA_SOCKET if "::" in unit.address and "baud" not in unit.options else SERIAL_URL
-        return Server(board, address, port=port, faults=faults, greet=board.greet)
-    raise InputError(f"There is no simulated switch for the model '{unit.model}'. {suggest(unit.model, MODELS)}")
+        return Server(device, address, port=port, faults=faults, greet=device.greet)
+    return Server(
+        device, VISA_SOCKET if isinstance(device, ChannelListDevice) else SERIAL_URL, port=port, faults=faults
+    )
 
 
 def _serve_box(unit: SwitchUnit, box: MiniCircuitsBox, faults: FaultPlan, port: int) -> Server:

@@ -1,7 +1,8 @@
-"""Simulated units that take SCPI channel lists."""
+"""A simulated unit that takes SCPI channel lists, and what the makers' models have in common."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Hashable
+from random import Random
 
 from labauto_sequences.switch_units import SwitchUnit
 
@@ -10,63 +11,48 @@ from ..protocols import World
 from ..scpi import Call, Handler, Scpi, ScpiError
 from .contacts import Contacts, flag, numbered
 
-IDENTITIES = {
-    "scpi": "labauto,Simulated switch,SIM0001,1.0",
-    "keysight-11713": "Agilent Technologies,11713C,SIM0001,A.00.04",
-    "keysight-34980a": "Agilent Technologies,34980A,SIM0001,2.51-2.43-2.07-1.05",
-    "keithley-s46": "KEITHLEY INSTRUMENTS INC.,MODEL SYSTEM 46, SIM0001, A03  ",
-    "keithley-2700": "KEITHLEY INSTRUMENTS INC.,MODEL 2700,SIM0001,B09  /A02",
-}
-_S46_RELAYS = [range(first, first + 6) for first in (1, 7, 13, 19)] + [range(n, n + 1) for n in range(25, 33)]
-
 
 class ChannelListDevice(Scpi):
-    """Fitted with the relays or modules that the unit's entry uses, and no others."""
+    """Fitted with the relays that the unit's entry uses, and no others."""
+
+    identity = "labauto,Simulated switch,SIM0001,1.0"
+    no_error = '+0,"No error"'
 
     def __init__(self, unit: SwitchUnit, world: World, faults: FaultPlan) -> None:
-        wiring = numbered(unit.relays)
-        self.contacts = Contacts(wiring, world, faults)
-        self._model = unit.model
-        used = {int(code) for relay in unit.relays.values() for codes in relay.throws.values() for code in codes}
-        self._fitted = _fitted(unit.model, used)
+        self.contacts = Contacts(numbered(unit.relays), world, faults)
+        self._relays = [{int(c) for codes in relay.throws.values() for c in codes} for relay in unit.relays.values()]
+        self._used: set[int] = set().union(*self._relays)
         self._sensed = flag(unit, "read_back", True)
-        own = [frozenset().union(*throws.values()) for throws in wiring.values()]
-        self._self_breaking = own if flag(unit, "self_breaking") else []
-        # In a 34980A such relays refuse OPEN. On a 34945A, unlike an RF multiplexer, only verified ones report.
-        self._refuses_open = bool(self._self_breaking) and unit.model == "keysight-34980a"
-        self._pulsed = self._refuses_open and (flag(unit, "verify") or not self._sensed)
-        self._verified: set[int] = set()
-        no_error = '0,"No error"' if unit.model.startswith("keithley") else '+0,"No error"'
-        super().__init__(IDENTITIES[unit.model], self._commands(), restart=self._reset, no_error=no_error)
+        self._self_breaking = flag(unit, "self_breaking")
+        self._fit(unit)
+        commands: dict[str, Handler] = {"*IDN?": lambda _: self.identity}
+        super().__init__("", commands | self._commands(), restart=self._reset, no_error=self.no_error)
+
+    def use(self, random: Random) -> None:
+        self.contacts.scatter(random)
+        for _ in range(random.randrange(4)):
+            self.report(ScpiError(random.choice([-113, -221, -222])))
+
+    def setup(self) -> dict[str, object]:
+        """All that a command can change, but for the relays and the error queue."""
+        return {}
+
+    def _fit(self, unit: SwitchUnit) -> None:
+        """Choose the hardware and the settings that suit the entry."""
+
+    def _fitted(self) -> Collection[int]:
+        return self._used
 
     def _commands(self) -> dict[str, Handler]:
-        if self._model == "keithley-s46":
-            throws = ",".join(str(len(relay) * (relay[0] in self._fitted)) for relay in _S46_RELAYS)
-            return {
-                "[ROUTe]:CLOSe": self._close,
-                "[ROUTe]:OPEN": self._open,
-                "[ROUTe]:CLOSe?": self._closed_list,
-                "[ROUTe]:CONFigure:CPOLe?": lambda _: throws,
-            }
-        open_all: dict[str, Handler] = {"ROUTe:OPEN:ALL": lambda _: self.contacts.operate(opening=self._fitted)}
-        if self._model == "keithley-2700":
-            return open_all | {
-                "ROUTe:MULTiple:CLOSe": self._close,
-                "ROUTe:MULTiple:OPEN": self._open,
-                "ROUTe:MULTiple:CLOSe?": self._closed_list,
-            }
-        commands = open_all | {
-            "ROUTe:CLOSe": self._close,
-            "ROUTe:OPEN": self._open,
-            "ROUTe:CLOSe?": lambda call: self._states(call, closed=True),
-            "ROUTe:OPEN?": lambda call: self._states(call, closed=False),
+        return {
+            "ROUTe:OPEN:ALL": lambda _: self.contacts.operate(opening=self._fitted()),
+            "ROUTe:CLOSe": lambda call: self._close(self._channels(call)),
+            "ROUTe:OPEN": lambda call: self._open(self._channels(call)),
+            "ROUTe:CLOSe?": lambda call: self._states(self._channels(call)),
+            "ROUTe:OPEN?": lambda call: self._states(self._channels(call)).translate(str.maketrans("01", "10")),
         }
-        if self._model == "keysight-34980a":
-            commands |= {"ROUTe:MODule:WAIT": self._wait, "ROUTe:CHANnel:VERify[:ENABle]": self._verify}
-        return commands
 
     def _reset(self) -> None:
-        self._verified.clear()
         self.contacts.restart()
 
     def _channels(self, call: Call, index: int = 0) -> list[int]:
@@ -74,54 +60,38 @@ class ChannelListDevice(Scpi):
         if not re.fullmatch(rf"\(@{item}(,{item})*\)", text := call.text(index)):
             raise ScpiError(-102)
         channels: list[int] = []
+        fitted = self._fitted()
         for span in text[2:-1].split(","):
             ends = [int(end) for end in span.split(":")]
-            if not set(ends) <= self._fitted:
+            if not all(end in fitted for end in ends):
                 raise ScpiError(-222)
-            channels += sorted(channel for channel in self._fitted if ends[0] <= channel <= ends[-1])
+            channels += sorted(channel for channel in fitted if ends[0] <= channel <= ends[-1])
         return channels
 
-    def _close(self, call: Call) -> None:
-        channels = self._channels(call)
-        dropped = [other for relay in self._self_breaking if not relay.isdisjoint(channels) for other in relay]
+    def _dropped(self, channel: int) -> Collection[int]:
+        """The contacts that open as this one closes."""
+        return self._relay_of(channel) if self._self_breaking else ()
+
+    def _relay_of(self, channel: int) -> Collection[int]:
+        return next((relay for relay in self._relays if channel in relay), ())
+
+    def _close(self, channels: list[int]) -> None:
+        dropped = [other for channel in channels for other in self._dropped(channel)]
         self.contacts.operate(opening=dropped, closing=channels, sensed=self._sensed)
-        if self._model == "keithley-s46":
-            for relay in _S46_RELAYS:
-                if len(both := [channel for channel in relay if channel in self.contacts.closed]) > 1:
-                    self.contacts.damage.append(f"channels {both} of one relay were closed together")
 
-    def _open(self, call: Call) -> None:
-        if self._refuses_open:
-            raise ScpiError(-221)
-        self.contacts.operate(opening=self._channels(call), sensed=self._sensed)
+    def _open(self, channels: list[int]) -> None:
+        self.contacts.operate(opening=channels, sensed=self._sensed)
 
-    def _states(self, call: Call, *, closed: bool) -> str:
-        channels = self._channels(call)
-        if self._pulsed and not self._verified.issuperset(channels):
-            raise ScpiError(-221)
-        report = self.contacts.report(channels)
-        return ",".join(str(int((channel in report) == closed)) for channel in channels)
+    def _states(self, channels: list[int]) -> str:
+        return flags(channels, self.contacts.report(channels))
 
     def _closed_list(self, call: Call) -> str:
         if call.arguments:
             raise ScpiError(-108)
-        channels = sorted(self._fitted)
+        channels = sorted(self._fitted())
         report = self.contacts.report(channels)
         return f"(@{','.join(str(channel) for channel in channels if channel in report)})"
 
-    def _wait(self, call: Call) -> None:
-        if not re.fullmatch(r"ALL|(SLOT)?[1-8]", call.text().upper()):
-            raise ScpiError(-224)
 
-    def _verify(self, call: Call) -> None:
-        channels = set(self._channels(call, 1))
-        self._verified = self._verified | channels if call.flag() else self._verified - channels
-
-
-def _fitted(model: str, used: Collection[int]) -> set[int]:
-    match model:
-        case "keysight-11713":
-            return {*range(101, 111), *range(201, 211)}
-        case "keithley-s46":
-            return {channel for relay in _S46_RELAYS if any(n in used for n in relay) for channel in relay}
-    return set(used)
+def flags(channels: list[int], chosen: Collection[Hashable]) -> str:
+    return ",".join(str(int(channel in chosen)) for channel in channels)

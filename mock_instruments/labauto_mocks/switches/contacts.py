@@ -1,6 +1,7 @@
 """The metal inside a simulated switch unit, and what it tells the simulated bench."""
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Set
+from random import Random
 
 from labauto_sequences.switch_units import Relay, SwitchUnit
 
@@ -47,7 +48,12 @@ class Contacts:
         self.restart()
 
     def restart(self) -> None:
-        self._become(self._power_up)
+        self.place(self._power_up)
+
+    def scatter(self, random: Random) -> None:
+        """Each relay on any of its throws, as the last user left it."""
+        chosen = [random.choice(list(throws.values())) for throws in self._wiring.values()]
+        self.place(frozenset().union(*chosen))
 
     def operate(
         self, *, opening: Iterable[Hashable] = (), closing: Iterable[Hashable] = (), sensed: bool = True
@@ -56,7 +62,7 @@ class Contacts:
         closed = self.closed - (frozenset(opening) - self.welded) | frozenset(closing)
         if closed != self.closed and not (sensed and self.misreports()):
             self.operations += len(closed ^ self.closed)
-            self._become(closed)
+            self.place(closed)
 
     def misreports(self) -> bool:
         """Whether this read-back is to be wrong. The fault is counted, so the caller must make it so."""
@@ -69,7 +75,8 @@ class Contacts:
             return self.closed ^ {suspects[self._faults.pick(len(suspects))]}
         return self.closed
 
-    def _become(self, closed: frozenset[Hashable]) -> None:
+    def place(self, closed: frozenset[Hashable]) -> None:
+        """With no command, so with no fault."""
         self.closed = closed
         for name, throws in self._wiring.items():
             own = closed & self._used[name]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from random import Random
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,8 +34,22 @@ class LibreCalDevice:
         self.contacts = Contacts(wiring, world, faults, power_up=[(port, "none") for port in _PORTS])
         self.stable = True
         """Whether the oven has reached its temperature."""
+        self.serial = "SIM+001_AAAA"
+        """Base 64, in which early firmware has `/` for `_`."""
+        self._half_typed = b""
         self._sets = list(dict.fromkeys(["FACTORY", str(unit.options.get("coefficients", "FACTORY"))]))
-        self._files = {name: _rows(*data) for name, data in (coefficients or {}).items()}
+        self.store(coefficients or {})
+
+    def store(self, coefficients: Coefficients) -> None:
+        self._files = {name: _rows(*data) for name, data in coefficients.items()}
+
+    def use(self, random: Random) -> None:
+        throws = {port: random.choice(["open", "short", "match", "none"]) for port in _PORTS}
+        if random.random() < 0.5:
+            one, other = random.sample(_PORTS, 2)
+            throws |= {one: f"through{other}", other: f"through{one}"}
+        self.contacts.place(frozenset(throws.items()))
+        self._half_typed = random.choice([b"", b":PORT 1 "])
 
     def split(self, buffer: bytearray) -> bytes | None:
         return split_line(buffer)
@@ -43,6 +58,7 @@ class LibreCalDevice:
         self.contacts.restart()
 
     def respond(self, message: bytes) -> bytes:
+        message, self._half_typed = self._half_typed + message, b""
         header, *arguments = message.decode("latin-1").split() or [""]
         header = re.sub("[A-Z]+", lambda word: _LONG_FORMS.get(word[0], word[0]), header.upper())
         reply = self._act(header, arguments)
@@ -62,7 +78,7 @@ class LibreCalDevice:
                 rows = self._files.get(name, []) if chosen in self._sets else []
                 return str(len(rows)) if header == ":COEFF:NUM?" else _get(rows, index)
         return {
-            "*IDN?": "LibreCAL,LibreCAL,SIM0001,0.3.0",
+            "*IDN?": f"LibreCAL,LibreCAL,{self.serial},0.3.0",
             ":FIRMWARE?": "0.3.0",
             ":PORTS?": "4",
             ":TEMP?": "35.000000" if self.stable else "27.500000",

@@ -1,6 +1,7 @@
 """A simulated Mini-Circuits switch box: its text commands, and its binary ones for USB."""
 
 import re
+from random import Random
 
 from labauto_sequences.switch_units import SwitchUnit
 
@@ -28,6 +29,16 @@ class MiniCircuitsBox:
         self._ports = range(1 if self._solid or throws == 2 else 0, throws + 1)
         wiring = wiring_of(unit.relays, lambda letter, code: (letter.upper(), int(code)))
         self.contacts = Contacts(wiring, world, faults, power_up=[(s, self._ports[0]) for s in self._switches])
+        self.firmware = "E9"
+        self._stored: dict[str, int] | None = None  # the ports that it reports while its relays have no supply
+
+    def use(self, random: Random) -> None:
+        self.contacts.place(frozenset((switch, random.choice(self._ports)) for switch in self._switches))
+
+    def unplug_supply(self) -> None:
+        """The relays fall back to rest. USB keeps the controller alive, and that reports what it was told."""
+        self._stored = {switch: self._port(switch) for switch in self._switches}
+        self.contacts.restart()
 
     def _smallest(self, unit: SwitchUnit) -> str:
         count = max((1 + _LETTERS.index((r.id or name).upper()) for name, r in unit.relays.items()), default=1)
@@ -40,9 +51,10 @@ class MiniCircuitsBox:
         return f"RC-{count}SP{next(n for n in (4, 6, 8)[count > 2 :] if n >= max(ports))}T-A18"
 
     def command(self, text: str) -> str:
-        """A command that sets something answers too: 1 if it was done, else 0."""
+        """A command that sets something answers too: 1 if it was done, 2 if the relays have no supply, else 0."""
         text = text.upper()
-        plain = {"MN?": f"MN={self.name}", "SN?": f"SN={self.serial}", "FIRMWARE?": "E9"}
+        plain = {"MN?": f"MN={self.name}", "SN?": f"SN={self.serial}", "FIRMWARE?": self.firmware}
+        plain |= {} if self._solid else {"PWR?": str(int(self._stored is None))}
         reply = plain.get(text.removeprefix(":")) or (self._switch_command(text) if len(text) <= 63 else None)
         return reply or f"-99 Unrecognized Command. Model={self.name} SN={self.serial}"
 
@@ -74,10 +86,10 @@ class MiniCircuitsBox:
         if code in (40, 41):
             data = (self.name if code == 40 else self.serial).encode() + b"\0"
         elif code == 99:
-            data = b"\x37\x34\x53\x57E9"
+            data = b"\x37\x34\x53\x57" + self.firmware.encode()
         elif self.name == "USB-SP4T-63":
             data = bytes([self._port("A") if code == 15 else self._set({"A": code})])
-        elif code == 42:
+        elif code == 42 and (self._solid or self.firmware >= "E3"):
             reply = self.command(request[1:].partition(b"\0")[0].decode("latin-1"))
             data = re.sub("^[MS]N=", "", reply).encode()[:62] + b"\0"
         elif mechanical == "SPDT" and 1 <= code <= 8:
@@ -93,6 +105,8 @@ class MiniCircuitsBox:
         return (bytes([code]) + data + 5 * _JUNK)[:64]
 
     def _port(self, switch: str) -> int:
+        if self._stored is not None:
+            return self._stored[switch]
         port = next(port for port in self._ports if (switch, port) in self.contacts.closed)
         used = any((switch, other) in self.contacts.in_use for other in self._ports)
         return (2 if port == 1 else 1) if used and self.contacts.misreports() else port
@@ -106,6 +120,9 @@ class MiniCircuitsBox:
     def _set(self, ports: dict[str, int]) -> int:
         if not all(switch in self._switches and port in self._ports for switch, port in ports.items()):
             return 0
+        if self._stored is not None:
+            self._stored |= ports
+            return 2
         self.contacts.operate(opening=[(s, port) for s in ports for port in self._ports], closing=ports.items())
         return 1
 

@@ -1,6 +1,7 @@
 """Simulated Numato and LCUS relay boards."""
 
 import re
+from random import Random
 from typing import Literal
 
 from labauto_sequences.switch_units import SwitchUnit
@@ -22,6 +23,11 @@ class NumatoDevice:
     def __init__(self, unit: SwitchUnit, world: World, faults: FaultPlan) -> None:
         self.contacts = Contacts(numbered(unit.relays), world, faults)
         self._size = _board_size(self.contacts, 0)
+        self._half_typed = b""
+
+    def use(self, random: Random) -> None:
+        self.contacts.scatter(random)
+        self._half_typed = random.choice([b"", b"relay o"])
 
     def split(self, buffer: bytearray) -> bytes | None:
         return split_line(buffer, b"\r")
@@ -30,7 +36,8 @@ class NumatoDevice:
         self.contacts.restart()
 
     def respond(self, message: bytes) -> bytes:
-        value = self._act(message.decode("latin-1"))
+        value = self._act((self._half_typed + message).decode("latin-1"))
+        self._half_typed = b""
         return message + b"\n\r" + (f"{value}\n\r".encode() if value else b"") + b">"
 
     def _act(self, command: str) -> str | None:
@@ -54,6 +61,10 @@ class LcusDevice:
         self.status: Literal["text", "bytes"] | None = "text" if flag(unit, "read_back", True) else None
         """Boards of each kind are sold."""
         self._channels = range(1, 1 + _board_size(self.contacts, 1))
+
+    def use(self, random: Random) -> None:
+        self.contacts.scatter(random)
+        self.status = self.status and ("text" if random.random() < 0.5 else "bytes")
 
     def split(self, buffer: bytearray) -> bytes | None:
         length = 4 if buffer[:1] == b"\xa0" else 1

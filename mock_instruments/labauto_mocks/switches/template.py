@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Hashable
+from random import Random
 
 from labauto_sequences.switch_units import SwitchUnit
 
@@ -32,9 +33,16 @@ class TemplateDevice:
             for code in codes
         }
         self._unsent: list[str] = []
+        self.deaf_for = 0.0
+        """Seconds. Above 0 it is an Arduino that starts in silence."""
+        self._hears_from = 0.0
+
+    def use(self, random: Random) -> None:
+        self.contacts.scatter(random)
 
     def greet(self) -> bytes:
-        if "banner" not in self._options:
+        self._hears_from = time.monotonic() + self.deaf_for
+        if "banner" not in self._options and not self.deaf_for:
             return b""
         time.sleep(_BOOT_TIME)
         self.restart()
@@ -48,6 +56,8 @@ class TemplateDevice:
         self._unsent = [self._options["banner"]] if "banner" in self._options else []
 
     def respond(self, message: bytes) -> bytes:
+        if time.monotonic() < self._hears_from:
+            return b""
         command = message.decode("latin-1")
         if command == self._options.get("identify"):
             self._unsent.append("labauto,Simulated board,SIM0001,1.0")

@@ -3,7 +3,9 @@
 import pytest
 
 from labauto_drivers.errors import Fault
-from support.switches import ENTRIES, Rig, entry
+from labauto_drivers.switches.template import TemplateUnit
+from labauto_sequences.switch_units import SwitchUnit
+from support.switches import ENTRIES, VISA, Rig, arguments, entry
 
 
 @pytest.mark.parametrize("status", ["text", "bytes"])
@@ -67,3 +69,28 @@ def test_a_second_banner_reveals_a_restart_on_a_board_that_cannot_report():
         switch.move({"A": "2"})
         with pytest.raises(Fault, match="restarted"):
             switch.positions()
+
+
+def silent_arduino(**options):
+    return entry("template", "COM3", 2, 2, select="SET {id} {code}", acknowledge="OK", **options)
+
+
+def test_a_board_that_resets_as_its_port_opens_is_asked_again():
+    with Rig(silent_arduino(read="GET {id}")) as rig:
+        rig.device.deaf_for = 0.1
+        rig.open(timeout=0.6).move({"A": "2"})
+        assert rig.world.joined["A"] == {"2"}
+
+
+@pytest.mark.parametrize("options", [{}, {"read": "GET {id}"}, {"identify": "ID?"}])
+def test_a_board_that_is_still_starting_is_a_fault_that_names_startup(options):
+    with Rig(silent_arduino(**options)) as rig:
+        rig.device.deaf_for = 1e9
+        with pytest.raises(Fault, match="startup"):
+            rig.open(timeout=0.05).move({"A": "2"})
+
+
+@pytest.mark.parametrize(("address", "options", "wait"), [("COM3", {}, 3), ("COM3", {"startup": 0}, 0), (VISA, {}, 0)])
+def test_a_board_on_a_serial_port_that_takes_no_question_is_given_time_to_start(address, options, wait):
+    unit = SwitchUnit.model_validate(entry("template", address, 2, 2, select="{id}{code}", **options))
+    assert TemplateUnit("template", *arguments(unit))._startup == wait

@@ -37,8 +37,8 @@ def test_an_s46_channel_that_the_entry_leaves_out_is_opened_first():
 @pytest.mark.parametrize(
     ("name", "change", "says"),
     [
-        ("34980a", {"relays": {"A": {"throws": [3001]}}}, "-222"),
-        ("34945a", {"options": {"self_breaking": True}}, "-221"),
+        ("34980a", {"relays": {"A": {"throws": [1099]}}}, "-222"),
+        ("34945a", {"options": {"self_breaking": True}}, "`verify`"),
         ("s46", {"relays": {"A": {"throws": [7]}}}, "has no relay B"),
         ("s46", {"model": "scpi"}, "Set its model to keithley-s46"),
     ],

@@ -31,6 +31,13 @@ def test_positions_that_contradict_a_through_are_refused(positions):
         assert rig.contacts.operations == 0
 
 
+@pytest.mark.parametrize("serial", ["5mAb+0s+NzMA", "5mAb/0s_JzMA"])
+def test_a_serial_number_is_base_64(serial):
+    with Rig(ENTRY) as rig:
+        rig.device.serial = serial
+        assert rig.open().identify().serial == serial
+
+
 def early_firmware(device):
     respond = device.respond
 
@@ -48,7 +55,7 @@ def test_coefficients_come_back_in_hertz_and_in_the_right_corners(early):
         if early:
             early_firmware(rig.device)
         switch = rig.open()
-        assert switch.identify() == Identity("LibreCAL", "LibreCAL", "ABC" if early else "SIM0001", "0.3.0")
+        assert switch.identify() == Identity("LibreCAL", "LibreCAL", "ABC" if early else "SIM+001_AAAA", "0.3.0")
         found = switch.coefficients()
     assert found.keys() == STORED.keys()
     for name, (frequency, s) in found.items():

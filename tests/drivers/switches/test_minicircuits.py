@@ -23,6 +23,9 @@ LOCKED = ["sp8t-password-http", "sp8t-password-telnet"]
         ("USB-1SP8T-852H", ("minicircuits-solid-state", 1, "SP8T", 8)),
         ("USB-SP4T-63", ("minicircuits-solid-state", 1, "SP4T", 4)),
         ("RCS-1SP4T-A673", ("minicircuits-solid-state", 1, "SP4T", 4)),
+        ("USB-2SPDT-A18XL", ("minicircuits", 2, "SPDT", 2)),
+        ("USB-1SP2T-A44", ("minicircuits-solid-state", 1, "SP2T", 2)),
+        ("RCS-1SP4T-A44", ("minicircuits-solid-state", 1, "SP4T", 4)),
         ("RCDAT-6000-90", None),
     ],
 )
@@ -53,6 +56,34 @@ def test_identify_gives_the_entry(transport):
 def test_an_entry_that_does_not_fit_the_box_is_refused(change, says):
     with Rig("spdt-http") as rig, pytest.raises(Unsupported, match=says):
         rig.open(ENTRIES["spdt-http"] | change)
+
+
+@pytest.mark.parametrize("name", ["spdt-http", "sp4t-telnet", "sp4t-hid", "sp6t-hid"])
+def test_a_box_without_its_24_volts_is_a_fault_though_it_reports_the_right_ports(name):
+    with Rig(name) as rig:
+        switch = rig.open()
+        switch.move({"A": "2"})
+        getattr(rig.device, "box", rig.device).unplug_supply()
+        for act in (switch.positions, rig.open):
+            with pytest.raises(Fault, match="24 V"):
+                act()
+
+
+def test_the_reply_2_is_no_success_on_a_box_that_does_not_tell_of_its_supply():
+    with Rig("spdt-http") as rig:
+        command = rig.device.box.command
+        rig.device.box.command = lambda text: command(text.replace("PWR", "UNKNOWN"))
+        rig.device.box.unplug_supply()
+        switch = rig.open()
+        with pytest.raises(Fault, match="24 V"):
+            switch.move({"A": "2"})
+
+
+def test_early_firmware_is_sent_no_text_over_usb():
+    with Rig("sp4t-hid") as rig:
+        rig.device.firmware = "B3"
+        rig.open().move({"A": "2"})
+        assert "PWR?" not in rig.sent() and rig.world.joined["A"] == {"2"}
 
 
 def test_an_sp4t_that_the_entry_leaves_out_stays_put():

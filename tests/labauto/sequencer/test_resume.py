@@ -219,8 +219,7 @@ def test_a_librecal_keeps_its_own_coefficients_and_part_names(make_lab, out):
     other_set["switches"]["cal"]["options"] = {"coefficients": "MINE"}
     with pytest.raises(InputError, match="switches: this differs"):
         labauto.resume(out, again=["open"], bench=labauto.Bench(**other_set))
-    device, respond = lab.switches["cal"].device, lab.switches["cal"].device.respond
-    device.respond = lambda message: respond(message).replace(b"SIM0001", b"SIM0002")
+    lab.switches["cal"].device.serial = "ANOTHER"
     for accept in (False, True):
         with pytest.raises(InputError, match=r"coefficients of another LibreCAL .* or start a new run\.$"):
             labauto.resume(out, again=["open"], accept_changes=accept, retries=0)
