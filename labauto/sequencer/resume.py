@@ -55,8 +55,8 @@ def resume(
 ) -> Result:
     """Finish the run in the folder `session`. With nothing left to measure, it makes the bench safe and estimates.
 
-    `again` names steps of the latest pass to measure anew. `bench` gives new addresses. Another instrument or sweep
-    is refused without `accept_changes`. A run that had hooks needs them again, or `without_hooks`.
+    `again` names steps of the latest pass to measure anew. `bench` gives new addresses or channels. Another instrument
+    or sweep is refused without `accept_changes`. A run that had hooks needs them again, or `without_hooks`.
     """
     check_whole("retries", retries, 0)
     hooks = Hooks(before_pass=before_pass, before_step=before_step, after_step=after_step, after_pass=after_pass)
@@ -72,12 +72,14 @@ def resume(
             withdrawals = _withdrawals(record, job, number, again)
             unfinished = number != job.header.passes or not record.pass_state(number).measured
             measuring = bool(withdrawals or unfinished or calibration_visits(job, record))
+            relied_on = _throws_measured(record, withdrawals) if measuring and bench is not None else {}
             unsafe = job.header.source == "bench" and not _left_safe(record)
         series = Series(recorder, job.header, hooks, progress)
         series.unrecorded = _options(again, bench, accept_changes)
         if measuring:
             _check_continuable(job, hooks, without_hooks, folder)
             in_use = bench_to_use(bench, job, recorded, path)
+            _check_same_channels(in_use, recorded, relied_on)
             operator = choose_operator(job, operator)
 
         with series.guarded():
@@ -239,6 +241,9 @@ def _check_same_bench(bench: Bench, was: Bench) -> None:
         for _, unit in units(data):
             if unit["model"] == LIBRECAL:  # the set that was read from it stays in use
                 unit["coefficients"] = unit.get("options", {}).get("coefficients") or "FACTORY"
+            else:
+                for relay in unit.get("relays", {}).values():
+                    relay |= {"id": None, "throws": list(relay["throws"])}  # the codes are checked against the sweeps
             for key in _HOW_TO_REACH:
                 unit.pop(key, None)
         traits = vna_traits(data["vna"].pop("model"))
@@ -249,5 +254,31 @@ def _check_same_bench(bench: Bench, was: Bench) -> None:
         if new.get(key) != old.get(key):
             raise InputError(
                 f"{bench.where(key)}: this differs from the bench of the run. Only the way to reach an instrument can "
-                f"change ({', '.join(_HOW_TO_REACH)}). For another bench, start a new run."
+                f"change ({', '.join(_HOW_TO_REACH)}), and a relay's channels. For another bench, start a new run."
+            )
+
+
+def _throws_measured(
+    record: Session, withdrawals: Mapping[str, Mapping[int, list[int]]]
+) -> dict[tuple[str, str, str], str]:
+    """Each unit, relay and throw on which a sweep that stays in use was taken, with a step of such a sweep."""
+    leaving = {number for by_pass in withdrawals.values() for numbers in by_pass.values() for number in numbers}
+    return {
+        (unit, relay, throw): sweep.step
+        for sweep in record.sweeps()
+        if sweep.id not in leaving
+        for unit, positions in sweep.positions.items()
+        for relay, throw in positions.items()
+    }
+
+
+def _check_same_channels(bench: Bench, recorded: Setup, relied_on: Mapping[tuple[str, str, str], str]) -> None:
+    """A sweep that was taken on a wrong channel is not of the load that the record names."""
+    was = Bench.from_data(dict(recorded.bench), Origin()).relays()
+    for (unit, name, throw), step in relied_on.items():
+        old, new = was[name], bench.relays()[name]
+        if (old.id or name, set(old.throws[throw])) != (new.id or name, set(new.throws[throw])):
+            raise InputError(
+                f"{bench.where('switches', unit, 'relays', name)}: throw {throw} had another channel when step "
+                f"'{step}' was measured on it. Measure each such step anew, with --again, or start a new run."
             )

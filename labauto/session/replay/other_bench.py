@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from labauto_sequences import InputError
+from labauto_sequences import Bench, InputError
 
 from ...bench.routing.rebuilding import rebuild, same_bench
 from ...bench.wiring.graph import WiringGraph
@@ -14,13 +14,17 @@ from ..store.job import Job, read_job
 from ..store.reader import Session
 
 _OF_THE_BENCH = ("relays-taken-as-perfect", "bench-data-old")
-_OF_THE_VNA = ("forward-only", "load-match-uncorrected")
+_OF_THE_INSTRUMENTS = ("forward-only", "load-match-uncorrected", "librecal-thru-wrong")
 
 
 def on_bench(session: Session, number: int, given: BenchInputs) -> Job:
     """For this pass. Refuses other wiring, and data that do not cover the sweeps."""
     job = read_job(session)
-    bench = same_bench(given, job.bench)
+    recorded = job.bench
+    if latest := session.setup().bench:  # `resume` may have corrected a channel number
+        switches = Bench.from_data(dict(latest), recorded.bench.origin).switches
+        recorded = replace(recorded, bench=recorded.bench.model_copy(update={"switches": switches}))
+    bench = same_bench(given, recorded)
     sweeps = sorted([*session.sweeps(WHOLE_RUN), *session.sweeps(number)], key=lambda sweep: sweep.id)
     for setup in {sweep.setup for sweep in sweeps}:
         check_band(bench.bench, session.setup(setup).frequency)
@@ -32,7 +36,7 @@ def on_bench(session: Session, number: int, given: BenchInputs) -> Job:
     )
     left = _left_on(sweeps) if not job.header.source.startswith("record") else {}
     as_built, standards = rebuild(inputs, bench, job.steps, job.calibration, standards, left)
-    kept = [finding for finding in job.as_built.warnings if finding.code in _OF_THE_VNA]
+    kept = [finding for finding in job.as_built.warnings if finding.code in _OF_THE_INSTRUMENTS]
     job = replace(
         job, bench=bench, as_built=replace(as_built, warnings=(*as_built.warnings, *kept)), standards=standards
     )
