@@ -10,7 +10,7 @@ import numpy as np
 import skrf as rf
 
 from labauto_mocks import devices
-from labauto_sequences import InputError, Sequence, ready
+from labauto_sequences import Bench, InputError, Sequence, ready
 
 from .core.arrays import Real, power
 from .core.signs.groups import match_signs
@@ -19,7 +19,7 @@ from .files.sign_comments import signs_in_comments
 from .files.touchstone import read_touchstone, write_touchstone
 from .inputs import StrPath
 from .result import Result
-from .sequencer.monitor import Progress
+from .sequencer.monitor import Progress, Ui
 from .sequencer.run import run
 from .session.store.format import FILE_NAME
 
@@ -130,18 +130,23 @@ def fresh_folder() -> Path:
     return next(path for path in paths if not path.exists() and not path.is_symlink())
 
 
-def demo(name: str = DEFAULT, *, out: StrPath, progress: Callable[[Progress], object] | None = None) -> Result:
+def demo(
+    name: str = DEFAULT, *, out: StrPath, progress: Callable[[Progress], object] | None = None, ui: Ui = False
+) -> Result:
     """Run a ready-made sequence on its example bench, simulated around a modelled device.
 
     The record and the result go to `out`. The sequence, the bench and the true device go to its `inputs` folder.
+    With `ui`, the bench has no switches, so that the console asks for each step.
     """
     if (Path(out) / FILE_NAME).exists():
         raise InputError(f"{out}: it holds a record already, and a record is never overwritten. Choose another folder.")
     example = copy_example(name, Path(out) / INPUTS)
+    if ui and (bench := Bench.load(example.bench)).switches:
+        example.bench.write_text(Bench(name="by hand", vna=bench.vna).to_yaml(), encoding="utf-8")
     truths = example.truths()
     device = truths.pop("dut")
     return run(
-        example.sequence, out=out, bench=example.bench, simulate=device, simulate_parts=truths, progress=progress
+        example.sequence, out=out, bench=example.bench, simulate=device, simulate_parts=truths, progress=progress, ui=ui
     )
 
 

@@ -4,9 +4,12 @@ import contextlib
 import os
 import sys
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Literal
 
 Answer = Literal["done", "repeat", "stop"]
+Reply = Answer | tuple[str, ...]
+"""Or the names of steps to measure again."""
 
 _ANSWERS: dict[str, Answer] = {
     "": "done",
@@ -21,6 +24,19 @@ _ANSWERS: dict[str, Answer] = {
 }
 
 
+@dataclass(frozen=True)
+class Prompt:
+    """It asks for `changes`; or, if it has `doubts` about the steps so far, whether to go on."""
+
+    step: str
+    changes: Sequence[str]
+    may_repeat: bool
+    measured: Sequence[str] = ()  # the steps that can be measured again
+    doubts: Sequence[str] = ()
+    suspects: Sequence[str] = ()  # any of which may be at fault
+    again: Sequence[str] = ()  # those to try first
+
+
 class TerminalOperator:
     """Prompts on standard error, or straight at the terminal if that goes to a file."""
 
@@ -33,22 +49,55 @@ class TerminalOperator:
             return False
 
     def instruct(self, step: str, changes: Sequence[str], may_repeat: bool) -> Answer:
-        _discard_typed_keys()
-        _show(f"\nStep {_printable(step)}:\n" + "".join(f"  - {_printable(change)}\n" for change in changes))
-        repeat = "r to repeat all since the last prompt, " if may_repeat else ""
-        while True:
-            _show(f"Press Enter when done, or type {repeat}s to stop: ")
-            try:
-                answer = _ANSWERS.get(input().strip().lower())
-            except UnicodeDecodeError:
-                continue
-            except (EOFError, OSError, RuntimeError, ValueError):  # input has ended, or the terminal has gone
-                _show("\n")
-                return "stop"
-            if answer == "repeat" and not may_repeat:
-                _show("There is nothing to repeat.\n")
-            elif answer:
-                return answer
+        reply = ask_at_terminal(Prompt(step, changes, may_repeat))
+        assert not isinstance(reply, tuple)  # no earlier step was offered
+        return reply
+
+
+def ask_at_terminal(prompt: Prompt) -> Reply:
+    _discard_typed_keys()
+    heading = "Check before you go on" if prompt.doubts else f"Step {_printable(prompt.step)}"
+    _show(f"\n{heading}:\n" + "".join(f"  - {_printable(line)}\n" for line in (*prompt.doubts, *prompt.changes)))
+    if prompt.doubts:
+        names = " and ".join(f"'{_printable(name)}'" for name in prompt.again)
+        question = f"Press Enter if it is right, or type r to measure {names} again, "
+    else:
+        question = "Press Enter when done, or type " + "r to repeat all since the last prompt, " * prompt.may_repeat
+    question += "e for an earlier step, " * bool(prompt.measured) + "s to stop: "
+    while True:
+        typed = _typed(question)
+        answer = "stop" if typed is None else _ANSWERS.get(typed)
+        if answer == "repeat" and prompt.again:
+            return tuple(prompt.again)
+        if answer == "repeat" and not prompt.may_repeat:
+            _show("There is nothing to repeat.\n")
+        elif answer:
+            return answer
+        elif typed == "e" and prompt.measured and (chosen := _earlier_steps(prompt)):
+            return chosen
+
+
+def _earlier_steps(prompt: Prompt) -> tuple[str, ...]:
+    numbered = {str(number): name for number, name in enumerate(prompt.measured, 1)}
+    for number, name in numbered.items():
+        _show(f"  {number:>3}  {_printable(name)}{'  (in doubt)' * (name in prompt.suspects)}\n")
+    while True:
+        numbers = (_typed("Numbers of the steps to measure again, or Enter for none: ") or "").replace(",", " ").split()
+        if numbered.keys() >= set(numbers):
+            return tuple(numbered[number] for number in dict.fromkeys(numbers))
+
+
+def _typed(question: str) -> str | None:
+    """None if input has ended, or the terminal has gone."""
+    while True:
+        _show(question)
+        try:
+            return input().strip().lower()
+        except UnicodeDecodeError:
+            continue
+        except (EOFError, OSError, RuntimeError, ValueError):
+            _show("\n")
+            return None
 
 
 def _show(text: str) -> None:

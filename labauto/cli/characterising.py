@@ -7,7 +7,7 @@ import typer
 
 import labauto
 
-from .app import Out, Seed, SimulatedParts, app, flag, option
+from .app import Out, Seed, SimulatedParts, Ui, app, flag, option
 from .instruments import part_files
 from .running import Retries, progress, show_recorded
 
@@ -25,6 +25,7 @@ def characterise(
     simulate_part: SimulatedParts = None,
     seed: Seed = 0,
     retries: Retries = None,
+    ui: Ui = False,
 ) -> None:
     """Measure the bench's own switches, cables and loads, and write a bench file with their data."""
     from ..sequencer.instruments import DEFAULT_RETRIES
@@ -43,5 +44,6 @@ def characterise(
             seed=seed,
             retries=DEFAULT_RETRIES if retries is None else retries,
             progress=bar,
+            ui=ui,
         )
     show_recorded(result, out)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from .app import app, option
+from .app import Ui, app, option
 from .output import labelled, say, show_result
 from .running import progress
 
@@ -16,6 +16,7 @@ Name = Annotated[str | None, typer.Argument(metavar="[NAME]", help="A ready-made
 def demo(
     name: Name = None,
     out: Annotated[Path | None, option("DIR", "Default: a new folder, labauto-demo.")] = None,
+    ui: Ui = False,
 ) -> None:
     """Do the whole job on a simulated bench, and compare the result with the truth."""
     from .. import demos
@@ -25,7 +26,7 @@ def demo(
     example = demos.Example(name, out / demos.INPUTS)
     say(f"{name}: {example.original().description}")
     with progress() as bar:
-        result = demos.demo(name, out=out, progress=bar)
+        result = demos.demo(name, out=out, progress=bar, ui=ui)
     show_result(result, out)
     labelled("Inputs", f"{example.folder} (the sequence, the bench and the true device)")
     for part, (error, stated) in demos.errors_against_truth(result, example).items():

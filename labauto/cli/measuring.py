@@ -9,7 +9,7 @@ import typer
 
 import labauto
 
-from .app import Seed, SimulatedVna, app, flag, option
+from .app import Seed, SimulatedVna, Ui, app, flag, option
 from .output import say, show_result
 from .planning import reach_list
 from .running import progress
@@ -119,6 +119,7 @@ def measure(
     sweeps: Annotated[int | None, option("K", "Set-ups with the device. Default: the planner's choice.")] = None,
     backend: Annotated[str | None, option("NAME", "The pyvisa backend, such as @py.")] = None,
     seed: Seed = 0,
+    ui: Ui = False,
 ) -> None:
     """From a VNA on the desk to a report, with no files to write. At a terminal it asks for what is left out."""
     given = {parameter.name: context.params[parameter.name] for parameter in context.command.params if parameter.name}

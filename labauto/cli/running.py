@@ -11,7 +11,7 @@ import typer
 
 import labauto
 
-from .app import Band, Method, Out, Realtime, Seed, SequenceFile, SimulatedParts, SimulatedVna, app, flag, option
+from .app import Band, Method, Out, Realtime, Seed, SequenceFile, SimulatedParts, SimulatedVna, Ui, app, flag, option
 from .instruments import part_files
 from .output import say, show_result, show_verdict, warn, warn_of
 
@@ -78,6 +78,7 @@ def run(
         str | None, option("TIME", "From one pass's start to the next, as `10 min`. Endless without --passes.")
     ] = None,
     retries: Retries = None,
+    ui: Ui = False,
 ) -> None:
     """Measure a sequence, record every sweep, and estimate the device."""
     from ..sequencer.instruments import DEFAULT_RETRIES
@@ -98,6 +99,7 @@ def run(
             interval=interval,
             retries=DEFAULT_RETRIES if retries is None else retries,
             progress=bar,
+            ui=ui,
         )
     show_result(result, out)
 
@@ -116,6 +118,7 @@ def resume(
         bool, flag("--without-hooks", "Go on without the script that acted during the run.")
     ] = False,
     retries: Retries = None,
+    ui: Ui = False,
 ) -> None:
     """Finish a run that was stopped or killed."""
     with progress() as bar:
@@ -127,6 +130,7 @@ def resume(
             without_hooks=without_hooks,
             retries=retries,
             progress=bar,
+            ui=ui,
         )
     show_recorded(result, folder if folder.is_dir() else folder.parent)
 

@@ -32,3 +32,7 @@ COMPARED_STEPS, COMPARED_POINTS = 400, 200  # in the search for sweeps that did 
 SHARE_PARAMETERS = 12  # for each so many, one more point is skipped in splitting the cost among the errors
 BENT_DRAWS = 6  # of the error, on which second order is tried
 PULLS, PULL_FLOPS = 12, 5e7  # towards random devices where first order fails, and in one iteration of each
+
+EARLY_POINTS, EARLY_STEPS, EARLY_UNKNOWNS = 5, 24, 300  # in a check while measuring, which somebody waits for
+EARLY_STARTS, EARLY_ITERATIONS = (2, 6, 16), 40  # random ones, in each round until the steps agree
+EARLY_TRIALS, EARLY_RIVALS = 48, 4  # mistakes that are tried on a small device, and those that get a full fit

@@ -18,7 +18,7 @@ from ..messages import measuring as words
 from ..planner.plan.kit import load_kit
 from ..planner.plan.planning import Plan, plan
 from ..result import Result
-from ..sequencer.monitor import Progress
+from ..sequencer.monitor import Progress, Ui
 from ..sequencer.run import run
 from .briefing import briefing
 from .documents import adapter_of, bench_of, check_folder, saved, sweep_of
@@ -56,6 +56,7 @@ def measure(
     tell: Callable[[str], object] | None = None,
     operator: Operator | None = None,
     progress: Callable[[Progress], object] | None = None,
+    ui: Ui = False,
 ) -> Result:
     """Identify the VNA, plan, calibrate where that is needed, measure by hand, and estimate.
 
@@ -88,7 +89,7 @@ def measure(
 
     reason = found.needs_calibration or ("asked" if calibrate else None)
     standards, design = planned(reason)
-    if address is not None and operator is None and not TerminalOperator.available():
+    if address is not None and operator is None and not ui and not TerminalOperator.available():
         raise InputError(words.NO_TERMINAL)
     # Only now, since asking sets the VNA's sweep, and so may cost it its calibration.
     if address is not None and not reason and (reason := correction(found, backend, sweep)):
@@ -102,7 +103,7 @@ def measure(
         ):
             tell(line)
         options: dict[str, Any] = {"simulate": simulate, "seed": seed, "operator": operator, "progress": progress}
-        return run(sequence_file, bench=bench_file, out=folder, **options)
+        return run(sequence_file, bench=bench_file, out=folder, ui=ui, **options)
 
 
 def _every_port(ports: int) -> list[int] | None:

@@ -13,6 +13,7 @@ from . import (
     characterisation,
     combining,
     derived,
+    doubts,
     dry_run,
     estimate,
     inputs,
@@ -27,6 +28,7 @@ from .formatting import Text, fill
 TEXTS: dict[str, Text] = {**estimate.TEXTS, **inputs.TEXTS, **bench.TEXTS, **dry_run.TEXTS}
 TEXTS |= {**instruments.TEXTS, **record.TEXTS}
 TEXTS |= lines.TEXTS
+TEXTS |= doubts.TEXTS
 TEXTS |= derived.TEXTS
 TEXTS |= characterisation.TEXTS
 TEXTS |= combining.TEXTS

@@ -73,7 +73,7 @@ def _render(title: str, simulated: bool, progress: _Progress, ending: Html | Non
         written=time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(now)),
         style=asset("base.css"),
         data=script_data(data | progress.sweep),
-        script=chart_scripts("live.js"),
+        script=chart_scripts("sweep-plot.js", "live.js"),
     )
     return encoded(page)
 

@@ -205,8 +205,8 @@ def _axis(frequency: Real, most: int) -> Json:
     }
 
 
-def sweep_data(frequency: Real | None, s: Complex | None) -> Json:
-    """The magnitudes of a sweep, for the live page. Values that are not measured are left out."""
+def sweep_data(frequency: Real | None, s: Complex | None, ports: Sequence[int] = (), *, phase: bool = False) -> Json:
+    """A sweep of these VNA ports, for a run's pages. Values that are not measured are left out."""
     if frequency is None or s is None:
         return {"frequency": "", "traces": []}
     traces = []
@@ -214,9 +214,9 @@ def sweep_data(frequency: Real | None, s: Complex | None) -> Json:
         size = np.abs(s[:, i, j])
         if (size > 0).any():
             points = thinned_points(extremes(size), _LIVE_POINTS)
-            traces.append(
-                {**_picked(frequency, points), "name": parameter_name(i + 1, j + 1), "size": pack(size[points])}
-            )
+            name = parameter_name(ports[i], ports[j]) if ports else parameter_name(i + 1, j + 1)
+            traces.append({**_picked(frequency, points), "name": name, "size": pack(size[points])})
+            traces[-1] |= {"phase": pack(np.angle(s[points, i, j]))} if phase else {}
         if len(traces) == _LIVE_TRACES:
             break
     return {**_axis(frequency, _LIVE_POINTS), "traces": traces}

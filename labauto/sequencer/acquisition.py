@@ -3,12 +3,14 @@
 Progress lives in the record alone. Each pass begins by reading what it already holds, and measures the rest.
 """
 
+import math
 import time
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol
 
+from labauto_drivers.operator import Prompt
 from labauto_drivers.protocols import Operator
 from labauto_sequences import Sequence
 from labauto_sequences.sequence import repeats
@@ -17,14 +19,19 @@ from labauto_sequences.wording import first_few
 from ..bench.wiring.steps import RoutedStep, instructions
 from ..core.arrays import Complex, Real
 from ..findings import Finding
+from ..messages import message
 from ..session.store.entries import WHOLE_RUN, Kind, RecordedSweep, Setup
 from ..session.store.job import Job
 from ..session.store.reader import Session
 from ..session.store.recorder import Recorder
+from .attending import attendant
 from .freshness import Check, Freshness
 from .hooks import Hooks
 from .monitor import Monitor
 from .stopping import Stopped
+from .watch import Watch
+
+_ATTENDED = 300.0  # seconds after an answer, for which the operator is taken to be still there
 
 
 class Source(Protocol):
@@ -59,6 +66,11 @@ class Visit:
     @property
     def missing(self) -> list[int]:
         return [take for take in self.takes if take not in self.held]
+
+
+def _recorded_visit(step: RoutedStep, sweeps: list[RecordedSweep]) -> Visit:
+    held = {sweep.take: sweep.id for sweep in sweeps}
+    return Visit(sweeps[0].pass_number, sweeps[0].kind, step, range(1, len(sweeps) + 1), held)
 
 
 class Held:
@@ -107,16 +119,23 @@ class Acquisition:
     _built: RoutedStep | None = None  # what the operator last connected; None if nobody can know
     _since_prompt: list[Visit] = field(default_factory=list)  # of this pass: all that rest on that connection
     _folder: Path = Path()
+    _answered: float = -math.inf  # when a prompt of this pass last was
     _visit_of: dict[int, Visit] = field(default_factory=dict)  # of this pass, by the id of a sweep
     _stale: list[Visit] = field(default_factory=list)  # whose sweeps turned out to be old traces
 
     def __post_init__(self) -> None:
         with Session(self.recorder.path) as session:
             self._freshness = Freshness(self.job, self.frequency, session.last_sweep())
+        console, offline = self.monitor.console, self.job.header.source.startswith("record")
+        self._attendant = None if offline else attendant(self.operator, console, simulated=bool(self.job.simulation))
+        self._watch = Watch(self.job, self.frequency, self.recorder)
+        if console:
+            console.begin(self.job)
 
     def calibrate(self, visits: list[Visit]) -> None:
         for visit in visits:
             self._visit(visit)
+        self._review_at_end(WHOLE_RUN)
 
     def measure(self, held: Held, folder: Path) -> None:
         """Complete one pass, whose result will go to `folder`."""
@@ -143,18 +162,21 @@ class Acquisition:
             since += visit.step.name not in held.since_drift
         if drift and since:
             check_drift()
-        self._since_prompt, self._visit_of = [], {}
+        self._review_at_end(held.pass_number)
+        self._since_prompt, self._visit_of, self._answered = [], {}, -math.inf
 
     def _visit(self, visit: Visit) -> None:
         if not visit.missing:
             return
-        while not self._connect_by_hand(visit.step, visit.kind):
-            self._repeat()
+        while not self._connect_by_hand(visit):
+            pass
         name = visit.step.name
+        self._draw(visit.step, visit.step)
         self.monitor.doing("measuring", f"{name} ({visit.kind})" if visit.kind != "step" else name)
         if visit.kind == "step":
             self.hooks.call("before_step", self.recorder, self._folder, step=name)
         for take in visit.missing:
+            self.monitor.heed_stop()
             began, clock = time.time(), time.perf_counter()
             try:
                 values = self.source.sweep(visit.step, visit.pass_number, visit.kind, take, self._freshness.check)
@@ -168,7 +190,7 @@ class Acquisition:
             self._visit_of[number] = visit
             self._freshness.accept(visit.step, values, number)
             self.monitor.swept(self.frequency, sweep)
-        if self.operator:
+        if self._attendant:
             self._since_prompt.append(visit)
         self.source.pause()
         if visit.kind == "step":
@@ -183,24 +205,71 @@ class Acquisition:
             self._withdraw(list(visits.values()), "The VNA may have given an old trace for {} too.")
             self._stale += visits.values()
 
-    def _connect_by_hand(self, step: RoutedStep, kind: Kind) -> bool:
-        """False if the operator wants to repeat what followed the last prompt."""
-        if self.operator and (changes := instructions(self._built, step, self.job.inputs.sequence.dut.names)):
-            self.monitor.doing("asking", step.name)
-            label = f"{step.name} (again, to check for drift)" if kind == "drift" else step.name
-            answer = self.operator.instruct(label, changes, bool(self._since_prompt))
-            self.recorder.event("operator", f"Step '{step.name}': {'; '.join(changes)}. Answer: {answer}.")
-            if answer == "repeat" and self._since_prompt:
+    def _draw(self, step: RoutedStep, before: RoutedStep | None) -> None:
+        if self.monitor.console:
+            self.monitor.console.show_step(step, before)
+
+    def _connect_by_hand(self, visit: Visit) -> bool:
+        """False if the operator chose to measure something again first."""
+        step = visit.step
+        if self._attendant and (changes := instructions(self._built, step, self.job.inputs.sequence.dut.names)):
+            if not self._review(visit.pass_number, ask=True):
                 return False
-            if answer != "done":
-                raise Stopped(f"The operator stopped the run before step '{step.name}'.")
+            self._draw(step, self._built)
+            label = f"{step.name} (again, to check for drift)" if visit.kind == "drift" else step.name
+            prompt = Prompt(label, changes, bool(self._since_prompt), list(self._watch.measured))
+            if not self._ask(prompt, step.name):
+                return False
             self._since_prompt = []
+            self._watch.by_hand.add(step.name)
         self._built = step
         return True
 
-    def _repeat(self) -> None:
+    def _review(self, pass_number: int, *, ask: bool) -> bool:
+        """Say what looks wrong, before a cable is moved. False if the operator then measured something again."""
+        assert self._attendant
+        doubts = self._watch.new_doubts(pass_number) if self._attendant.place != "simulation" else []
+        measured = self._watch.measured
+        suspects, again = ([n for doubt in doubts for n in doubt.facts[k] if n in measured] for k in ("steps", "again"))
+        ask = ask and bool(again) and self._attendant.in_person
+        for doubt in doubts:
+            self.recorder.event("operator", message(doubt))
+            if not (ask and self._attendant.place == "terminal"):  # where the prompt says it
+                self.monitor.warn(doubt, passing=ask)
+        if not ask:
+            return True
+        self._draw(first := measured[again[0]].step, first)
+        said, again = [*map(message, doubts)], list(dict.fromkeys(again))
+        return self._ask(Prompt(first.name, (), False, list(measured), said, suspects, again), first.name)
+
+    def _review_at_end(self, pass_number: int) -> None:
+        """No further prompt may follow. One of its own must not hold up a run that its operator has left."""
+        if self._attendant and self._since_prompt and self._answered > -math.inf:
+            steps = self.job.steps
+            staying = self.job.header.passes == 1 or pass_number == WHOLE_RUN or instructions(steps[-1], steps[0])
+            while not self._review(pass_number, ask=bool(staying) and time.monotonic() - self._answered < _ATTENDED):
+                pass
+
+    def _ask(self, prompt: Prompt, name: str) -> bool:
+        """Whether to go on. If not, what the operator wanted measured again has been."""
+        assert self._attendant
+        self.monitor.doing("asking", name)
+        reply = self._attendant.ask(prompt)
+        self._answered = time.monotonic()
+        answer = "again" if isinstance(reply, tuple) else reply
+        self.recorder.event("operator", f"Step '{name}': {'; '.join(prompt.changes) or 'go on?'}. Answer: {answer}.")
+        if isinstance(reply, tuple):
+            chosen = (taken for step, taken in self._watch.measured.items() if step in reply)
+            self._repeat([self._visit_of.get(taken.sweeps[0].id) or _recorded_visit(*taken) for taken in chosen])
+        elif reply == "repeat" and self._since_prompt:
+            self._repeat(self._since_prompt)
+        elif reply != "done":
+            raise Stopped(f"The operator stopped the run {'before' if prompt.changes else 'at'} step '{name}'.")
+        return reply == "done"
+
+    def _repeat(self, visits: list[Visit]) -> None:
         # The operator may have begun to reconnect, so the whole connection is asked for again.
-        visits, self._since_prompt, self._built = self._since_prompt, [], None
+        self._since_prompt, self._built = [], None
         self._withdraw(visits, "The operator asked to measure {} again.")
         for visit in visits:
             self._visit(visit)

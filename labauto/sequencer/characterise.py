@@ -29,7 +29,7 @@ from ..session.store.recorder import Recorder
 from .connecting import choose_operator
 from .hooks import Hooks
 from .instruments import DEFAULT_RETRIES
-from .monitor import Progress
+from .monitor import Progress, Ui
 from .preflight import check_whole, new_job
 from .run import acquire
 from .series import Series
@@ -53,6 +53,7 @@ def characterise(
     retries: int = DEFAULT_RETRIES,
     operator: Operator | None = None,
     progress: Callable[[Progress], object] | None = None,
+    ui: Ui = False,
 ) -> Result:
     """Measure the bench's own switches, cables and loads, and write `bench.yaml` with their data into `out`.
 
@@ -80,10 +81,10 @@ def characterise(
     warnings = [warning("passwords-left-out")] * lacks_passwords(without_passwords(loaded.bench))
     job = new_job(inputs, loaded, routing, simulation, retries=retries, warnings=warnings)
     job = replace(job, header=replace(job.header, needs_operator=True), survey=survey)
-    operator = choose_operator(job, operator)
+    operator = choose_operator(job, operator, ui)
     with claimed(folder), contextlib.closing(Recorder(folder)) as recorder:
         series = Series(recorder, job.header, Hooks(), progress)
-        with series.guarded():
+        with series.monitor.serving(ui), series.guarded():
             acquire(series, job, None, operator)
             return series.finish()
 

@@ -18,15 +18,18 @@ from .instruments import Instruments
 from .series import Series
 
 
-def choose_operator(job: Job, operator: Operator | None) -> Operator | None:
-    """Refuses now what would otherwise wait all night for an answer."""
+def choose_operator(job: Job, operator: Operator | None, ui: object) -> Operator | None:
+    """Refuses now what would otherwise wait all night for an answer. None leaves the prompts to the console."""
     if not job.header.needs_operator or job.simulation:
         return None
+    if ui:
+        return operator
     if operator is None and not TerminalOperator.available():
         first = next((step.name for step in (*job.calibration, *job.steps) if step.manual), job.steps[0].name)
         raise InputError(
             f"{job.inputs.sequence.where()}: step '{first}' needs somebody to make connections, and there is no "
-            "terminal to ask at. Run it from a terminal, pass `operator=` from Python, or wire the step to a switch."
+            "terminal to ask at. Run it from a terminal or with --ui, pass `operator=` from Python, or wire the step "
+            "to a switch."
         )
     return operator or TerminalOperator()
 

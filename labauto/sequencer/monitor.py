@@ -1,20 +1,29 @@
-"""Telling people how a run is going: the progress callback and the live page."""
+"""Telling people how a run is going: the progress callback, the live page and the console."""
 
+import contextlib
+import sys
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+from ..console.state import Console, Status
 from ..core.arrays import Real
+from ..files.result_folder.folder import REPORT
 from ..findings import Finding
 from ..messages import message
 from ..report.live import LivePage
 from ..session.store.entries import Header, RecordedSweep
+from .stopping import Stopped
 
 LIVE_PAGE = "live.html"
 _MEMORY = 0.95  # how much of the mean sweep time survives each new sweep
+_AWAIT_PAGE = 30.0  # seconds
+
+Ui = bool | Callable[[str], object]
+"""Whether to serve the console. A function hears its address, which is otherwise printed."""
 
 Activity = Literal["connecting", "measuring", "asking", "waiting", "estimating"]
 
@@ -42,6 +51,8 @@ class Monitor:
         self._header, self._callback = header, callback
         self._page = LivePage(folder / LIVE_PAGE, header.name, simulated=header.simulated)
         self._page_shown = False
+        self._report = folder / REPORT
+        self.console: Console | None = None
         self._activity: Activity = "connecting"
         self._step = ""
         self._pass, self.done, self._total = 1, 0, header.sweeps_per_pass
@@ -49,6 +60,40 @@ class Monitor:
         self._latest: tuple[Real, RecordedSweep] | None = None
         self._since = time.monotonic()
         self._seconds = self._weight = 0.0
+
+    @contextlib.contextmanager
+    def serving(self, ui: Ui) -> Iterator[None]:
+        """The console, if it is wanted. Its page ends on the report, or on why there is none."""
+        if not ui:
+            yield
+            return
+        from ..console.server import serve
+
+        self.console = console = Console(self._header)
+        with serve(console) as address:
+            if callable(ui):
+                ui(address)
+            else:
+                print(f"Open the console in a browser: {address}", file=sys.stderr, flush=True)
+            if self._header.source != "bench" and not self._header.needs_operator:
+                console.wait(console.is_watched, _AWAIT_PAGE)  # or it would be over before anybody looked
+            try:
+                yield
+            except BaseException as error:
+                console.end(str(error) or "The run was interrupted.", None)
+                raise
+            console.end(f"The result is in {self._report.parent}.", self._report if self._report.exists() else None)
+
+    def heed_stop(self) -> None:
+        if self.console and self.console.stopping:
+            raise Stopped("The operator stopped the run at the console.")
+
+    def wait(self, seconds: float, sleep: Callable[[float], None]) -> None:
+        """With `sleep`, in slices if the console may ask for a stop meanwhile."""
+        while seconds > 0:
+            self.heed_stop()
+            sleep(part := min(seconds, 0.5) if self.console else seconds)
+            seconds -= part
 
     def begin(self, pass_number: int, done: int, total: int) -> None:
         self._pass, self.done, self._total = pass_number, done, total
@@ -66,11 +111,16 @@ class Monitor:
             self._since = now
             self.done += 1
         self._latest = frequency, sweep
+        if self.console:
+            self.console.show_sweep(frequency, sweep)
         self._tell()
         self._show()
 
-    def warn(self, finding: Finding) -> None:
-        self._notes.append(sentence := message(finding))
+    def warn(self, finding: Finding, *, passing: bool = False) -> None:
+        """The pages keep it, unless it is `passing`."""
+        sentence = message(finding)
+        if not passing:
+            self._notes.append(sentence)
         self._tell(sentence)
         self._show()
 
@@ -87,6 +137,9 @@ class Monitor:
         return each * (self._total - self.done) + later
 
     def _tell(self, warning: str | None = None) -> None:
+        if self.console:
+            counts = self._pass, self.done, self._total, self._seconds_left()
+            self.console.show(Status(self._activity, self._step, *counts, tuple(self._notes)))
         if self._callback:
             place = self._activity, self._step, self._pass, self._header.passes
             self._callback(Progress(*place, self.done, self._total, self._seconds_left(), warning))

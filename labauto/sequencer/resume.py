@@ -32,7 +32,7 @@ from .acquisition import calibration_visits
 from .connecting import choose_operator, open_instruments, with_bench
 from .hooks import Hook, Hooks
 from .instruments import Changed, Instruments, Spent
-from .monitor import Progress
+from .monitor import Progress, Ui
 from .preflight import calibration_gaps, check_coverage, check_whole
 from .series import Series
 from .stopping import Stopped
@@ -52,6 +52,7 @@ def resume(
     after_pass: Hook | None = None,
     operator: Operator | None = None,
     progress: Callable[[Progress], object] | None = None,
+    ui: Ui = False,
 ) -> Result:
     """Finish the run in the folder `session`. With nothing left to measure, it makes the bench safe and estimates.
 
@@ -80,9 +81,9 @@ def resume(
             _check_continuable(job, hooks, without_hooks, folder)
             in_use = bench_to_use(bench, job, recorded, path)
             _check_same_channels(in_use, recorded, relied_on)
-            operator = choose_operator(job, operator)
+            operator = choose_operator(job, operator, ui)
 
-        with series.guarded():
+        with series.monitor.serving(ui), series.guarded():
             recorder.pass_number = number
             if not measuring:
                 if unsafe:

@@ -29,7 +29,7 @@ from .acquisition import Source
 from .connecting import choose_operator, open_instruments, with_bench
 from .hooks import Hook, Hooks
 from .instruments import DEFAULT_RETRIES, Spent
-from .monitor import Progress
+from .monitor import Progress, Ui
 from .playback import Playback
 from .preflight import (
     borrow_calibration,
@@ -65,6 +65,7 @@ def run(
     after_pass: Hook | None = None,
     operator: Operator | None = None,
     progress: Callable[[Progress], object] | None = None,
+    ui: Ui = False,
 ) -> Result:
     """Measure a sequence, record it in `out`, and save the estimate there. Of a series, the last is returned.
 
@@ -109,12 +110,12 @@ def run(
             job = replace(job, header=header, standards=standards, borrowed=playback.planes)
         else:
             job, lender = borrow_calibration(replace(job, header=header))
-            operator = choose_operator(job, operator)
+            operator = choose_operator(job, operator, ui)
         job = with_cautions(job)
 
         stack.enter_context(claimed(folder))
         series = Series(stack.enter_context(contextlib.closing(Recorder(folder))), job.header, hooks, progress)
-        with series.guarded():
+        with series.monitor.serving(ui), series.guarded():
             if playback:
                 _record(series, job, playback.connect(None), playback, None)
             else:

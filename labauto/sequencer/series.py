@@ -9,6 +9,7 @@ from pathlib import Path
 from labauto_drivers.errors import InstrumentError
 from labauto_drivers.protocols import Operator
 from labauto_sequences import InputError
+from labauto_sequences.sequence import repeats
 
 from ..bench.calibration.raw_sequence import check_standards
 from ..core.arrays import Real
@@ -86,8 +87,8 @@ class Series:
         acquisition = Acquisition(job, frequency, source, self.recorder, operator, self.hooks, self.monitor)
         with Session(self.folder) as session:
             visits = calibration_visits(job, session)
-        extra = sum(len(visit.missing) for visit in visits)
-        self.monitor.begin(1, 0, self.header.sweeps_per_pass + extra)
+        extra = sum(repeats(job.standards.sequence)) if job.calibration and job.standards else 0
+        self.monitor.begin(1, extra - sum(len(visit.missing) for visit in visits), self.header.sweeps_per_pass + extra)
         acquisition.calibrate(visits)
         if job.calibration:
             self._check_calibration(job)
@@ -99,8 +100,8 @@ class Series:
                 held = None if state.measured else Held(session, number)
             started = state.started
             if held:
+                extra *= number == 1
                 self.monitor.begin(number, held.count + extra, self.header.sweeps_per_pass + extra)
-                extra = 0
                 if started is None:
                     started = self._begin_pass(number, due, source)
                 self.recorder.pass_number = number
@@ -163,7 +164,9 @@ class Series:
             for failure in self._unsafe:
                 self.monitor.warn(failure)
             self.monitor.doing("waiting", time.strftime("until %H:%M:%S", time.localtime(due)))
-            source.wait(min(max(due - time.time(), 0.0), self.header.interval or 0.0))  # the clock may have been set
+            self.monitor.wait(
+                min(due - time.time(), self.header.interval or 0.0), source.wait
+            )  # the clock may have been set
         self.recorder.pass_number = number
         self.recorder.event("pass", f"Pass {number} begins.")
         return time.time()

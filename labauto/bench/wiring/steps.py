@@ -1,6 +1,6 @@
 """A step as the bench makes it, and what it takes to get from one to the next."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
@@ -68,32 +68,37 @@ def effort(before: RoutedStep | None, after: RoutedStep) -> tuple[int, int]:
     return by_hand, sum(throws.get(relay) != throw for relay, throw in after.throws().items())
 
 
+class Change(NamedTuple):
+    text: str
+    at: tuple[str, ...]  # the pins, or the probe
+
+
 def instructions(before: RoutedStep | None, after: RoutedStep, names: Sequence[str] = ()) -> list[str]:
+    return [change.text for change in changes_by_hand(before, after, names)]
+
+
+def changes_by_hand(before: RoutedStep | None, after: RoutedStep, names: Sequence[str] = ()) -> Iterator[Change]:
     """What the operator must change. With `before` None the bench's state is unknown, so everything is said."""
     named = {Terminal.of("dut", port): f"dut.{port} ({name})" for port, name in enumerate(names, 1)}
 
     def said(terminal: Terminal) -> str:
         return named.get(terminal, str(terminal))
 
-    new = after.manual
+    def pins(*ends: Terminal) -> tuple[str, ...]:
+        return tuple(str(end) for end in ends if not end.is_load)
+
+    old, new = before.manual if before else Manual(), after.manual
     if before is None:
-        old = Manual()
-        lines = [f"Keep {probe} off the wires" for probe in new.unclamped]
-        lines += [f"Leave {said(terminal)} unconnected" for terminal in new.bare]
-    else:
-        old = before.manual
-        staying = {clamp.probe for clamp in new.clamps}
-        lines = [
-            f"Take {clamp.probe} off the wire of {said(clamp.port)}"
-            for clamp in old.clamps
-            if clamp.probe not in staying
-        ]
-        undone = [(a, b) for a, b in old.wires if (a, b) not in new.wires and b.part not in old.nothing]
-        lines += [f"Disconnect {said(b)} from {said(a)}" for a, b in undone]
+        yield from (Change(f"Keep {probe} off the wires", ()) for probe in new.unclamped)
+        yield from (Change(f"Leave {said(terminal)} unconnected", pins(terminal)) for terminal in new.bare)
+    staying = {clamp.probe for clamp in new.clamps}
+    for probe, port, _ in (clamp for clamp in old.clamps if clamp.probe not in staying):
+        yield Change(f"Take {probe} off the wire of {said(port)}", ())
+    for a, b in (wire for wire in old.wires if wire not in new.wires and wire[1].part not in old.nothing):
+        yield Change(f"Disconnect {said(b)} from {said(a)}", pins(a, b))
     for a, b in (wire for wire in new.wires if wire not in old.wires):
-        lines.append(
-            f"Leave {said(a)} unconnected ({b})" if b.part in new.nothing else f"Connect {said(b)} to {said(a)}"
-        )
+        text = f"Leave {said(a)} unconnected ({b})" if b.part in new.nothing else f"Connect {said(b)} to {said(a)}"
+        yield Change(text, pins(a, b))
     for probe, port, beyond in (clamp for clamp in new.clamps if clamp not in old.clamps):
-        lines.append(f"Clamp {probe} on the wire of {said(port)}, with its side 1 towards {beyond or 'the device'}")
-    return lines
+        text = f"Clamp {probe} on the wire of {said(port)}, with its side 1 towards {beyond or 'the device'}"
+        yield Change(text, (probe,))

@@ -23,7 +23,7 @@ _DRIFT = 1e-3  # of the signal: what an untouched bench may change by, and less 
 _NOISIEST = 0.02  # of the signal; a rough difference beyond this is a device that the points do not resolve
 
 
-def _passive_steps(experiment: Experiment) -> list[Measurement]:
+def passive_steps(experiment: Experiment) -> list[Measurement]:
     passive = {name for name, part in experiment.known.items() if not (largest_gain(part.s) > PASSIVE).any()}
     return [] if experiment.dut.active else [step for step in experiment.steps if step.parts <= passive | {DUT}]
 
@@ -31,7 +31,7 @@ def _passive_steps(experiment: Experiment) -> list[Measurement]:
 def impossible_values(experiment: Experiment) -> Iterator[Finding]:
     """Sweeps of a passive network that are far above 1, by the worst of their values, a reflection first."""
     mask, worst = np.zeros(len(experiment.frequency), dtype=bool), None
-    for step in _passive_steps(corrected(experiment)):
+    for step in passive_steps(corrected(experiment)):
         assert step.measured is not None
         size = np.nan_to_num(np.abs(step.measured)) * step.valid
         if (over := size > _FAR_ABOVE_ONE).any():
@@ -60,7 +60,7 @@ def _asymmetry(experiment: Experiment, name: str) -> float | None:
     return float(gap.max()) if np.mean(gap**2) > mean_square_limit(1, RARE) * np.mean(allowed) > 0 else None
 
 
-def _on_vna(step: Measurement) -> frozenset[object]:
+def on_vna(step: Measurement) -> frozenset[object]:
     return frozenset(frozenset(link) for link in step.links if VNA in (link[0].part, link[1].part))
 
 
@@ -73,7 +73,7 @@ def _change(sweep: Complex, first: Complex) -> Complex:
     return change - (shapes @ creep).reshape(change.shape) if small else change
 
 
-def _alike(sweeps: Complex, noise: Real, moved: bool, remade: float) -> list[dict[int, bool]]:
+def groups_alike(sweeps: Complex, noise: Real, moved: bool, remade: float) -> list[dict[int, bool]]:
     """Groups of these (step, frequency, value) that differ from their first by no more than a `remade` connection.
 
     Each says whether its difference is even less: noise, or if cables `moved`, no more than drift.
@@ -113,9 +113,9 @@ def unchanged_sweeps(experiment: Experiment, troubled: bool, accused: set[str]) 
     for steps in (list(by_links.values())[: effort.COMPARED_STEPS] for by_links in shapes.values()):
         sweeps = np.nan_to_num([step.measured[points][:, step.valid] for step in steps])
         noise = np.array([np.median(experiment.noise_of(step)) for step in steps])
-        for group in _alike(sweeps, noise, len(set(map(_on_vna, steps))) > 1, remade):
+        for group in groups_alike(sweeps, noise, len(set(map(on_vna, steps))) > 1, remade):
             alike = [steps[k] for k in group]
-            names, moved = [step.name for step in alike], len(set(map(_on_vna, alike))) > 1
+            names, moved = [step.name for step in alike], len(set(map(on_vna, alike))) > 1
             too_good = moved and remade > 0 and all(step.copies == 1 for step in alike)
             most = len(alike) > len(steps) / 2
             if (most and troubled) or (too_good and len(alike) == len(steps) and all(group.values())):

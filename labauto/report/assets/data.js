@@ -12,9 +12,9 @@ function unpack(base64, Type = Float32Array) {
 const SWEEP = unpack(DATA.frequency, Float64Array);
 
 /** A thinned trace has frequencies of its own. */
-function frequenciesOf(packed) {
-  if (!packed.offsets) return SWEEP;
-  return Float64Array.from(unpack(packed.offsets), (offset) => Math.min(DATA.start + offset, DATA.stop));
+function frequenciesOf(packed, axis = DATA) {
+  if (!packed.offsets) return axis === DATA ? SWEEP : unpack(axis.frequency, Float64Array);
+  return Float64Array.from(unpack(packed.offsets), (offset) => Math.min(axis.start + offset, axis.stop));
 }
 
 function unpackComplex(base64) {
