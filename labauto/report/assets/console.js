@@ -34,7 +34,7 @@ function heading() {
   const { prompt, step, activity } = state;
   if (state.ending !== null) return state.report ? "Opening the report" : "The run has ended";
   if (state.stopping) return "Stopping";
-  if (prompt) return prompt.doubts.length ? "Check before you go on" : `Connect: ${prompt.step}`;
+  if (prompt) return `${prompt.doubts.length ? "Check" : "Connect"}: ${prompt.step}`;
   const doing = {
     connecting: "Connecting to the instruments",
     measuring: `Measuring: ${step}`,
