@@ -38,6 +38,10 @@ TEXTS: dict[str, str | Callable[[Mapping[str, Any]], str]] = {
     ),
     "vna-processing": "The VNA applies {what} to its data. Switch that off unless it is part of your calibration.",
     "vna-delay": "The VNA applies an electrical delay of {picoseconds:g} ps. Set that to 0 unless it is meant.",
+    "vna-save-calibration": (
+        "The VNA's firmware, {firmware}, scans with its last saved calibration, and drops one that is not saved. "
+        "Save the calibration before a run, or update to NanoVNA-D 1.1 or later."
+    ),
     "vna-impedance": "The VNA has a system impedance of {ohms:g} Ω. Set it to 50 Ω, which its data is taken for.",
     "vna-above-range": "The VNA is made for {highest_ghz:g} GHz at most, and beyond that its data may be mere noise.",
     "vna-below-range": "The VNA is made for {lowest_khz:g} kHz at least, and beyond that its data may be mere noise.",

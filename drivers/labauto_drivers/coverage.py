@@ -1,7 +1,10 @@
-"""What one calibration covers of a sweep that is made in several pieces."""
+"""What one calibration covers of a sweep: in several pieces, or where the VNA leaves that to be worked out."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
 
 from .protocols import Coverage
 
@@ -17,6 +20,12 @@ def joined(pieces: Sequence[Coverage]) -> Coverage:
         interpolated=_any([piece.interpolated for piece in pieces]),
         extrapolated=_any([piece.extrapolated for piece in pieces]),
     )
+
+
+def lies_between(frequency: NDArray[np.float64], calibrated: NDArray[np.float64]) -> bool:
+    """Whether any frequency is not one of the calibrated ones, which VNAs round to whole hertz."""
+    nearest = np.rint(np.interp(frequency, calibrated, np.arange(len(calibrated)))).astype(int)
+    return bool((np.abs(frequency - calibrated[nearest]) > 2).any())
 
 
 def _any(answers: Sequence[bool | None]) -> bool | None:

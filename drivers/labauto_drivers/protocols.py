@@ -86,6 +86,7 @@ class VnaTraits:
     raw: bool = False  # its data is uncorrected, whatever its screen shows
     sets_power: bool = True  # in dBm
     switches_rf: bool = True
+    stops: bool = True  # `set_rf(False)` does something, if only halt the sweep; if not, no relay waits for it
 
 
 class Vna(Protocol):

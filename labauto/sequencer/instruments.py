@@ -10,6 +10,7 @@ import numpy as np
 
 from labauto_drivers.errors import Fault, InstrumentError, Unsupported
 from labauto_drivers.protocols import Coverage, Identity, SweepSettings, SweepState, Switch, Vna
+from labauto_drivers.registry import vna_traits
 from labauto_drivers.segmented import SegmentedSweep
 from labauto_sequences import Bench, InputError, Sequence
 
@@ -286,6 +287,8 @@ class Instruments:
         tasks: dict[str, tuple[Finding, Callable[[bool], None]]] = {VNA: (warning("rf-left-on"), rf_off)}
         for unit, positions in safe_positions(self._bench).items():
             tasks[f"switch {unit}"] = (warning("switch-not-parked", switch=unit), partial(park, unit, positions))
+        if not vna_traits(self._bench.vna.model).stops:  # it may be in a long sweep, and has no source to switch
+            tasks[VNA] = tasks.pop(VNA)
         failures: dict[str, Finding] = {}
         for name, (risk, task) in tasks.items():
             if name not in self._known:

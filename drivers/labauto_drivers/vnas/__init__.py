@@ -35,7 +35,7 @@ def _driver(
     return VnaDriver(open_vna, traits, options, identity, check)
 
 
-_ONE_PATH = partial(VnaTraits, 2, one_path=True, sets_power=False, switches_rf=False)
+_ONE_PATH = partial(VnaTraits, 2, one_path=True, sets_power=False, switches_rf=False, stops=False)
 
 VNAS: Mapping[str, VnaDriver] = {
     **{
@@ -44,5 +44,5 @@ VNAS: Mapping[str, VnaDriver] = {
     },
     "nanovna": _driver(NanoVna, _ONE_PATH(), require_serial),
     "nanovna-v2": _driver(NanoVnaV2, _ONE_PATH(raw=True), require_serial, reads_twice=False),
-    "librevna": _driver(LibreVna, VnaTraits(2, switches_rf=False), require_visa, "^LibreVNA,"),
+    "librevna": _driver(LibreVna, VnaTraits(2, switches_rf=False), require_visa, "^LibreVNA[,-]"),
 }

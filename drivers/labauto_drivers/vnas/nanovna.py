@@ -1,4 +1,8 @@
-"""The NanoVNA, -H and -H4, through their text shell."""
+"""The NanoVNA, -H and -H4, through their text shell.
+
+Firmware before NanoVNA-D 1.1 has one table of error terms. Whenever its frequencies change with the correction on, it
+fills that table from the last saved calibration. So such firmware is sent no scan but those that measure.
+"""
 
 import re
 import struct
@@ -8,8 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..cautions import caution
+from ..coverage import lies_between
 from ..errors import Unsupported
-from ..protocols import Connection, Identity, Parameter, SweepSettings
+from ..protocols import Connection, Coverage, Identity, Parameter, SweepSettings
 from ..transports.link import twice
 from ..transports.serial import SerialLink
 from .analyser import Found, Limits, Readback, numbers, require_unchanged
@@ -19,11 +24,11 @@ _PROMPT = b"ch> "
 _FREQUENCY, _S11, _S21, _NO_CALIBRATION, _NO_DELAY, _NO_OFFSET, _BINARY = 1, 2, 4, 8, 16, 32, 128
 _ORIGINAL_BANDWIDTHS = (1000, 300, 100, 30, 10)
 _HIGHEST = 1.5e9
+_KEEPS_CALIBRATION = (1, 1)
+_APPLIED = "cal'ed"
 
 
 class NanoVna:
-    limits = Limits((401, 101), point_time=3e-3, log=False, sources=2)  # it measures its two channels in turn
-
     def __init__(self, connection: Connection) -> None:
         self.link = SerialLink(connection, "nanovna")
         self._options = connection.options
@@ -38,26 +43,34 @@ class NanoVna:
         self.link.discard()
         self.link.write("", word)
         self.link.read_until(f"{word}?\r\n".encode() + _PROMPT)
+        self._firmware = self._ask("version")
+        self._old = tuple(map(int, re.findall(r"\d+", self._firmware)[:2])) < _KEEPS_CALIBRATION
+        # It measures its two channels in turn.
+        self.limits = Limits((101,) if self._old else (401, 101), point_time=3e-3, log=False, sources=2)
+        self._shown = _sweep_in(self._ask("sweep"))  # now, since a scan overwrites its number of points
 
     def identify(self) -> Identity:
-        info, version = twice(self.link, lambda: (self._run("info"), self._run("version")))
+        info = twice(self.link, lambda: self._run("info"))
         board = next((line.partition(":")[2].strip() for line in info if line.startswith("Board:")), "NanoVNA")
-        return Identity("NanoVNA", board, firmware=" ".join(version))
+        return Identity("NanoVNA", board, firmware=self._firmware)
 
     def prepare(self, settings: SweepSettings) -> list[str]:
         self._axes, self._raw = {}, settings.raw
-        mask = _FREQUENCY | _BINARY
-        probe = twice(self.link, lambda: self._exchange(f"scan 100000000 100000000 2 {mask}"))
-        self._binary = probe.startswith(struct.pack("<HH", mask, 2))
+        self._binary = self._has_binary_scan()
         warnings = self._set_bandwidth(settings.if_bandwidth)
-        if not self._binary:  # this firmware cannot be told to skip these for one scan
-            if settings.raw and "cal'ed" in " ".join(self._run("cal")):
+        delay = _delay_in(self._ask("edelay"))
+        if self._binary and delay:
+            self._run("edelay 0")  # not every firmware heeds the scan's bit for it
+        elif delay:
+            warnings.append(caution("vna-delay", picoseconds=delay))
+        if not self._binary:  # this firmware cannot be told to skip its correction for one scan
+            if settings.raw and self._corrects():
                 self.correction_was_on = True
                 self._run("cal off")
-            elif not settings.raw:
-                self._restore_calibration()
-            if re.fullmatch(r"-?(\d+\.?\d*|\.\d+)", delay := "".join(self._run("edelay"))) and float(delay):
-                warnings.append(caution("vna-delay", picoseconds=float(delay)))
+            elif not settings.raw and self.correction_was_on:
+                self._run("cal on")
+        if self._old and self._corrects():
+            warnings.append(caution("vna-save-calibration", firmware=self._firmware))
         if settings.stop > _HIGHEST:
             warnings.append(caution("vna-above-range", highest_ghz=_HIGHEST / 1e9))
         if self._options["preset"]:
@@ -66,16 +79,17 @@ class NanoVna:
         return warnings
 
     def tune(self, segment: Segment) -> Readback | None:
-        lines = twice(self.link, lambda: self._run(_scan(segment, _FREQUENCY), self._seconds(segment)))
-        if lines and "exceeds range" in lines[0]:
-            return None
-        if lines and re.match(r"usage|scan\?", lines[0]):
-            raise Unsupported(f"{self.link.name} has firmware whose 'scan' gives no data. Update it.")
-        if lines and "invalid" in lines[0]:
-            raise Unsupported(f"{self.link.name}: {_scan(segment, _FREQUENCY)}: {lines[0]}. Keep within its range.")
-        self._axes[segment] = numbers(self.link, lines, segment.points)
-        corrected = "cal'ed" in " ".join(self._state["cal"]) and not (self._raw and self._binary)
-        return Readback(self._axes[segment], _bandwidth(self._state["bandwidth"]), corrected=corrected)
+        if self._old:
+            self._axes[segment] = _axis(segment)  # which each scan confirms
+        else:
+            lines = twice(self.link, lambda: self._run(_scan(segment, _FREQUENCY), self._seconds(segment)))
+            if lines and "exceeds range" in lines[0]:
+                return None
+            self._axes[segment] = numbers(self.link, self._unless_refused(lines), segment.points)
+        frequency, status = self._axes[segment], " ".join(self._state["cal"]).split()
+        corrected = _APPLIED in status and not (self._raw and self._binary)
+        coverage = self._coverage(status, frequency[segment.skip :]) if corrected else Coverage()
+        return Readback(frequency, _bandwidth(self._state["bandwidth"]), corrected=corrected, coverage=coverage)
 
     def sweep(self, segment: Segment, parameters: Sequence[Parameter], seconds: float) -> NDArray[np.complex128]:
         if self._unread_bandwidth:
@@ -99,18 +113,72 @@ class NanoVna:
         return False
 
     def correct_again(self) -> bool:
+        if self._old and not self._corrects():
+            self._resume(self._shown)  # first, so that it finds its error terms at its own frequencies
         self._run("cal on")
-        return "cal'ed" in " ".join(self._run("cal"))
+        return self._corrects()
 
     def note(self) -> Found:
-        return {}
+        found = {command: self._ask(command) for command in ("sweep", "bandwidth", "edelay", "cal")}
+        return found | ({"table": "own"} if self._old and self._is_at(_sweep_in(found["sweep"])) else {})
 
     def abort(self) -> None:
         """Its shell reads nothing during a scan."""
 
     def restore(self, found: Found, rf: bool) -> None:
-        self._restore_calibration()
+        """It cannot tell whether it was paused, and a pause does not switch its source off, so it sweeps again."""
+        if divider := re.match(r"bandwidth (\d+) \(", found.get("bandwidth", "")):
+            self._run(f"bandwidth {divider[1]}")
+        if _delay_in(found.get("edelay", "")) and not _delay_in(self._ask("edelay")):
+            self._run(f"edelay {found['edelay']}")
+        shown, corrects = _sweep_in(found.get("sweep", "")), self._corrects()
+        corrected = corrects or self.correction_was_on or _APPLIED in found.get("cal", "")
+        # Error terms that no corrected scan has replaced are kept; any others it must work out anew.
+        keep = found.get("table") == "own" and (not corrects or self._is_at(shown))
+        if corrected:
+            self._run("cal off" if keep else "cal on")
+        self._resume(shown)
+        if corrected and keep:
+            self._run("cal on")
+
+    def _resume(self, shown: Segment | None) -> None:
+        if shown and (now := _sweep_in(self._ask("sweep"))) and now.points != shown.points:
+            self._run(_scan(shown, _FREQUENCY), self._seconds(shown))  # `sweep` would also end centre-and-span mode
         self._run("resume")
+
+    def _is_at(self, sweep: Segment | None) -> bool:
+        return bool(sweep and self._ask("frequencies").split() == [f"{hertz:.0f}" for hertz in _axis(sweep)])
+
+    def _corrects(self) -> bool:
+        return _APPLIED in self._ask("cal")
+
+    def _coverage(self, status: Sequence[str], frequency: NDArray[np.float64]) -> Coverage:
+        """Its status names the error terms that it has, but nothing tells their frequencies."""
+        reflection, transmission, shown = "Es" in status and "Er" in status, "Et" in status, self._shown
+        return Coverage(
+            band=(shown.start, shown.stop) if shown else None,
+            band_assumed=bool(shown),
+            ports=(1, 2) if transmission else (1,) if reflection else (),
+            only=None if reflection == transmission else "reflection" if reflection else "transmission",
+            interpolated=lies_between(frequency, shown.frequency) if shown else None,
+        )
+
+    def _has_binary_scan(self) -> bool:
+        if self._old:
+            if (usage := self._ask("scan")) == "scan?" or ("{" in usage and "mask" not in usage):
+                self._unless_refused([usage])
+            return False
+        mask = _FREQUENCY | _BINARY
+        probe = twice(self.link, lambda: self._exchange(f"scan 100000000 100000000 2 {mask}"))
+        return probe.startswith(struct.pack("<HH", mask, 2))
+
+    def _unless_refused(self, lines: list[str]) -> list[str]:
+        """The reply to a scan."""
+        if lines and re.match(r"usage|scan\?", lines[0]):
+            raise Unsupported(f"{self.link.name} has firmware whose 'scan' gives no data. Update it.")
+        if lines and re.search("invalid|exceeds range", lines[0]):
+            raise Unsupported(f"{self.link.name} refuses the sweep: {lines[0]}. Keep within its range.")
+        return lines
 
     def _scan(
         self, segment: Segment, channels: Sequence[int], seconds: float
@@ -119,7 +187,7 @@ class NanoVna:
         if self._binary:
             mask |= _NO_DELAY | _NO_OFFSET | (_NO_CALIBRATION if self._raw else 0)
         if not self._binary or segment.stop >= 2**32:
-            words = " ".join(self._run(_scan(segment, mask), seconds)).split()
+            words = " ".join(self._unless_refused(self._run(_scan(segment, mask), seconds))).split()
             rows = numbers(self.link, words, segment.points * (1 + 2 * len(channels))).reshape(segment.points, -1)
             return rows[:, 0], rows[:, 1::2] + 1j * rows[:, 2::2]
         mask |= _BINARY
@@ -145,14 +213,13 @@ class NanoVna:
         return [] if nearest == wanted else [caution("vna-bandwidth-nearest", asked=wanted, nearest=nearest)]
 
     def _read_state(self) -> dict[str, list[str]]:
-        return {command: self._run(command) for command in ("bandwidth", "cal")}
+        return {command: self._run(command) for command in ("bandwidth", "cal", "edelay")}
 
-    def _restore_calibration(self) -> None:
-        if self.correction_was_on:
-            self._run("cal on")
+    def _ask(self, query: str) -> str:
+        return " ".join(twice(self.link, lambda: self._run(query)))
 
     def _seconds(self, segment: Segment) -> float:
-        """For a scan that asks only for frequencies, which the original firmware sweeps all the same."""
+        """For a scan that asks only for frequencies, which some firmware sweeps all the same."""
         return 0.0 if self._binary else segment.points * 0.2
 
     def _begin(self, command: str, seconds: float) -> None:
@@ -171,6 +238,22 @@ class NanoVna:
 
 def _scan(segment: Segment, mask: int) -> str:
     return f"scan {round(segment.start)} {round(segment.stop)} {segment.points} {mask}"
+
+
+def _axis(segment: Segment) -> NDArray[np.float64]:
+    """As the firmware rounds it."""
+    start, steps = round(segment.start), max(segment.points - 1, 1)
+    span = round(segment.stop) - start
+    return np.array([start + (span * index + steps // 2) // steps for index in range(segment.points)], float)
+
+
+def _sweep_in(reply: str) -> Segment | None:
+    found = re.fullmatch(r"(\d{1,13}) (\d{1,13}) ([1-9]\d{0,3})", reply)
+    return Segment(float(found[1]), float(found[2]), int(found[3])) if found else None
+
+
+def _delay_in(reply: str) -> float:
+    return float(reply) if re.fullmatch(r"-?(\d+\.?\d*|\.\d+)", reply) else 0.0
 
 
 def _bandwidth(lines: Sequence[str]) -> float | None:

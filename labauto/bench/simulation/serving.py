@@ -104,7 +104,11 @@ def serve(
     with ExitStack() as stack:
         reached_at = partial(_reached_at, stack, {})
         model, realtime, wide = entries.vna.model, simulation.realtime, simulation.automatic
-        vna = serve_vna(model, world, ports=world.ports, realtime=realtime, faults=faults, port=port, wide=wide)
+        asked = inputs.sequence.sweep.frequencies() if inputs.sequence.sweep else None
+        grid = None if asked is None else (float(asked[0]), float(asked[-1]), len(asked))
+        vna = serve_vna(
+            model, world, ports=world.ports, realtime=realtime, faults=faults, port=port, wide=wide, calibrated_for=grid
+        )
         stack.callback(vna.close)
         switches = {}
         for name, unit in entries.switches.items():

@@ -33,10 +33,13 @@ VARIANTS: Mapping[str, tuple[str, ...]] = {
     "rs-znb": ("znl",),
     "cmt-rvna": ("r54", "cmtvna"),
     "anritsu-shockline": ("ms46121",),
-    "nanovna": ("original",),
-    "nanovna-v2": ("litevna",),
+    "nanovna": ("original", "1.0.64"),
+    "nanovna-v2": ("litevna", "64-registers"),
 }
 """Members of a family that lack something, or behave otherwise."""
+
+OUTDATED: Mapping[str, tuple[str, ...]] = {"librevna": ("1.6.0", "1.2.1")}
+"""Variants that lack too much to measure with."""
 
 
 @runtime_checkable
@@ -62,18 +65,20 @@ def serve_vna(
     calibrated: bool = True,
     variant: str | None = None,
     used: int | None = None,
+    calibrated_for: tuple[float, float, int] | None = None,
 ) -> Server:
     """Serve a VNA with this many ports on loopback.
 
     With `realtime` a sweep lasts points ÷ IF bandwidth; otherwise it ends as soon as the client waits for it.
     `wide` lifts the limits on frequency. `calibrated` is whether correction is on at power-on.
     `used` is a seed for the state in which its last user left it; without one it has just been switched on.
+    `calibrated_for` is the start, stop and points of the sweep that it was calibrated with, and is still set to.
     """
     if model not in MODELS:
         raise ValueError(f"There is no simulated {model!r}. Use one of: {', '.join(MODELS)}.")
-    if variant is not None and variant not in VARIANTS.get(model, ()):
+    if variant is not None and variant not in (*VARIANTS.get(model, ()), *OUTDATED.get(model, ())):
         raise ValueError(f"{model} has no variant {variant!r}.")
-    hardware = Hardware(world, ports, realtime, wide, calibrated, variant)
+    hardware = Hardware(world, ports, realtime, wide, calibrated, variant, calibrated_for)
     device = MODELS[model](hardware)
     if used is not None and isinstance(device, Usable):
         device.use(Random(used))

@@ -20,6 +20,7 @@ class Hardware:
     wide: bool
     calibrated: bool
     variant: str | None
+    calibrated_for: tuple[float, float, int] | None = None  # start, stop and points
     rf: bool = True
     lock: threading.Condition = field(default_factory=threading.Condition)
 

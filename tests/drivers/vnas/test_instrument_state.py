@@ -137,7 +137,7 @@ def test_programs_that_have_not_found_their_hardware(rig):
     with pytest.raises(Fault, match="not found its hardware"):
         served.ready()
     served = rig("librevna")
-    served.device.on("*IDN?", lambda _: "LibreVNA,LibreVNA-GUI,Not connected,1.6.0")
+    served.device.on("*IDN?", lambda _: "LibreVNA,LibreVNA-GUI,Not connected,1.6.1")
     with pytest.raises(Fault, match="finds no device"):
         served.ready()
 
@@ -145,7 +145,7 @@ def test_programs_that_have_not_found_their_hardware(rig):
 def test_software_too_old_to_trust_is_refused(rig):
     served = rig("librevna")
     served.device.on("*IDN?", lambda _: "LibreVNA,LibreVNA-GUI,1,1.4.0")
-    with pytest.raises(Unsupported, match=r"1\.6\.0 or later"):
+    with pytest.raises(Unsupported, match=r"1\.6\.1 or later"):
         served.ready()
     served = rig("nanovna", variant="original")
     served.device._commands["scan"] = lambda *_: b"usage: sweep {start(Hz)} {stop(Hz)} [points]\r\n"
