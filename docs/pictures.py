@@ -12,17 +12,26 @@ from playwright.sync_api import sync_playwright
 from scipy.linalg import expm
 
 import labauto
+from labauto.report.drawing import draw_step
 
-DOCS = Path(__file__).parent
+DOCS = Path(__file__).resolve().parent
+sys.path.insert(0, str(DOCS.parent / "tests"))
+from support.manual import follow  # noqa: E402
 
 
-def photograph(page: Path, part: str, name: str) -> None:
-    """`part` is a CSS selector."""
+def photograph(page: Path, part: str, name: str, *, from_top: bool = False) -> None:
+    """`part` is a CSS selector. `from_top` takes all of the page above it too."""
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=["--disable-gpu"])
         tab = browser.new_page(viewport={"width": 940, "height": 1400})
         tab.goto(page.as_uri())
-        tab.locator(part).screenshot(path=DOCS / "pictures" / f"{name}.png")
+        path, box = DOCS / "pictures" / f"{name}.png", tab.locator(part).bounding_box()
+        if from_top:
+            tab.screenshot(
+                path=path, full_page=True, clip={"x": 0, "y": 0, "width": 940, "height": box["y"] + box["height"] + 8}
+            )
+        else:
+            tab.locator(part).screenshot(path=path)
         browser.close()
 
 
@@ -63,11 +72,47 @@ def spice(folder: Path) -> None:
     photograph(folder / "page.html", "#derived-0", "spice")
 
 
+def _follow(page: str, folder: Path) -> None:
+    with contextlib.chdir(folder):
+        follow(DOCS / page)
+
+
+def _draw(connect: dict[str, str], ports: int | list[str], folder: Path, name: str) -> None:
+    """On white, since a dark theme would swallow the lines."""
+    body = f'<div style="display: inline-block; padding: 8px">{draw_step(connect, ports)}</div>'
+    (folder / "set-up.html").write_text(f'<meta charset="utf-8">{body}', encoding="utf-8")
+    photograph(folder / "set-up.html", "div", f"{name}-setup")
+
+
+def hybrid(folder: Path) -> None:
+    _follow("tutorials/hybrid.md", folder)
+    steps = labauto.Sequence.load(folder / "rehearsal/sequence.yaml").steps
+    _draw(dict(steps[0].connect), 4, folder, "hybrid")
+    photograph(folder / "rehearsal/report.html", "#s-parameters .overview >> nth=0", "hybrid", from_top=True)
+
+
+def pairs(folder: Path) -> None:
+    _follow("tutorials/pairs.md", folder)
+    connect = {"dut.1": "vna.1", "dut.2": "match", "dut.3": "vna.2", "dut.4": "match"}
+    _draw(connect, labauto.read_result(folder / "result").names, folder, "pairs")
+    photograph(folder / "result/report.html", "#derived-0", "pairs")
+
+
+def overnight(folder: Path) -> None:
+    _follow("tutorials/overnight.md", folder)
+    names = labauto.read_result(folder / "night").names
+    _draw(dict(labauto.Bench.load(folder / "matrix.yaml").wiring), names, folder, "overnight")
+
+
+def report(folder: Path) -> None:
+    labauto.demo(out=folder / "demo")
+    photograph(folder / "demo/report.html", "#s-parameters .detail", "report", from_top=True)
+
+
 def combine(folder: Path) -> None:
     """The page's coupler, against the matrix as it would be assembled by hand."""
-    with contextlib.chdir(folder):
-        exec((DOCS / "tutorials/combine.md").read_text(encoding="utf-8").split("```")[1].removeprefix("python"), {})
-    result = labauto.combine(folder / "coupler", reciprocal=True)
+    _follow("how-to/combine.md", folder)
+    result = labauto.read_result(folder / "result")
     by_hand = result.dut.copy()
     for file in sorted((folder / "coupler").iterdir()):
         ports = np.array([int(digit) - 1 for digit in file.stem[-2:]])
@@ -110,7 +155,7 @@ def topological(folder: Path) -> None:
     photograph(folder / "page.html", "#derived-0", "topological")
 
 
-PICTURES = [combine, mixed_mode, tdr, spice, open_short, line_parameters, topological]
+PICTURES = [hybrid, pairs, overnight, report, combine, mixed_mode, tdr, spice, open_short, line_parameters, topological]
 
 if __name__ == "__main__":
     for picture in PICTURES:

@@ -1,11 +1,6 @@
-"""Runs the examples in the README and the manual, each page from top to bottom in an empty folder.
-
-A block after `<!-- file: NAME -->` is saved under that name. `$ labauto` lines and Python blocks are run, unless
-`<!-- not run: reason -->` stands before them.
-"""
+"""Runs the examples in the README and the manual, each page in an empty folder, and checks what the pages list."""
 
 import re
-import shlex
 from pathlib import Path
 
 import pytest
@@ -13,13 +8,10 @@ import pytest
 import labauto as package
 from labauto.cli.app import app
 from labauto_sequences import DriftCheck, Dut, Part, Sequence, SignHint, Step, Sweep
-from support.command import labauto
+from support.manual import BLOCK, follow
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-BLOCK = re.compile(
-    r"^(?:<!-- (?P<note>[^\n]*) -->\n)?```(?P<language>\w*)\n(?P<body>.*?)^```$", re.MULTILINE | re.DOTALL
-)
 
 
 def text(page):
@@ -29,21 +21,7 @@ def text(page):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    namespace = {"__name__": "__main__"}
-    for block in BLOCK.finditer(text(page)):
-        note = block["note"] or ""
-        if note.startswith("file: "):
-            target = tmp_path / note.removeprefix("file: ")
-            target.parent.mkdir(parents=True, exist_ok=True)
-            target.write_text(block["body"], encoding="utf-8")
-        elif note.startswith("not run: "):
-            continue
-        elif block["language"] == "python":
-            exec(compile(block["body"], page.name, "exec"), namespace)
-        elif block["language"] == "console":
-            for line in re.findall(r"^\$ labauto (.*)", block["body"].replace("\\\n", " "), re.MULTILINE):
-                done = labauto(*shlex.split(line, comments=True))
-                assert done.status == 0, f"labauto {line}\n{done.err}"
+    follow(page)
 
 
 def anchors(page):

@@ -50,14 +50,17 @@ def show_verdict(result: "Result", *more: "Finding") -> None:
     from ..findings import Severity
     from ..messages import word
     from ..messages.summary import verdict_by_stretch
-    from ..report.overview import headline, point_verdicts
+    from ..report.overview import headline, improve_first, point_verdicts
 
     findings = [*map(word, more), *result.findings]
     say(headline(findings, result.dut.f))
     if stretches := verdict_by_stretch(point_verdicts(findings, result.dut.f), result.dut.f):
         say(stretches)
+    advice = improve_first(result, findings)
     for topic in dict.fromkeys(finding.topic for finding in findings if finding.severity > Severity.NOTE):
-        say(f"  - {topic}")
+        if not advice.startswith(f"{topic}."):
+            say(f"  - {topic}")
+    labelled("To improve", advice)
     for assumption in result.assumptions:
         labelled("Assumed", assumption)
 
@@ -65,13 +68,12 @@ def show_verdict(result: "Result", *more: "Finding") -> None:
 def show_result(result: "Result", folder: Path) -> None:
     from ..files.result_folder.folder import REPORT
     from ..messages import sources, summary
-    from ..report.overview import improve_first, uncertainty_range
+    from ..report.overview import uncertainty_range
     from ..result.verdict import unknown_sources
 
     warn(result.warnings)
     show_values(result)
     show_verdict(result)
-    labelled("To improve", improve_first(result))
     labelled("Uncertainty", uncertainty_range(result) or "unknown")
     labelled("Not included", sources.listed(unknown_sources(result)))
     labelled("Ambiguous", result.free_signs and summary.either_sign(result.free_signs))

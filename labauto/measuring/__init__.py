@@ -60,8 +60,7 @@ def measure(
 ) -> Result:
     """Identify the VNA, plan, calibrate where that is needed, measure by hand, and estimate.
 
-    `docs/tutorials/first-measurement.md` explains each argument.
-    `tell` hears what was found and chosen, before the first prompt.
+    `docs/how-to/measure.md` explains each argument. `tell` hears what was found and chosen, before the first prompt.
     Raises `InputError` if the input is refused or the estimate fails, and `Stopped` if `resume` can continue.
     """
     _check_choice(address, simulate, backend, bool(vna or seed))

@@ -36,7 +36,7 @@ def _not_included(facts: Facts) -> str:
 
 
 def _figures_to_state(facts: Facts) -> str:
-    keys = listing([key if key.startswith("`") else "each part's `uncertainty`" for key in facts["keys"]])
+    keys = listing([key if key.startswith("`") else "each part's `uncertainty`" for key in sorted(facts["keys"])])
     return f"In the sequence, state a `grade` (metrology, lab or economy), or else {keys}."
 
 
@@ -162,7 +162,7 @@ TEXTS = {
     ),
     "ill-conditioned": Text(
         "{severe?Hardly|Weakly} determined at {where:share}",
-        "At {where:where} the sweeps differ so little from step to step that every error is magnified.",
+        "At {where:where} the steps differ so little that every error is {severe?greatly }magnified.",
         "Add a step whose loads differ more there (`labauto check` names the best), or use better-known loads.",
     ),
     "gain": Text(

@@ -8,7 +8,7 @@ from .formatting import listing
 
 ADVICE = {
     "trace noise": "Lower the IF bandwidth, raise the power, or average more sweeps.",
-    "connection repeatability": "Clean and torque the connectors, keep the cables still, or use switches.",
+    "connection repeatability": "Clean and torque the connectors, and keep the cables still.",
     "VNA calibration": "Calibrate with a better kit at the device's connectors, and give its residual errors.",
     "drift": "Let the bench warm up, keep its temperature steady, and shorten the run.",
     "misfit": "Check the wiring and the loads' data, and state the errors of loads, connections and calibration.",
@@ -23,7 +23,7 @@ _NAMES = {
     "non-linearity": "weakly determined values",
     "closed form's distance from the best fit": "the closed-form method",
 }
-_LOADS = ("open", "short", "match")
+_LOADS = {"open": "the open", "short": "the short", "match": "the matched load"}
 _MORE = "…"
 
 
@@ -44,7 +44,7 @@ def name(source: str) -> str:
         return listed([source]) if parts else _NAMES.get(source, source)
     if _relays(parts[0]):
         return listing([f"switch {throw.replace('@', ' at throw ')}" for throw in parts[0].split()])
-    return f"the {parts[0]}" if parts[0] in _LOADS else f"'{parts[0]}'"
+    return _LOADS.get(parts[0], f"'{parts[0]}'")
 
 
 def listed(sources: Iterable[str]) -> str:

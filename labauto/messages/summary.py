@@ -57,9 +57,10 @@ def headline(severity: Severity, frequency: NDArray[np.float64] | None) -> str:
     return HEADLINES[severity].format("" if frequency is None else f" {_extent(frequency, 0, len(frequency) - 1)}")
 
 
-def caption(frequency: str, *, limits: bool, doubtful: bool) -> str:
+def caption(frequency: str, *, limits: bool, complete: bool, doubtful: bool) -> str:
     """Of the values that a result opens with."""
-    return f"At {frequency}, {'in doubt, ' * doubtful}with {'95 % limits' if limits else 'unknown uncertainty'}:"
+    kind = "95 % limits" + " that omit some errors" * (not complete) if limits else "unknown uncertainty"
+    return f"At {frequency}, {'in doubt, ' * doubtful}with {kind}:"
 
 
 def uncertainty(typical: float, worst: float, entry: str, frequency: str) -> str:

@@ -11,6 +11,7 @@ from ..messages import SIGN_DOUBTS, summary, values
 from ..result import Result
 from ..result.bands import bands
 from ..result.checks import RADIUS_95
+from ..result.verdict import unknown_sources
 
 _SAMPLED = 101  # points, which are enough to find the strongest path
 _PATHS = 3  # from port 1: those of a coupler, or a wire's own and its nearest crosstalk
@@ -78,6 +79,7 @@ def key_values(result: Result, findings: Sequence[Finding], joint: str = " → "
     caption = summary.caption(
         summary.hertz(result.dut.f, point),
         limits=any(np.isfinite(radius[entry]) for entry in entries),
+        complete=not unknown_sources(result),
         doubtful=Severity.DOUBTFUL.value in (verdict, worst(findings).value),
     )
     return KeyValues(caption, rows)

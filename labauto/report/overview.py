@@ -9,7 +9,7 @@ from labauto_sequences.pins import parameter_name
 from ..core.arrays import Real
 from ..core.statistics import running_mean
 from ..findings import Finding, Severity, worst
-from ..messages import sources, summary
+from ..messages import Worded, sources, summary
 from ..result import Result
 from ..result.bands import bands
 from ..result.checks import RADIUS_95, UncertaintySummary
@@ -68,11 +68,19 @@ def uncertainty_range(result: Result) -> str:
     return summary.uncertainty(*radii, entry, summary.hertz(result.dut.f, point))
 
 
-def improve_first(result: Result) -> str:
+def _is_fault(finding: Finding) -> bool:
+    """In the whole band or a part. What cures a large uncertainty is for the budget to say."""
+    return (
+        Severity(finding.facts.get("there", finding.severity)) >= Severity.UNCHECKED
+        and finding.code != "uncertainty-large"
+    )
+
+
+def improve_first(result: Result, findings: Sequence[Worded]) -> str:
     """A mistake that was traced, else a fault, else what the limits leave out, else the largest error within them."""
-    curable = [finding for finding in result.findings if finding.cure]
+    curable = [finding for finding in sorted(findings, key=lambda f: f.severity, reverse=True) if finding.cure]
     first = [finding for finding in curable if finding.code in _MISTAKES]
-    first += [f for f in curable if f.severity >= Severity.UNCHECKED and f.code != "uncertainty-large"]
+    first += filter(_is_fault, curable)
     first += [finding for finding in curable if finding.code == "uncertainty-incomplete"]
     if first:
         return f"{first[0].topic}. {first[0].cure}"

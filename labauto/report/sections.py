@@ -81,7 +81,7 @@ def _strip(verdicts: list[str], frequency: Real) -> Html:
 
 def verdict_section(result: Result, findings: list[Worded]) -> Html:
     severity = worst(findings)
-    advice, limits = improve_first(result), uncertainty_range(result)
+    advice, limits = improve_first(result, findings), uncertainty_range(result)
     return join(
         tag("p", headline(findings, result.dut.f), class_=f"headline {_TONES.get(severity, 'care')}"),
         _key_values(result, findings),

@@ -21,7 +21,7 @@ def test_terminal_and_report_say_alike_where_the_result_is_good(capsys, tmp_path
     assert "4.7 GHz" in words and "4.8 GHz" in words
     show_result(result, tmp_path)
     for text in (capsys.readouterr().out, page.render(result)):
-        assert words in text and overview.improve_first(result) in text
+        assert words in text and overview.improve_first(result, result.findings) in text
 
 
 def test_nothing_is_said_of_a_band_that_is_all_alike():
@@ -38,7 +38,7 @@ def test_many_stretches_are_counted_and_none_is_hidden():
 def test_one_spike_does_not_decide_what_to_improve():
     shares = {errors.NOISE: np.where(mask(41, *range(5)), 1.0, 1e-4), "part open": np.full(41, 1e-3)}
     result = made_up(budget_by_frequency=shares)
-    assert sources.advice("part open") in overview.improve_first(result)
+    assert sources.advice("part open") in overview.improve_first(result, result.findings)
     assert "1.5 GHz" in overview.ruling_sources(result)
 
 
@@ -52,7 +52,9 @@ def test_one_spike_does_not_decide_what_to_improve():
 )
 def test_a_mistake_a_fault_or_a_missing_error_is_mended_before_the_budget(changes, code):
     result = made_up(**changes)
-    assert [f.code for f in result.findings if f.cure and f.cure in overview.improve_first(result)] == [code]
+    assert [
+        f.code for f in result.findings if f.cure and f.cure in overview.improve_first(result, result.findings)
+    ] == [code]
 
 
 def test_every_source_has_advice():
