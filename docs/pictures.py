@@ -106,7 +106,7 @@ def overnight(folder: Path) -> None:
 
 def report(folder: Path) -> None:
     labauto.demo(out=folder / "demo")
-    photograph(folder / "demo/report.html", "#s-parameters .detail", "report", from_top=True)
+    photograph(folder / "demo/report.html", "#s-parameters .detail figure >> nth=0", "report", from_top=True)
 
 
 def combine(folder: Path) -> None:

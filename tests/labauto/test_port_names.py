@@ -10,6 +10,7 @@ import labauto
 from labauto.files.grids import as_network
 from labauto.files.sign_comments import signs_in_comments
 from labauto.files.touchstone import load_touchstone, write_touchstone
+from labauto_mocks.devices import harness
 
 STEP = "steps:\n- {name: both, connect: {dut.1: vna.1, dut.2: vna.2}, file: both.s2p}\n"
 
@@ -53,3 +54,18 @@ def test_a_run_asks_for_ports_by_name_and_keeps_the_names(tmp_path):
     result = labauto.run(sequence, bench=bench, simulate=tmp_path / "both.s2p", out=tmp_path / "run")
     assert result.names == labauto.replay(tmp_path / "run", out=tmp_path / "again").names == ["IN", "OUT"]
     assert b"dut.2 (OUT)" in (tmp_path / "run" / "session.sqlite").read_bytes()
+
+
+def test_the_legends_of_derived_plots_have_the_names():
+    f = np.linspace(2e6, 200e6, 100)
+    line = harness(f, 2, 0.3)
+    line.port_names = ["near a", "near b", "far a", "far b"]
+    loads = as_network(f, np.zeros((100, 4, 4), complex))
+    for derived, path in [
+        (labauto.mixed_mode(line, "1,2:3,4"), "Sdd2_1 (near a/near b → far a/far b)"),
+        (labauto.mixed_mode(line, "1:3,4"), "CMRR2_1 (near a → far a/far b)"),
+        (labauto.tdr(line), "Z3 (far a)"),
+        (labauto.topological(line, loads), "Stop3_1 (near a → far a)"),
+        (labauto.line_parameters(line, 0.3), "L1_2 (near a, near b)"),
+    ]:
+        assert path in [curve.label for plot in derived._section().plots for curve in plot.curves]
