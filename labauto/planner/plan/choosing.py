@@ -26,7 +26,7 @@ from ..design.step_builder import StepBuilder
 from ..design.step_count import MOST_SWEEPS, Designer, Hopeless
 from ..dry_run.grid import sequence_grid
 from .means import Means, find_candidates
-from .shortfall import refusal, why_not
+from .shortfall import Cause, refusal, why_not
 
 _MOST_UNKNOWNS = 300
 
@@ -139,5 +139,5 @@ def choose_steps(inputs: Inputs, means: Means, guess: rf.Network | None, goal: G
         try:
             return _designed(Designer(builder, candidates, trials, whole, hidden, writer.errors), writer, goal)
         except Hopeless as error:
-            cause = str(error)
+            cause = Cause(str(error))
     raise refusal(builder, means, cause)

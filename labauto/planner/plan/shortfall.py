@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from labauto_sequences import InputError
 from labauto_sequences.wording import count, listed
@@ -24,11 +24,19 @@ class KitTooSmall(InputError):
         self.cheapest, self.options = cheapest, options or {}
 
 
-def why_not(builder: StepBuilder, means: Means, structure: Structure | None) -> str:
+class Cause(NamedTuple):
+    text: str
+    rule_of_thumb: str = ""  # advice that has not been tried, such as three loads for each port
+
+    def in_full(self) -> str:
+        return f"{self.text}\n{self.rule_of_thumb}".rstrip()
+
+
+def why_not(builder: StepBuilder, means: Means, structure: Structure | None) -> Cause:
     dut, access = builder.sequence.dut, means.access
     if structure and structure.determined:
         safely = " An active device gets a circulator only where --stronger or --like shows a safe way round."
-        return (
+        return Cause(
             "one VNA port and only reciprocal parts cannot tell S from its transpose (Lin 3.1). Add a non-reciprocal "
             "auxiliary circuit such as a circulator to the kit, or say which direction is larger (--stronger S21), "
             "or that the device is reciprocal (--reciprocal)." + safely * dut.active
@@ -56,19 +64,27 @@ def why_not(builder: StepBuilder, means: Means, structure: Structure | None) -> 
             + ", and no jumper or circuit that feeds back enough to make it oscillate. Give loads nearer to a match, "
             "such as 33 ohm and 75 ohm, and auxiliary circuits with attenuators in them (--kit)."
         )
-    elif means.bench and means.bench.bench.switches and len(lines) == 1:
-        lines.append(
+    if dut.active or (len(lines) > 1 and means.bench):
+        return Cause("\n".join(lines))
+    if means.bench and means.bench.bench.switches:
+        rule = (
             "Each port with no VNA needs three different loads on its relay. Wire more, or leave a throw free and name "
             "the loads to connect there by hand (--loads)."
         )
-    elif len(loads) < 3 and (len(lines) == 1 or not means.bench):
-        lines.append(
+    elif len(loads) < 3:
+        rule = (
             f"The kit has {count(len(loads), 'load')}, and a port with no VNA needs three that differ, as in "
             '--loads "open,short,100 ohm". Jumpers (--jumpers) or more ports within reach (--reach) may also do.'
         )
-    elif len(lines) == 1:
-        lines.append("Add loads that differ, jumpers (--jumpers) or circuits (--kit), or reach more ports (--reach).")
-    return "\n".join(lines)
+    else:
+        more = "Add loads that differ, jumpers (--jumpers) or circuits (--kit), or reach more ports (--reach)."
+        rule = more * (len(lines) == 1)
+    return Cause("\n".join(lines), rule)
+
+
+def _kinds_of_load(builder: StepBuilder, means: Means) -> int:
+    wired = [end.part for end in builder.router.graph.wires.values() if end.is_load] if builder.router else []
+    return len({name for name in (*means.in_hand, *wired) if builder.catalogue.ports(name) == 1})
 
 
 def _more_loads(builder: StepBuilder, means: Means) -> list[tuple[str, ...]]:
@@ -104,8 +120,8 @@ def _will_do(builder: StepBuilder, means: Means) -> bool:
     return bool(candidates and not has_rivals(analyse(builder.experiment([*map(candidates.step, candidates.pool)]))))
 
 
-def refusal(builder: StepBuilder, means: Means, cause: str) -> KitTooSmall:
-    """Each addition that it names has been tried."""
+def refusal(builder: StepBuilder, means: Means, cause: Cause) -> KitTooSmall:
+    """Each addition that it names has been tried, and a rule of thumb stays only if that bears it out."""
     additions = _more_loads(builder, means)
     for wider, other, options in _more_access(means):
         if not _will_do(builder, _with_loads(builder, wider, additions[-1])):
@@ -117,11 +133,10 @@ def refusal(builder: StepBuilder, means: Means, cause: str) -> KitTooSmall:
             names = [f"{count}x {name}" if means.counted else name for name, count in Counter(loads).items()]
             cheapest = listing([*names, *filter(None, [other])])
             flags = [{"jumpers": "--jumpers", "reach": "--reach all"}[key] for key in options]
+            text = cause.in_full() if not options and _kinds_of_load(builder, richer) >= 3 else cause.text
             if loads:
                 items = [f"{count}x {text}" if count else text for text, count in richer.listed.values()]
-                text = ("; " if "," in "".join(items) else ", ").join(items)
-                options["loads"], flags = text, [f'--loads "{text}"', *flags]
-            return KitTooSmall(
-                f"{cause}\nThe cheapest thing to add: {cheapest} ({' '.join(flags)}).", cheapest, options
-            )
-    return KitTooSmall(cause)
+                kit = ("; " if "," in "".join(items) else ", ").join(items)
+                options["loads"], flags = kit, [f'--loads "{kit}"', *flags]
+            return KitTooSmall(f"{text}\nThe cheapest thing to add: {cheapest} ({' '.join(flags)}).", cheapest, options)
+    return KitTooSmall(cause.in_full())

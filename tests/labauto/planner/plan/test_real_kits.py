@@ -169,3 +169,10 @@ def test_a_grade_is_written_only_where_it_is_given():
     assert labauto.plan(grade="lab", **request).sequence.grade == "lab" and "grade:" not in labauto.plan(**request).text
     with pytest.raises(InputError, match="--grade:"):
         labauto.plan(grade="best", **request)
+
+
+def test_a_refusal_does_not_ask_for_three_loads_where_two_will_do():
+    with pytest.raises(KitTooSmall) as refusal:
+        labauto.plan(ports=3, vna_ports=2, loads="match")
+    assert refusal.value.options == {"loads": "match, open", "jumpers": True}
+    assert "three" not in str(refusal.value)
