@@ -1,6 +1,6 @@
 """The whole report as one HTML page, and putting it on disk with its result."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 
@@ -42,11 +42,16 @@ def _subtitle(result: Result) -> str:
     dut = result.dut
     device = f"{dut.nports}-port" + ", reciprocal" * result.reciprocal + ", active" * result.active
     sweep = f"{span(dut.f[0], dut.f[-1])}, {count(len(dut.f), 'point')}"
+    device = count(len(paths), "path") if (paths := sections.paths_of(result)) else device
     return (
         f"{device} · {sweep} · {dut.z0[0, 0].real:g} Ω"
         + f" · method {result.method}" * (result.method != "auto")
         + " · simulated, not measured" * result.simulated
     )
+
+
+def _titled(name: str, body: Html, paths: Mapping[str, str]) -> tuple[str, Html]:
+    return (f"Path: {name}", join(tag("p", f"{paths[name]}."), body)) if name in paths else (f"Part: {name}", body)
 
 
 def render(result: Result, comparison: Comparison | None = None, add: Sequence[Plottable] = ()) -> Html:
@@ -57,7 +62,11 @@ def render(result: Result, comparison: Comparison | None = None, add: Sequence[P
     matrix = sections.network_section(0, dut.s, result.uncertainty, result.names)
     key = tag("p", f"Ports: {numbered(result.names)}.") if result.names else ""
     device = join(key, _thinning_note(result, comparison), matrix)
-    content = [("s-parameters", "S-parameters", device)]
+    paths = sections.paths_of(result)
+    first = next(iter(paths), None)
+    content = (
+        [("s-parameters", *_titled(first, device, paths))] if first else [("s-parameters", "S-parameters", device)]
+    )
     if comparison:
         content.append(("comparison", "Comparison", sections.comparison_section(comparison, result)))
     added = [derived._section() for derived in add]
@@ -65,12 +74,13 @@ def render(result: Result, comparison: Comparison | None = None, add: Sequence[P
     content += [(f"derived-{k}", section.title, section_body(section, k)) for k, section in enumerate(added)]
     for index, (name, part) in enumerate(result.parts.items(), 1):
         body = sections.network_section(index, part.s, result.part_uncertainty.get(name))
-        content.append((f"part-{index}", f"Part: {name}", body))
+        if name != first:
+            content.append((f"part-{index}", *_titled(name, body, paths)))
     content += [
         ("residuals", "Residuals", evidence.residual_section(result)),
         (
             "physics",
-            "Passivity" + " and reciprocity" * (dut.nports > 1),
+            "Passivity" + " and reciprocity" * (dut.nports > 1) + f" of path {first}" * bool(first),
             evidence.physics_section(result, passivity, reciprocity),
         ),
         ("budget", "Uncertainty budget", evidence.budget_section(result)),

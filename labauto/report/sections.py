@@ -1,6 +1,6 @@
 """The report's sections on the verdict and the S-parameters. Empty `plots` elements are filled by the page's script."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -49,11 +49,17 @@ def _findings(findings: list[Worded]) -> Html:
     return tag("ul", *items, class_="findings") if items else Html()
 
 
+def paths_of(result: Result) -> Mapping[str, str]:
+    """What each path joins, if the result is of a bench. The first of them stands in for the device."""
+    return result.provenance.get("Paths", {})
+
+
 def _key_values(result: Result, findings: list[Worded]) -> Html:
     if (found := key_values(result, findings)) is None:
         return Html()
     rows = [[name, size.replace("-", "−"), angle.replace("-", "−")] for name, size, angle in found.rows]
-    return table([found.caption, "Magnitude", "Phase"], rows, kind="values")
+    of_path = "".join(f"Path {name}: " for name in list(paths_of(result))[:1])
+    return table([of_path + found.caption, "Magnitude", "Phase"], rows, kind="values")
 
 
 def _strip(verdicts: list[str], frequency: Real) -> Html:

@@ -1,4 +1,5 @@
 import datetime
+import re
 import shutil
 
 import numpy as np
@@ -64,6 +65,13 @@ def test_loads_behind_a_leaky_relay_are_removed(done):
     assert list(paths.parts) == ["A@1", "A@2", "A@3"]
     assert "relays-taken-as-perfect" in codes(plain).keys() - codes(corrected).keys()
     assert not codes(paths).keys() & {"contact-erratic", "path-unlike-description"}
+
+
+def test_the_report_names_every_path_that_it_shows(done):
+    page = (done[0] / "bench/report.html").read_text(encoding="utf-8")
+    titles = re.findall(r"<h2>(.*?)</h2>", page)
+    assert [title for title in titles if "A@" in title][:3] == ["Path: A@1", "Path: A@2", "Path: A@3"]
+    assert "S-parameters" not in titles and "Path A@1: " in page
 
 
 def test_a_run_with_the_data_meets_the_same_hardware_wherever_they_are_kept(done, tmp_path):
