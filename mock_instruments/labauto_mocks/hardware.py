@@ -83,6 +83,10 @@ class Hardware:
         name, _, pin = text.strip().partition(".")
         return name if name != "dut" and name in self.parts and self.ports(name) == 1 else f"{name}.{pin or 1}"
 
+    def bench_wire(self, terminal: str) -> str | None:
+        """As the bench file has it, whatever the operator has done since."""
+        return self._wires.get(terminal)
+
     def wired_to(self, terminal: str) -> str | None:
         return self._changes[terminal] if terminal in self._changes else self._wires.get(terminal)
 

@@ -6,7 +6,7 @@ from .hardware import Hardware
 
 
 class Joints:
-    """One at each port of the device, and one where a standard is put on the VNA or on an unknown part.
+    """One at each port of the device and beyond its cable, and one where a standard is put on the VNA or an unknown.
 
     They follow what is joined to what when a sweep is taken, however many relays moved to bring that about.
     """
@@ -29,6 +29,7 @@ class Joints:
     def _wanted(self) -> dict[str, Hashable]:
         hardware = self._hardware
         wanted: dict[str, Hashable] = {pin: far for pin in hardware.pins("dut") if (far := hardware.partner(pin))}
+        wanted |= dict(filter(None, map(self._behind_cables, hardware.pins("dut"))))
         for port in self._vna:
             reached = self._reached(port)
             if any(pin.startswith("dut.") for pin in reached):
@@ -38,6 +39,15 @@ class Joints:
             elif reached and not (reached[port] in self._vna and reached[port] < port):  # a bare thru is one joint
                 wanted[port] = tuple(sorted(reached.items()))
         return wanted
+
+    def _behind_cables(self, pin: str) -> tuple[str, Hashable] | None:
+        """The far end of the cables that are fixed to this port, if a relay or the operator joins something there."""
+        hardware, near = self._hardware, pin
+        while (far := hardware.bench_wire(near)) and (name := far.partition(".")[0]) in hardware.bench.cables:
+            ends = hardware.pins(name)
+            near = ends[(ends.index(far) + len(ends) // 2) % len(ends)]
+        changes = far is None or far.partition(".")[0] in hardware.relays
+        return (near, partner) if near != pin and changes and (partner := hardware.partner(near)) else None
 
     def _reached(self, port: str) -> dict[str, str]:
         """Each pin that is in circuit with this one, and its partner."""

@@ -74,5 +74,5 @@ def rebuild(
         standards = replace(new, sequence=new.sequence.model_copy(update={"steps": kept}))
     warnings: list[Finding] = [*inputs.warnings, *under_grade(bench.warnings, inputs.sequence, bench.networks)]
     warnings += graph.catalogue.warnings + [warning("throws-not-recorded", relays=sorted(guessed))] * bool(guessed)
-    rebuilt = as_built(inputs, graph, wanted, builds, list(inputs.sequence.parts), {})
+    rebuilt = as_built(inputs, graph, wanted, builds, list(inputs.sequence.parts), {}, steps)
     return replace(rebuilt, warnings=tuple(warnings)), standards

@@ -18,6 +18,7 @@ from ..instruments import traits
 from ..wiring.graph import BoundGraph
 from ..wiring.measured import check_band, combined, sections
 from ..wiring.steps import Manual, RoutedStep
+from .far_contacts import with_far_contacts
 from .router import Build, Router, Unroutable, one_path_view
 
 
@@ -90,7 +91,7 @@ def route(inputs: Inputs, bench: BenchInputs) -> Routing:
     check_calibrated_relays(entries, calibration, steps)
     catalogue = router.graph.catalogue
     warnings = (*catalogue.warnings, *(_one_path_warnings(entries, wanted) if vna.one_path else ()))
-    built = as_built(inputs, router.graph, wanted, builds[first:], list(inputs.sequence.parts), {})
+    built = as_built(inputs, router.graph, wanted, builds[first:], list(inputs.sequence.parts), {}, steps)
     of_files = (*inputs.warnings, *under_grade(bench.warnings, inputs.sequence, bench.networks))
     built = replace(built, warnings=(*of_files, *warnings))
     kit = None
@@ -159,8 +160,16 @@ def as_built(
     builds: Sequence[Build],
     kept: Sequence[str],
     settings: dict[str, Any],
+    placed: Sequence[RoutedStep] = (),
 ) -> Inputs:
+    """`placed` are the device's steps as routed. Each standard has a new connection in any case."""
     sequence, catalogue = inputs.sequence, graph.catalogue
+    repeatability = sequence.figure("repeatability")
+    if contacts := combined((section.repeatability for section in sections(graph.bench)), np.maximum):
+        repeatability = combined([contacts, repeatability], np.maximum)
+        settings = settings | {"repeatability": repeatability}
+    if repeatability and placed:
+        builds = with_far_contacts(graph, builds, placed, repeatability)
     names = parts_in(wire for build in dict.fromkeys(builds) for wire in build.netlist)
     parts, networks = catalogue.select(name for name in dict.fromkeys([*kept, *names]) if name not in ("dut", "vna"))
     if sequence.sweep:
@@ -170,8 +179,6 @@ def as_built(
             catalogue.known(name, band, catalogue.where[name])
     steps = tuple(_step_as_built(asked, build) for asked, build in zip(wanted, builds, strict=True))
     drift = sequence.drift and sequence.drift.model_copy(update={"files": ()})
-    if contacts := combined((section.repeatability for section in sections(graph.bench)), np.maximum):
-        settings = settings | {"repeatability": combined([contacts, sequence.figure("repeatability")], np.maximum)}
     return Inputs(sequence.model_copy(update={"parts": parts, "steps": steps, "drift": drift} | settings), networks)
 
 
