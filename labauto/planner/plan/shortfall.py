@@ -37,7 +37,7 @@ def why_not(builder: StepBuilder, means: Means, structure: Structure | None) -> 
     if structure and structure.determined:
         safely = " An active device gets a circulator only where --stronger or --like shows a safe way round."
         return Cause(
-            "one VNA port and only reciprocal parts cannot tell S from its transpose (Lin 3.1). Add a non-reciprocal "
+            "one VNA port and only reciprocal parts cannot tell Sij from Sji (Lin 3.1). Add a non-reciprocal "
             "auxiliary circuit such as a circulator to the kit, or say which direction is larger (--stronger S21), "
             "or that the device is reciprocal (--reciprocal)." + safely * dut.active
         )
