@@ -37,6 +37,9 @@ TEXTS: dict[str, str | Callable[[Mapping[str, Any]], str]] = {
         "The VNA's correction is off, so its data is uncalibrated. Calibrate it, or add `calibration` to the bench."
     ),
     "vna-processing": "The VNA applies {what} to its data. Switch that off unless it is part of your calibration.",
+    "vna-extensions-left-out": (
+        "The VNA has port extensions on, which its data may lack. Switch them off, and put the cables in the bench."
+    ),
     "vna-delay": "The VNA applies an electrical delay of {picoseconds:g} ps. Set that to 0 unless it is meant.",
     "vna-save-calibration": (
         "The VNA's firmware, {firmware}, scans with its last saved calibration, and drops one that is not saved. "

@@ -57,7 +57,12 @@ def most_ports(vna: Found) -> int:
 def _through_visa(connection: Connection, baud: int) -> str:
     require_visa(connection.address, baud)
     with contextlib.closing(VisaLink(connection, "The instrument", baudrate=baud, guest=True)) as link:
-        return twice(link, lambda: link.query("*IDN?"))
+        link.write(question := "*IDN?")
+        if not link.reply_begins(link.timeout):  # the first HP 8753s and 8720s are older than that question
+            question = "OUTPIDEN;"
+            link.send(f"{question}\n".encode(), label="*IDN?, and then OUTPIDEN")
+        first = [link.read_line()]
+        return twice(link, lambda: first.pop() if first else link.query(question))
 
 
 def _recognise_vna(reply: str) -> str | None:

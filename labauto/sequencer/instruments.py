@@ -180,6 +180,8 @@ class Instruments:
             vna = self._open_vna()
             if self._found is None:
                 self._found = _ask(vna, "borrow", None)
+            elif self._expected is None:  # a first try failed, and its sweep must not pass for the calibrated one
+                _ask(vna, "give_back", False)
             self._set_rf(vna, False)
             self._segments = SegmentedSweep(vna, self._settings, partial(self._configure, vna))
             state = self._segments.state

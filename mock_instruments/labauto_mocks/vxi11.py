@@ -3,7 +3,7 @@
 import struct
 from typing import Any
 
-from .scpi import ScpiError
+from .scpi import Scpi, ScpiError
 from .servers import Server
 
 VXI11 = "TCPIP::{host},{port}::inst0::INSTR"
@@ -37,10 +37,12 @@ class Vxi11:
         self.device.restart()
 
     def write(self, data: bytes) -> None:
-        for line in data.splitlines():
+        buffer = bytearray(data.removesuffix(b"\n") + b"\n")  # the message's end counts as a line feed
+        while (line := self.device.split(buffer)) is not None:
             if self.output:  # IEEE 488.2: a new message destroys an unread reply
                 self.interrupted += 1
-                self.device.report(ScpiError(-410, "Query interrupted"))
+                if isinstance(self.device, Scpi):
+                    self.device.report(ScpiError(-410, "Query interrupted"))
             self.output = self.device.respond(line)
 
     def _call(self, procedure: int, arguments: bytes) -> bytes:

@@ -15,6 +15,7 @@ from labauto_drivers.vnas import VNAS
 from labauto_mocks.faults import FaultPlan
 from labauto_mocks.switches.minicircuits import MiniCircuitsBox
 from labauto_mocks.switches.minicircuits_ports import UsbBus
+from labauto_mocks.vnas import serve_vna
 from labauto_sequences.switch_units import SwitchUnit
 from support.benches import FREQUENCY, SWEEP
 from support.switches import ENTRIES
@@ -76,7 +77,9 @@ def test_through_a_librecal_with_its_stored_coefficients(tmp_path):
     assert_right(labauto.run(SEQUENCE, bench=bench, simulate=DEVICE, out=tmp_path))
 
 
-@pytest.mark.parametrize(("model", "adapter"), [("keysight-ena", "PRLGX-ASRL::COM3")])
+@pytest.mark.parametrize(
+    ("model", "adapter"), [("keysight-ena", "PRLGX-ASRL::COM3"), ("hp-8753", "PRLGX-TCPIP::gpib.invalid")]
+)
 def test_through_a_vna_and_a_switch_on_one_prologix_adapter(model, adapter, tmp_path):
     data = cascade("34980a").to_data() | {"vna": {"model": model, "address": f"{adapter}::16::INSTR", "ports": 1}}
     data["switches"]["unit"]["address"] = f"{adapter}::9::INSTR"
@@ -85,6 +88,27 @@ def test_through_a_vna_and_a_switch_on_one_prologix_adapter(model, adapter, tmp_
     ) as served:
         assert served.bench.switches["unit"].address == served.bench.vna.address.replace("::16::", "::9::")
         assert_right(labauto.run(SEQUENCE, bench=served.bench, out=tmp_path))
+
+
+def test_a_fault_on_first_connecting_does_not_hide_what_the_calibration_covers(tmp_path):
+    data = cascade("scpi").to_data() | {"vna": {"model": "hp-8753", "address": "GPIB0::16::INSTR", "ports": 1}}
+    with (
+        serve(*prepare(load_inputs(SEQUENCE, sweeps=False), DEVICE, bench=load_bench(labauto.Bench(**data)))) as served,
+        serve_vna("hp-8753", served.world, ports=1) as vna,
+    ):
+        vna.device.calibrate("CALIFUL2", 30e3, 6e9, 201)
+        found, interpolate = vna.device.setup(), vna.device.commands["CORI"]
+
+        def once(text):
+            if text == "ON" and not vna.faults.total:
+                vna.faults.inject("drop", after=3)
+            return interpolate(text)
+
+        vna.device.commands["CORI"] = once
+        bench = served.bench.model_copy(update={"vna": served.bench.vna.model_copy(update={"address": vna.address})})
+        result = labauto.run(SEQUENCE, bench=bench, out=tmp_path)
+    assert "calibration-interpolated" in [finding.code for finding in result.findings]
+    assert (vna.faults.total, vna.device.setup()) == (1, found)
 
 
 @pytest.mark.parametrize("model", VNAS)

@@ -15,7 +15,7 @@ from labauto_mocks.vxi11 import serve_vxi11
 
 GPIB = "GPIB0::16::INSTR"
 _END, _TIMED_OUT, _ERROR = 0x2000, 0x4000, 0x8000
-_TIMEOUTS = [None, *(step * 10.0**decade for decade in range(-5, 3) for step in (1, 3)), 1000.0]
+_TIMEOUTS = [1000.0, *(step * 10.0**decade for decade in range(-5, 3) for step in (1, 3)), 1000.0]
 
 
 @contextlib.contextmanager

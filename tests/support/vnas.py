@@ -53,9 +53,11 @@ class Rig:
         self.model = model
         self.world = DelayWorld(min(ports, vna_traits(model).max_ports), noise)
         self.parameters = parameters_of(model, ports)
+        self.passes = len(self.parameters) if model == "hp-8753" else 1  # sweeps that all of those take
         self.server = stack.enter_context(serve_vna(model, self.world, ports=self.world.ports, **serving))
         self.device = self.server.device
         self.address = self.server.address
+        self.found = None
         self._stack = stack
 
     def open(self, timeout=20.0, trace=None, **options):

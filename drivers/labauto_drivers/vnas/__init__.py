@@ -8,6 +8,8 @@ from ..protocols import Connection, Vna, VnaDriver, VnaTraits
 from ..transports.addresses import require_serial, require_visa
 from .analyser import Analyser
 from .dialects import DIALECTS
+from .hp8753 import IDENTITY as HP_IDENTITY
+from .hp8753 import Hp8753
 from .librevna import LibreVna
 from .nanovna import NanoVna
 from .nanovna_v2 import NanoVnaV2
@@ -42,6 +44,7 @@ VNAS: Mapping[str, VnaDriver] = {
         name: _driver(partial(ScpiAnalyser, name), VnaTraits(dialect.ports), require_visa, dialect.identity)
         for name, dialect in DIALECTS.items()
     },
+    "hp-8753": _driver(Hp8753, VnaTraits(2), require_visa, HP_IDENTITY),
     "nanovna": _driver(NanoVna, _ONE_PATH(), require_serial),
     "nanovna-v2": _driver(NanoVnaV2, _ONE_PATH(raw=True), require_serial, reads_twice=False),
     "librevna": _driver(LibreVna, VnaTraits(2, switches_rf=False), require_visa, "^LibreVNA[,-]"),

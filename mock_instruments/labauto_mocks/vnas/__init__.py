@@ -9,6 +9,7 @@ from ..protocols import World
 from ..servers import SERIAL_URL, VISA_SOCKET, Device, Server
 from .channel import Hardware
 from .ena import Ena, Rvna, S2vna
+from .hp8753 import Hp8753
 from .librevna import LibreVna
 from .nanovna import NanoVna
 from .nanovna_v2 import NanoVnaV2
@@ -23,6 +24,7 @@ MODELS: Mapping[str, Callable[[Hardware], Device]] = {
     "cmt-rvna": Rvna,
     "cmt-s2vna": S2vna,
     "anritsu-shockline": ShockLine,
+    "hp-8753": Hp8753,
     "nanovna": NanoVna,
     "nanovna-v2": NanoVnaV2,
     "librevna": LibreVna,
@@ -33,6 +35,7 @@ VARIANTS: Mapping[str, tuple[str, ...]] = {
     "rs-znb": ("znl",),
     "cmt-rvna": ("r54", "cmtvna"),
     "anritsu-shockline": ("ms46121",),
+    "hp-8753": ("8753d", "8720b"),
     "nanovna": ("original", "1.0.64"),
     "nanovna-v2": ("litevna", "64-registers"),
 }

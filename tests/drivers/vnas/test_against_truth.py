@@ -29,7 +29,7 @@ def test_each_sweep_is_the_device_as_it_is_now(rig, model, variant):
     for served.world.gain in (1, -0.5j, 30):
         served.world.sweeps.clear()
         assert served.error(vna, state) < DIGITS * abs(served.world.gain)
-        assert len(served.world.sweeps) == 3
+        assert len(served.world.sweeps) == 3 * served.passes
 
 
 @ALL
@@ -86,7 +86,8 @@ def test_clamped_and_refused_values_are_never_silent(rig, model):
     assert state.power > -100 and (said["power"]["got"], said["power"]["asked"]) == (state.power, -100)
     assert said["IF bandwidth"]["got"] == state.if_bandwidth
     assert served.error(vna, state) < DIGITS
-    assert served.world.sweeps == [{"power": state.power, "if_bandwidth": state.if_bandwidth, "corrected": True}]
+    swept = {"power": state.power, "if_bandwidth": state.if_bandwidth, "corrected": True}
+    assert served.world.sweeps == [swept] * served.passes
 
 
 def test_a_band_that_is_wholly_out_of_range_is_refused(rig):
@@ -176,6 +177,8 @@ def test_the_front_panel_sweeps_again_afterwards(rig, model):
         assert not device.paused
     elif model == "nanovna-v2":
         assert device.registers[0x26] == 2
+    elif model == "hp-8753":
+        assert device.state.continuous and not device.errors
     elif model == "librevna":
         assert device.running and device.channel.continuous
     else:

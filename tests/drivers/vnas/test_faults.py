@@ -16,6 +16,8 @@ def job(served, timeout):
     vna = served.open(timeout=timeout)
     try:
         identity = vna.identify()
+        served.found = vna.borrow(served.found)
+        vna.give_back(False)  # what a calibration covers is judged by the sweep that is found
         vna, state = served.ready(vna, points=5, if_bandwidth=2000 if served.model == "nanovna" else 50e3)
         served.world.gain *= 1j
         right = served.error(vna, state) < 5e-6
