@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 import typer
-from typer.core import TyperCommand
+from typer.core import TyperCommand, TyperGroup
 
 import labauto
 
 from .output import warn_of
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_WAYS_IN = ("measure", "combine", "run", "demo")
 
 
 class _Command(TyperCommand):
@@ -28,6 +29,17 @@ class _Command(TyperCommand):
                 warn_of(f"{name} is given {count} times, but takes one value. Only the last counts.")
         return super().parse_args(ctx, args)
 
+    def get_short_help_str(self, limit: int = 45) -> str:
+        """The whole first sentence, wrapped and not cut."""
+        return super().get_short_help_str(200)
+
+
+class _Group(TyperGroup):
+    def list_commands(self, ctx: Any) -> list[str]:
+        """The ways in come first."""
+        names = super().list_commands(ctx)
+        return [*_WAYS_IN, *(name for name in names if name not in _WAYS_IN)]
+
 
 class _App(typer.Typer):
     def command(self, *names: Any, **settings: Any) -> Callable[[_Function], _Function]:
@@ -35,7 +47,9 @@ class _App(typer.Typer):
 
 
 app = _App(
-    help="Measure the full S-matrix of a device that has more ports than your VNA.",
+    help="Measure the full S-matrix of a device that has more ports than your VNA. Start with `measure` for a VNA "
+    "and its kit, `combine` for files of pairs of ports, or `run` for a switch matrix.",
+    cls=_Group,
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,

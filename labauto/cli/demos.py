@@ -18,7 +18,7 @@ def demo(
     out: Annotated[Path | None, option("DIR", "Default: a new folder, labauto-demo.")] = None,
     ui: Ui = False,
 ) -> None:
-    """Do the whole job on a simulated bench, and compare the result with the truth."""
+    """Do the whole job on a simulated bench, and compare the result with the true device."""
     from .. import demos
     from ..messages.formatting import number
 

@@ -48,7 +48,7 @@ def show_values(result: "Result", *more: "Finding") -> None:
 
 def show_verdict(result: "Result", *more: "Finding") -> None:
     from ..findings import Severity
-    from ..messages import word
+    from ..messages import ASSUMPTIONS, word
     from ..messages.summary import verdict_by_stretch
     from ..report.overview import headline, improve_first, point_verdicts
 
@@ -57,7 +57,7 @@ def show_verdict(result: "Result", *more: "Finding") -> None:
     if stretches := verdict_by_stretch(point_verdicts(findings, result.dut.f), result.dut.f):
         say(stretches)
     advice = improve_first(result, findings)
-    for topic in dict.fromkeys(finding.topic for finding in findings if finding.severity > Severity.NOTE):
+    for topic in dict.fromkeys(f.topic for f in findings if f.severity > Severity.NOTE and f.code not in ASSUMPTIONS):
         if not advice.startswith(f"{topic}."):
             say(f"  - {topic}")
     labelled("To improve", advice)

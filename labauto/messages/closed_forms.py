@@ -30,7 +30,7 @@ TEXTS = {
     "few-load-sets": "It needs full sweeps of {seen:#port} with three load sets that differ from each other on all of "
     "{ports}." + _LACKS,
     "no-single-change": "It needs two load sets that differ on {ports} alone." + _LACKS,
-    "no-thru": "It needs jumpers or series parts that chain all hidden ports." + _LACKS,
+    "no-thru": "It needs jumpers or series parts that chain all ports that have no VNA." + _LACKS,
     "no-reflections": "It needs one-port sweeps with a load on every other port, such as {step}.",
     "few-reflections": "{name?The two-port of step '{name}'|It} needs {needed} independent one-port sweeps of {ports} "
     "with loads, and has {have}. It lacks, for one, {step}.",

@@ -105,7 +105,8 @@ def where(place: Facts) -> str:
 
 
 def _share(place: Facts) -> str:
-    share = place["points"] / place["of"]
+    if (share := place["points"] / place["of"]) == 1:
+        return "every frequency"
     return count(place["points"], "point") if share < 0.1 else f"{percent(share)} of the points"
 
 

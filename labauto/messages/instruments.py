@@ -22,10 +22,10 @@ calibration-beyond-band: Outside the VNA's calibration
     whole band before the run.}
 calibration-lacks-ports: A port of the VNA is not calibrated
     The VNA does not correct {ports:ports}, which the steps use{has?: its calibration is for {has:ports}}.
-    > Calibrate every port in use, or calibrate on the host.
+    > Calibrate every port in use, or add `calibration` to the bench file.
 calibration-partial: The VNA's calibration is incomplete
     The VNA's calibration corrects {only} only, and the steps measure {lacks} too.
-    > Make a full calibration, with open, short, load and thru, or calibrate on the host.
+    > Make a full calibration, with open, short, load and thru, or add `calibration` to the bench file.
 switch-unverified: A switch cannot be verified
     Switch {switch} cannot report its positions, so a missed command or a restart would put a sweep on the wrong throw
     unseen.

@@ -18,7 +18,6 @@ from ..files.matrix_tables import table_text, value_columns
 from ..files.touchstone import write_touchstone
 from ..findings import Finding, Warn, warning
 from ..messages import word
-from ..messages.formatting import port_groups
 from ..messages.values import path
 from ..report.derived_plots import Curve, Plot, Section, decibel_curve, real_curve
 from ..result.checks import RADIUS_95
@@ -71,9 +70,9 @@ def modes_of(device: Opened, pairs: Pairs | None) -> list[Mode]:
             )
         if any((group[0] in free) != (group[-1] in free) for free in device.free_signs):
             raise InputError(
-                f"{device.name}: the sign between ports {group[0]} and {group[1]} was chosen, not measured (free: "
-                f"{port_groups(device.free_signs)}), and the other choice exchanges their common and differential "
-                "mode. Settle it with `dut.signs` or a further step; the report says how."
+                f"{device.name}: the sweeps leave a 180° ambiguity between ports {group[0]} and {group[1]}, and the "
+                "other choice exchanges their common and differential mode. Resolve it with `dut.signs` or a further "
+                "step; the report says how."
             )
     return [
         Mode(letter, number, wires)

@@ -100,9 +100,8 @@ def _either_sign(device: Opened, load: Complex) -> list[str]:
     across = (member[:, None] != member[None]).any(axis=2)
     if (np.abs(load[:, across]) > _COUPLED).any():
         raise InputError(
-            f"{device.name}: the reference couples ports whose relative sign was chosen, not measured (free: "
-            f"{port_groups(device.free_signs)}), and every value would depend on that choice. Settle it with "
-            "`dut.signs` or a further step; the report says how."
+            f"{device.name}: the reference couples ports across a 180° ambiguity, at {port_groups(device.free_signs)}, "
+            "and every value would depend on it. Resolve it with `dut.signs` or a further step; the report says how."
         )
     return [name for name, flips in entries(_NAME, across[None]).items() if flips[0]]
 

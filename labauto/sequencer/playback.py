@@ -5,6 +5,7 @@ from dataclasses import replace
 from labauto_sequences import InputError, Sequence
 from labauto_sequences.pins import Link
 from labauto_sequences.sequence import repeats
+from labauto_sequences.wording import count
 
 from ..bench.routing.route import Routing
 from ..bench.wiring.steps import RoutedStep
@@ -54,7 +55,7 @@ class Playback:
         """Find each step's recorded sweeps by its netlist. None serves twice: copies would hide the noise."""
         path = self._session.path
         if passes is None or passes > self._session.latest_pass():
-            raise InputError(f"{path}: it has {self._session.latest_pass()} pass(es). Ask for no more than that.")
+            raise InputError(f"{path}: it has {count(self._session.latest_pass(), 'pass')}. Ask for no more than that.")
         free, wanted = _netlists(self._job.as_built), _netlists(routing.as_built)
         by_netlist: dict[tuple[Link, ...], list[str]] = {}
         for name, links in free.items():
@@ -71,11 +72,11 @@ class Playback:
                     )
                 self._recorded_name[step.name] = names.pop(0)
         if routing.standards:
-            for step, count in zip(routing.calibration, repeats(routing.standards.sequence), strict=True):
-                self.sweep(step, WHOLE_RUN, "calibration", count)
+            for step, takes in zip(routing.calibration, repeats(routing.standards.sequence), strict=True):
+                self.sweep(step, WHOLE_RUN, "calibration", takes)
         for number in range(1, passes + 1):
-            for step, count in zip(routing.steps, repeats(sequence), strict=True):
-                self.sweep(step, number, "step", count)
+            for step, takes in zip(routing.steps, repeats(sequence), strict=True):
+                self.sweep(step, number, "step", takes)
             if sequence.drift and not self.drift_takes(number, 0):
                 raise InputError(f"{sequence.where('drift')}: {path} has no drift checks. Leave `drift` out.")
         drift = self._job.inputs.sequence.drift
@@ -98,8 +99,8 @@ class Playback:
         sweeps = sorted(self._sweeps(pass_number).get((kind, name), []), key=lambda sweep: sweep.take)
         if take > len(sweeps) or not set(step.parameters) <= set(sweeps[take - 1].parameters):
             raise InputError(
-                f"{self._session.path}: it has {len(sweeps)} intact sweep(s) for step '{step.name}', and they do not "
-                "give what the sequence asks. Ask for no more `repeats` or values than were recorded."
+                f"{self._session.path}: it has {count(len(sweeps), 'intact sweep')} for step '{step.name}', which "
+                "cannot give what the sequence asks. Ask for no more `repeats` or values than were recorded."
             )
         return sweeps[take - 1].values[:, [sweeps[take - 1].parameters.index(p) for p in step.parameters]]
 

@@ -30,7 +30,7 @@ def settle_truth(
     for name in parts.keys() - unknown.keys():
         cure = suggest(name, unknown) if unknown else "Leave it out."
         raise InputError(
-            f"{sequence.where('parts')}: no `unknown` part is named '{name}', so it takes no truth. {cure}"
+            f"{sequence.where('parts')}: no `unknown` part is named '{name}', so it takes no data to simulate. {cure}"
         )
     sizes, truth, labels = {"dut": sequence.dut.ports, **unknown}, {}, {}
     for name, source in {"dut": device, **parts}.items():

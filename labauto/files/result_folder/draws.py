@@ -42,5 +42,7 @@ def read_draws(folder: Path, listed: DrawsFile | None, points: int, ports: int) 
         packed = np.zeros(0, dtype=np.float16)
     shapes = [(points, parameters, 2) for parameters in (ports**2, ports * (ports + 1) // 2)]
     if packed.dtype != np.float16 or not packed.size or packed.shape[:2] + packed.shape[3:] not in shapes:
-        raise InputError(f"{path}: it holds no draws for {count(ports, 'port')} at {count(points, 'point')}. {cure}")
+        raise InputError(
+            f"{path}: it holds no error correlations for {count(ports, 'port')} at {count(points, 'point')}. {cure}"
+        )
     return packed

@@ -49,7 +49,7 @@ def read_guess(like: StrPath | rf.Network, sequence: Sequence, warn: Warn) -> rf
         )
     usable = np.isfinite(network.s).all(axis=(1, 2))
     if not usable.any():
-        raise InputError(f"{name}: no frequency has all its values. Give a complete guess.")
+        raise InputError(f"{name}: no frequency has all its values. Give a complete model.")
     guess = at_reference(network if usable.all() else network[usable], z0).copy()
     guess.name = name
     if sequence.dut.reciprocal and (apart := np.abs(guess.s - transpose(guess.s)).max()) > _ONE_WAY:
@@ -63,7 +63,7 @@ def check_guess(guess: rf.Network, frequency: Real, warn: Warn) -> None:
     if outside.mean() > 0.5:
         raise InputError(
             f"{guess.name}: its {describe_grid(guess.f)} cover less than half of the sweep "
-            f"({describe_grid(frequency)}). Give a wider guess, or leave out --like."
+            f"({describe_grid(frequency)}). Give a wider model, or leave out --like."
         )
     if outside.any():
         warn(warning("guess-too-narrow", file=guess.name, grid=grid_facts(guess.f), sweep=grid_facts(frequency)))

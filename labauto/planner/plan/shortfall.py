@@ -49,7 +49,7 @@ def why_not(builder: StepBuilder, means: Means, structure: Structure | None) -> 
         lines.append(
             f"It is not declared reciprocal, and the sweeps would see only round trips to {ports}, which leaves a free "
             "scale between the two directions. If it is reciprocal, say so (--reciprocal). If not, it needs a jumper "
-            "from a reachable port to a hidden one"
+            "from a reachable port to one out of reach"
             + (
                 ", and a second VNA port to measure meanwhile. With one VNA port it takes a three-port auxiliary "
                 "circuit instead (--kit)."

@@ -79,7 +79,7 @@ def test_a_result_has_uncertainties_and_goes_back(files, tmp_path):
 
 def test_free_signs_are_named_or_refused(files):
     files.comments = "Free signs: [3, 4]"
-    with pytest.raises(labauto.InputError, match="chosen, not measured"):
+    with pytest.raises(labauto.InputError, match="180° ambiguity"):
         labauto.topological(files, load())
     found = labauto.topological(files, load(ZC * np.kron(np.eye(2), np.ones((2, 2)))))
     assert "Stop3_1" in found.either_sign and "Stop4_3" not in found.either_sign

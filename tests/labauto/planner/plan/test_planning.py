@@ -91,7 +91,7 @@ def test_a_jumper_from_a_reachable_port_settles_the_sign():
 @pytest.mark.parametrize("jumpers", [(), ("--hidden-jumpers",)])
 def test_a_non_reciprocal_device_needs_a_jumper_across(tmp_path, jumpers):
     done = command("plan", "--ports", 4, "--vna-ports", 2, "--loads", KIT, *jumpers, "--out", tmp_path / "plan.yaml")
-    assert done.status == 2 and "jumper from a reachable port to a hidden one" in done.err
+    assert done.status == 2 and "jumper from a reachable port to one out of reach" in done.err
     assert not list(tmp_path.iterdir())
 
 
