@@ -38,9 +38,11 @@ def test_one_old_trace_is_retried_and_not_recorded(lab, out):
     assert runs.query(out, "SELECT count(*) FROM events WHERE kind = 'fault'") == [(1,)]
 
 
-def test_the_first_sweep_is_measured_again_if_it_may_have_been_old_too(lab, out):
+@pytest.mark.parametrize("manual", [False, True])
+def test_the_first_sweep_is_measured_again_if_it_may_have_been_old_too(make_lab, out, manual):
+    lab = make_lab(bench=runs.bench(manual=manual))
     freeze(lab, lambda number: number < 3)
-    assert_true_to(lab.run(out))
+    assert_true_to(lab.run(out, operator=lab.operator))
     assert taken(out) == ["open", "short", "open", "match", "r100", "r20"]
     assert sorted(in_use(out)) == sorted(LOADS)
 
