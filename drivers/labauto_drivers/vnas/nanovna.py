@@ -138,6 +138,7 @@ class NanoVna:
         if corrected:
             self._run("cal off" if keep else "cal on")
         self._resume(shown)
+        self._shown = shown or self._shown
         if corrected and keep:
             self._run("cal on")
 

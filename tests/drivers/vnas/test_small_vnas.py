@@ -74,6 +74,16 @@ def test_a_nanovna_is_taken_to_be_calibrated_for_the_sweep_that_it_shows(rig, sw
 
 
 @pytest.mark.parametrize("model", ["nanovna", "librevna"])
+def test_the_sweep_of_a_lost_connection_is_not_taken_for_the_calibrated_one(rig, model):
+    served = rig(model, calibrated_for=(100e6, 900e6, 21))
+    found = (vna := served.open()).borrow()
+    served.ready(vna, points=4)[0].close()
+    (vna := served.open()).borrow(found)
+    vna.give_back(False)
+    assert served.ready(vna)[1].coverage.interpolated is False
+
+
+@pytest.mark.parametrize("model", ["nanovna", "librevna"])
 @pytest.mark.parametrize(
     ("terms", "told"),
     [
