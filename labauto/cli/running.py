@@ -13,7 +13,7 @@ import labauto
 
 from .app import Band, Method, Out, Realtime, Seed, SequenceFile, SimulatedParts, SimulatedVna, Ui, app, flag, option
 from .instruments import part_files
-from .output import say, show_result, show_verdict, warn, warn_of
+from .output import labelled, say, show_result, show_verdict, warn, warn_of
 
 if TYPE_CHECKING:
     from .progress_bar import ProgressBar
@@ -23,6 +23,13 @@ STOPPED = 3
 Record = Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run, or its session.sqlite.")]
 BenchFile = Annotated[Path | None, option("FILE", "The bench file.")]
 Retries = Annotated[int | None, option("N", "How often to try a sweep again after a fault.")]
+Notify = Annotated[
+    str | None,
+    option("COMMAND", "Call this when the run loses its instruments, recovers, stops or ends. It gets JSON on stdin."),
+]
+Trend = Annotated[
+    list[str] | None, option("S21@FREQ", "A value for the trend of a series to follow. Default: a few at mid-band.")
+]
 Pass = Annotated[
     int | None, typer.Option("--pass", metavar="N", help="Which pass of a series. Default: the last complete one.")
 ]
@@ -47,9 +54,12 @@ def show_recorded(result: "labauto.Result", folder: Path) -> None:
     """Of a run that may have measured the bench itself."""
     from ..bench.characterisation.bench_file import NAME, is_written
     from ..files.result_folder.folder import REPORT
+    from ..trend.files import PAGE
 
     if not (is_written(folder) and "Paths" in result.provenance):
         show_result(result, folder)
+        if "Pass" in result.provenance.get("Run", ()) and (folder / PAGE).exists():
+            labelled("Trend", folder / PAGE)
         return
     warn(result.warnings)
     show_verdict(result)
@@ -79,6 +89,8 @@ def run(
     ] = None,
     retries: Retries = None,
     ui: Ui = False,
+    trend: Trend = None,
+    notify: Notify = None,
 ) -> None:
     """Measure a sequence, record every sweep, and estimate the device."""
     from ..sequencer.instruments import DEFAULT_RETRIES
@@ -98,10 +110,12 @@ def run(
             passes=passes,
             interval=interval,
             retries=DEFAULT_RETRIES if retries is None else retries,
+            trend=trend or (),
+            notify=notify,
             progress=bar,
             ui=ui,
         )
-    show_result(result, out)
+    show_recorded(result, out)
 
 
 @app.command()
@@ -109,6 +123,9 @@ def resume(
     folder: Record,
     again: Annotated[
         list[str] | None, option("STEP", "Measure this step again. Its old sweep stays on record.")
+    ] = None,
+    without: Annotated[
+        list[str] | None, option("STEP", "Go on without this step, if the others determine the device.")
     ] = None,
     bench: Annotated[Path | None, option("FILE", "The bench file, with new addresses.")] = None,
     accept_changes: Annotated[
@@ -119,12 +136,15 @@ def resume(
     ] = False,
     retries: Retries = None,
     ui: Ui = False,
+    notify: Notify = None,
 ) -> None:
     """Finish a run that was stopped or killed."""
     with progress() as bar:
         result = labauto.resume(
             folder,
             again=again or (),
+            without=without or (),
+            notify=notify,
             bench=bench,
             accept_changes=accept_changes,
             without_hooks=without_hooks,
@@ -147,6 +167,7 @@ def replay(
     pass_number: Pass = None,
     band: Band = None,
     bench: Annotated[Path | None, option("FILE", "A bench file with other data for the same wiring.")] = None,
+    trend: Trend = None,
 ) -> None:
     """Estimate again from a run's record alone, which is never altered."""
     result = labauto.replay(
@@ -158,6 +179,7 @@ def replay(
         pass_number=pass_number,
         band=band,
         bench=bench,
+        trend=trend or (),
     )
     show_recorded(result, out)
 
@@ -174,6 +196,7 @@ def status(folder: Record, as_json: Annotated[bool, flag("--json", "For scripts.
     """Say how far a run is, during it or after."""
     from ..files.shell import command
     from ..messages.formatting import duration
+    from ..messages.series import stretches_of_passes
 
     found = labauto.status(folder)
     if as_json:
@@ -185,6 +208,10 @@ def status(folder: Record, as_json: Annotated[bool, flag("--json", "For scripts.
     say(f"Sweeps:    {found.done} of {found.total}{series}{left}; {found.sweeps} in the record")
     say(f"Last step: {found.last_step or 'none yet'}")
     say(f"Faults:    {found.faults}")
+    if found.missed:
+        say(f"Missed:    {stretches_of_passes(found.missed)}")
+    if found.left_out:
+        say(f"Left out:  {', '.join(found.left_out)}")
     say(f"Started:   {found.started}")
     say(f"Updated:   {found.updated}")
     say("".join(["Latest events:", *(f"\n  {event}" for event in found.events)]))

@@ -21,6 +21,7 @@ from . import (
     lines,
     record,
     refusals,
+    series,
 )
 from .formatting import Text, fill
 
@@ -29,6 +30,7 @@ TEXTS: dict[str, Text] = {**estimate.TEXTS, **inputs.TEXTS, **bench.TEXTS, **dry
 TEXTS |= {**instruments.TEXTS, **record.TEXTS}
 TEXTS |= lines.TEXTS
 TEXTS |= doubts.TEXTS
+TEXTS |= series.TEXTS
 TEXTS |= derived.TEXTS
 TEXTS |= characterisation.TEXTS
 TEXTS |= combining.TEXTS

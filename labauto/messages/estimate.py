@@ -43,8 +43,9 @@ def _figures_to_state(facts: Facts) -> str:
 TEXTS = {
     "step-left-out": Text(
         "Step '{step}' is left out",
-        "Step '{step}' disagrees with the others, so the estimate is made without it.",
-        "Check its connections and measure it again.",
+        "Step '{step}' {asked?is left out, as `resume --without` asked|disagrees with the others, so the estimate is "
+        "made without it}.",
+        "{asked?Once it can be made, `resume --again` takes it back in|Check its connections and measure it again}.",
     ),
     "step-wrong": Text(
         "Step '{step}' looks wrong",

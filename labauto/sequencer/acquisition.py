@@ -5,7 +5,7 @@ Progress lives in the record alone. Each pass begins by reading what it already 
 
 import math
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol
@@ -18,7 +18,7 @@ from labauto_sequences.wording import first_few
 
 from ..bench.wiring.steps import RoutedStep, instructions
 from ..core.arrays import Complex, Real
-from ..findings import Finding
+from ..findings import Finding, warning
 from ..messages import message
 from ..session.store.entries import WHOLE_RUN, Kind, RecordedSweep, Setup
 from ..session.store.job import Job
@@ -27,6 +27,7 @@ from ..session.store.recorder import Recorder
 from .attending import attendant
 from .freshness import Check, Freshness
 from .hooks import Hooks
+from .instruments import DeadThrows
 from .monitor import Monitor
 from .stopping import Stopped
 from .watch import Watch
@@ -74,10 +75,10 @@ def _recorded_visit(step: RoutedStep, sweeps: list[RecordedSweep]) -> Visit:
 
 
 class Held:
-    """What the record has of one pass."""
+    """What the record has of one pass, apart from the steps that it goes `without`."""
 
-    def __init__(self, session: Session, pass_number: int) -> None:
-        self.pass_number = pass_number
+    def __init__(self, session: Session, pass_number: int, without: Collection[str]) -> None:
+        self.pass_number, self.without = pass_number, without
         self.steps: dict[str, dict[int, int]] = {}
         self.drift_take, self.drift_time = 0, 0.0
         self.since_drift: set[str] = set()  # the steps measured since the last drift check
@@ -85,7 +86,7 @@ class Held:
             if sweep.kind == "drift":
                 self.drift_take, self.drift_time = max(self.drift_take, sweep.take), sweep.time
                 self.since_drift.clear()
-            else:
+            elif sweep.step not in without:
                 self.steps.setdefault(sweep.step, {})[sweep.take] = sweep.id
                 self.since_drift.add(sweep.step)
 
@@ -97,14 +98,23 @@ class Held:
         """Those that are still to make."""
         for step, count in zip(steps, repeats(sequence), strict=True):
             visit = Visit(self.pass_number, kind, step, range(1, count + 1), dict(self.steps.get(step.name, {})))
-            if visit.missing:
+            if visit.missing and step.name not in self.without:
                 yield visit
 
+    def drift_step(self, job: Job) -> RoutedStep | None:
+        drift = job.inputs.sequence.drift
+        return next((s for s in job.steps if drift and s.name == drift.step and s.name not in self.without), None)
 
-def calibration_visits(job: Job, session: Session) -> list[Visit]:
+    def is_complete(self, job: Job) -> bool:
+        unchecked = self.drift_step(job) and self.since_drift
+        return not (unchecked or any(self.visits("step", job.steps, job.inputs.sequence)))
+
+
+def calibration_visits(job: Job, session: Session, without: Collection[str]) -> list[Visit]:
     if not (job.calibration and job.standards):
         return []
-    return list(Held(session, WHOLE_RUN).visits("calibration", job.calibration, job.standards.sequence))
+    held = Held(session, WHOLE_RUN, job.standards_among(without))
+    return list(held.visits("calibration", job.calibration, job.standards.sequence))
 
 
 @dataclass
@@ -120,6 +130,7 @@ class Acquisition:
     _since_prompt: list[Visit] = field(default_factory=list)  # of this pass: all that rest on that connection
     _folder: Path = Path()
     _answered: float = -math.inf  # when a prompt of this pass last was
+    _dead: DeadThrows | None = None  # of this pass
     _visit_of: dict[int, Visit] = field(default_factory=dict)  # of this pass, by the id of a sweep
     _stale: list[Visit] = field(default_factory=list)  # whose sweeps turned out to be old traces
 
@@ -132,6 +143,11 @@ class Acquisition:
         if console:
             console.begin(self.job)
 
+    @property
+    def attended(self) -> bool:
+        """Whether somebody is there throughout a pass, and not just to calibrate and to connect the device."""
+        return bool(self.operator) and any(step.manual != self.job.steps[0].manual for step in self.job.steps)
+
     def calibrate(self, visits: list[Visit]) -> None:
         for visit in visits:
             self._visit(visit)
@@ -141,15 +157,15 @@ class Acquisition:
         """Complete one pass, whose result will go to `folder`."""
         self._folder = folder
         sequence = self.job.inputs.sequence
-        drift = sequence.drift
-        reference = next((step for step in self.job.steps if drift and step.name == drift.step), None)
+        reference = held.drift_step(self.job)
+        drift = sequence.drift if reference else None
         taken, checked, since = held.drift_take, held.drift_time, len(held.since_drift)
 
         def check_drift() -> None:
             nonlocal taken, checked, since
             assert reference
             takes = self.source.drift_takes(held.pass_number, taken)
-            self._visit(Visit(held.pass_number, "drift", reference, takes))
+            self._try(Visit(held.pass_number, "drift", reference, takes))
             taken, checked, since = taken + len(takes), time.time(), 0
 
         for visit in held.visits("step", self.job.steps, sequence):
@@ -158,12 +174,33 @@ class Acquisition:
                 by_time = drift.interval and since and time.time() - checked >= drift.interval
                 if not taken or by_count or by_time:
                     check_drift()
-            self._visit(visit)
+            self._try(visit)
             since += visit.step.name not in held.since_drift
         if drift and since:
             check_drift()
+        if self._dead:
+            raise self._dead
         self._review_at_end(held.pass_number)
-        self._since_prompt, self._visit_of, self._answered = [], {}, -math.inf
+        self.leave_pass()
+
+    def leave_pass(self) -> None:
+        """Complete or not, nothing of it is taken up in the next."""
+        self._since_prompt, self._visit_of, self._stale, self._dead = [], {}, [], None
+        self._answered = -math.inf
+
+    def _try(self, visit: Visit) -> None:
+        """With nobody there to mend a dead throw, the steps that do not need it are still measured."""
+        if self._dead and visit.step.needs(self._dead.throws):
+            return
+        try:
+            self._visit(visit)
+        except DeadThrows as dead:
+            if self.attended:
+                raise
+            self._dead = self._dead or DeadThrows(str(dead), dead.step, {})
+            for relay, throws in dead.throws.items():
+                self._dead.throws.setdefault(relay, []).extend(throws)
+                self.monitor.warn(warning("throw-dead", relay=relay, throw=throws[0]))
 
     def _visit(self, visit: Visit) -> None:
         if not visit.missing:

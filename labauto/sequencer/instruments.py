@@ -51,6 +51,14 @@ class Spent(InstrumentError):
         self.last = last
 
 
+class DeadThrows(InstrumentError):
+    """The instruments answer, but these throws, by relay, do not close. `step` is the first that needed one."""
+
+    def __init__(self, cause: str, step: str, throws: dict[str, list[str]]) -> None:
+        super().__init__(cause)
+        self.step, self.throws = step, throws
+
+
 class Instruments:
     def __init__(
         self,
@@ -82,6 +90,7 @@ class Instruments:
         self._rf_on = False
         self._lost = False  # the VNA could not be reached to switch RF off
         self._placed: RoutedStep | None = None
+        self._moving = False  # the latest try failed while relays moved
 
     def connect(self, expected: Setup | None) -> Setup:
         """From now on, every reconnection must find what this one found."""
@@ -104,7 +113,28 @@ class Instruments:
             check(step, values := self._sweep(step, vna))
             return values
 
-        return self._connected(f"step '{step.name}'", checked)
+        try:
+            return self._connected(f"step '{step.name}'", checked)
+        except Spent as spent:
+            if self._moving and (dead := self._dead_throws(step)):
+                raise DeadThrows(str(spent), step.name, dead) from None
+            raise
+
+    def _dead_throws(self, step: RoutedStep) -> dict[str, list[str]]:
+        """Each relay is tried alone, since one that fails can keep the others from moving."""
+        dead = {}
+        try:
+            for unit, positions in step.positions.items():
+                switch = self._switches[unit]
+                for relay, throw in positions.items():
+                    try:
+                        switch.move({relay: throw})
+                    except Fault:
+                        if (found := switch.positions()) is not None and found.get(relay) != throw:
+                            dead[relay] = [throw]
+        except InstrumentError:
+            return {}
+        return dead
 
     def drift_takes(self, pass_number: int, taken: int) -> range:
         return range(taken + 1, taken + 2)
@@ -122,9 +152,10 @@ class Instruments:
         if self._placed is not step:
             if self._sequence.dut.active:
                 self._set_rf(vna, False)  # even if it was off: the VNA may have restarted since
+            self._moving = True
             for unit, positions in step.positions.items():
                 self._switches[unit].move(positions)
-            self._placed = step
+            self._placed, self._moving = step, False
         if not self._rf_on:
             self._set_rf(vna, True)
         assert self._segments
@@ -174,7 +205,7 @@ class Instruments:
 
     def _open(self) -> Setup:
         """Connect anew, so that no late reply is left, and configure with RF off."""
-        self._placed, self.changes = None, {}
+        self._placed, self._moving, self.changes = None, False, {}
         faults: list[Fault] = []
         try:
             vna = self._open_vna()

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from labauto_drivers.errors import Fault
 from labauto_sequences import InputError, Sequence
 from labauto_sequences.pins import Link
 from labauto_sequences.sequence import repeats
@@ -17,6 +18,7 @@ from ..session.store.entries import WHOLE_RUN, Kind, RecordedSweep, Setup
 from ..session.store.job import read_job
 from ..session.store.reader import Session
 from .freshness import Check
+from .instruments import Spent
 
 
 def _netlists(inputs: Inputs) -> dict[str, list[Link]]:
@@ -31,6 +33,7 @@ class Playback:
         self._job = read_job(session)
         self.bench, self.planes = self._job.bench, self._job.borrowed
         self.warnings: list[Finding] = []
+        self._missed = {number: session.pass_state(number).missed for number in session.missed_passes()}
         self._recorded_name: dict[str, str] = {}
         self._setups: set[int] = set()  # of the sweeps that have been read
         self._loaded: tuple[int, dict[tuple[str, str], list[RecordedSweep]]] = (-1, {})
@@ -56,6 +59,8 @@ class Playback:
         path = self._session.path
         if passes is None or passes > self._session.latest_pass():
             raise InputError(f"{path}: it has {count(self._session.latest_pass(), 'pass')}. Ask for no more than that.")
+        if passes in self._missed:
+            raise InputError(f"{path}: it missed pass {passes}, so a series cannot end there. Choose other --passes.")
         free, wanted = _netlists(self._job.as_built), _netlists(routing.as_built)
         by_netlist: dict[tuple[Link, ...], list[str]] = {}
         for name, links in free.items():
@@ -74,7 +79,7 @@ class Playback:
         if routing.standards:
             for step, takes in zip(routing.calibration, repeats(routing.standards.sequence), strict=True):
                 self.sweep(step, WHOLE_RUN, "calibration", takes)
-        for number in range(1, passes + 1):
+        for number in sorted(set(range(1, passes + 1)) - self._missed.keys()):
             for step, takes in zip(routing.steps, repeats(sequence), strict=True):
                 self.sweep(step, number, "step", takes)
             if sequence.drift and not self.drift_takes(number, 0):
@@ -95,6 +100,8 @@ class Playback:
         return self._loaded[1]
 
     def sweep(self, step: RoutedStep, pass_number: int, kind: Kind, take: int, check: Check | None = None) -> Complex:
+        if pass_number in self._missed:
+            raise Spent(Fault(f"{self._session.path} missed this pass: {self._missed[pass_number]}"), 1)
         name = "" if kind == "drift" else step.name if pass_number == WHOLE_RUN else self._recorded_name[step.name]
         sweeps = sorted(self._sweeps(pass_number).get((kind, name), []), key=lambda sweep: sweep.take)
         if take > len(sweeps) or not set(step.parameters) <= set(sweeps[take - 1].parameters):

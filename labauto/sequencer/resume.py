@@ -32,7 +32,9 @@ from .acquisition import calibration_visits
 from .connecting import choose_operator, open_instruments, with_bench
 from .hooks import Hook, Hooks
 from .instruments import Changed, Instruments, Spent
+from .leaving_out import revise
 from .monitor import Progress, Ui
+from .notifier import Command, Notifier
 from .preflight import calibration_gaps, check_coverage, check_whole
 from .series import Series
 from .stopping import Stopped
@@ -42,9 +44,11 @@ def resume(
     session: StrPath,
     *,
     again: Collection[str] = (),
+    without: Collection[str] = (),
     bench: Bench | StrPath | None = None,
     accept_changes: bool = False,
     retries: int | None = None,
+    notify: Command | None = None,
     without_hooks: bool = False,
     before_pass: Hook | None = None,
     before_step: Hook | None = None,
@@ -56,12 +60,14 @@ def resume(
 ) -> Result:
     """Finish the run in the folder `session`. With nothing left to measure, it makes the bench safe and estimates.
 
-    `again` names steps of the latest pass to measure anew. `bench` gives new addresses or channels. Another instrument
-    or sweep is refused without `accept_changes`. A run that had hooks needs them again, or `without_hooks`.
+    `again` names steps of the latest pass to measure anew, and `without` steps to do without from now on. `bench` gives
+    new addresses or channels. Another instrument or sweep is refused without `accept_changes`. A run that had hooks
+    needs them again, or `without_hooks`. The program `notify` is told what becomes of the run.
     """
     check_whole("retries", retries, 0)
     hooks = Hooks(before_pass=before_pass, before_step=before_step, after_step=after_step, after_pass=after_pass)
-    again = [again] if isinstance(again, str) else list(again)
+    again, without = ([names] if isinstance(names, str) else list(names) for names in (again, without))
+    notifier = None if notify is None else Notifier(notify)
     path = record_path(session)
     if path.name != FILE_NAME:
         raise InputError(f"{path}: a run continues in its own folder. Put this file in one, as {FILE_NAME}.")
@@ -71,11 +77,13 @@ def resume(
         with Session(folder) as record:
             job, recorded, number = read_job(record), record.setup(), record.latest_pass()
             withdrawals = _withdrawals(record, job, number, again)
-            unfinished = number != job.header.passes or not record.pass_state(number).measured
-            measuring = bool(withdrawals or unfinished or calibration_visits(job, record))
+            revision = revise(job, record, without, again)
+            measured = record.pass_state(number).measured or number in revision.completed
+            lacking = withdrawals or calibration_visits(job, record, revision.omission.steps)
+            measuring = bool(number != job.header.passes or not measured or lacking)
             relied_on = _throws_measured(record, withdrawals) if measuring and bench is not None else {}
             unsafe = job.header.source == "bench" and not _left_safe(record)
-        series = Series(recorder, job.header, hooks, progress)
+        series = Series(recorder, job.header, hooks, progress, notifier)
         series.unrecorded = _options(again, bench, accept_changes)
         if measuring:
             _check_continuable(job, hooks, without_hooks, folder)
@@ -85,6 +93,9 @@ def resume(
 
         with series.monitor.serving(ui), series.guarded():
             recorder.pass_number = number
+            if without:
+                recorder.leave_out(revision.omission, {number, *revision.completed}, revision.completed)
+                series.announce(revision.omission.findings)
             if not measuring:
                 if unsafe:
                     _make_safe(series, job, bench, recorded)
@@ -100,6 +111,8 @@ def resume(
                 recorder.event("resume", f"Resumed, with {recorder.sweeps} sweep(s) in the record.{changes}")
                 for reason, by_pass in withdrawals.items():
                     recorder.withdraw(by_pass, reason)
+                if revision.taken_back:
+                    recorder.leave_out(revision.omission, [number], [])
                 series.unrecorded = []
                 series.measure(job, setup.frequency, instruments, simulated_operator or operator)
             return series.finish()
@@ -112,7 +125,7 @@ def _options(again: Collection[str], bench: Bench | StrPath | None, accept_chang
 
 def _left_safe(record: Session) -> bool:
     """Whether the bench was made safe after its last sweep."""
-    acts = (event.kind for event in record.latest_events() if event.kind in ("resume", "measured", "safe"))
+    acts = (event.kind for event in record.latest_events() if event.kind in ("resume", "pass", "measured", "safe"))
     return next(acts, None) == "safe"
 
 
@@ -144,6 +157,8 @@ def _withdrawals(record: Session, job: Job, number: int, again: Collection[str])
         known = record.lost_sweeps()
         if ids := [s.id for s in record.sweeps(pass_number) if s.step in again and s.kind != "drift"]:
             asked[pass_number] = ids
+        elif pass_number == number and set(again) & set(record.omission(number).steps):
+            asked[number] = []  # a step that was left out has no sweep to withdraw, but the pass is open again
         if lost := record.lost_sweeps() - known:
             damaged[pass_number] = sorted(lost)
     reasons = {f"Measuring again: {', '.join(again)}.": asked, "Damaged sweeps are measured again.": damaged}

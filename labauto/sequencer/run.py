@@ -1,7 +1,7 @@
 """`run`: acquire, record, estimate."""
 
 import contextlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -25,11 +25,13 @@ from ..session.store.entries import Setup
 from ..session.store.job import Job, with_recorded_noise
 from ..session.store.reader import Session
 from ..session.store.recorder import Recorder
+from ..trend.markers import check_markers
 from .acquisition import Source
 from .connecting import choose_operator, open_instruments, with_bench
 from .hooks import Hook, Hooks
 from .instruments import DEFAULT_RETRIES, Spent
 from .monitor import Progress, Ui
+from .notifier import Command, Notifier
 from .playback import Playback
 from .preflight import (
     borrow_calibration,
@@ -59,6 +61,8 @@ def run(
     passes: int | None = None,
     interval: float | str | None = None,
     retries: int = DEFAULT_RETRIES,
+    trend: Collection[str] = (),
+    notify: Command | None = None,
     before_pass: Hook | None = None,
     before_step: Hook | None = None,
     after_step: Hook | None = None,
@@ -71,7 +75,8 @@ def run(
 
     The sweeps come from `bench`; or from a simulated bench around the device `simulate`; or from the record of an
     earlier run, `recorded`. `interval` is the time from the start of one pass to the next, in seconds or as "10 min";
-    without `passes` the series goes on until it is interrupted. Each hook gets a `Moment`.
+    without `passes` the series goes on until it is interrupted. Each hook gets a `Moment`. `trend` names the values
+    that the trend of a series follows, as "S21@2.4GHz". The program `notify` is told what becomes of the run.
 
     Raises `InputError` if the input is refused or the estimate fails, and `Stopped` if `resume` can continue.
     """
@@ -82,7 +87,8 @@ def run(
     interval = interval_seconds(interval)
     passes = passes or (None if interval else 1)
     hooks = Hooks(before_pass=before_pass, before_step=before_step, after_step=after_step, after_pass=after_pass)
-    folder = Path(out)
+    trend = [trend] if isinstance(trend, str) else list(trend)
+    folder, notifier = Path(out), None if notify is None else Notifier(notify)
     refuse_occupied(folder)
     inputs = load_inputs(sequence, sweeps=False)
 
@@ -101,8 +107,10 @@ def run(
             assert bench is not None
             loaded = load_bench(bench)
         routing, warnings = checked_routing(inputs, loaded, method)
+        assert inputs.sequence.sweep
+        check_markers(trend, inputs.sequence.dut, inputs.sequence.sweep.frequencies(), passes)
         job = new_job(inputs, loaded, routing, simulation, retries=retries, warnings=warnings)
-        header = replace(job.header, method=method, passes=passes, interval=interval, hooks=hooks.names)
+        header = replace(job.header, method=method, passes=passes, interval=interval, hooks=hooks.names, trend=trend)
         if playback:
             playback.match(inputs.sequence, routing, passes)
             standards = with_recorded_noise(earlier, job.standards) if job.standards else calibration(earlier)
@@ -114,7 +122,8 @@ def run(
         job = with_cautions(job)
 
         stack.enter_context(claimed(folder))
-        series = Series(stack.enter_context(contextlib.closing(Recorder(folder))), job.header, hooks, progress)
+        recorder = stack.enter_context(contextlib.closing(Recorder(folder)))
+        series = Series(recorder, job.header, hooks, progress, notifier)
         with series.monitor.serving(ui), series.guarded():
             if playback:
                 _record(series, job, playback.connect(None), playback, None)

@@ -3,7 +3,7 @@
 import contextlib
 import itertools
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from pathlib import Path
 
 from labauto_drivers.errors import InstrumentError
@@ -16,27 +16,42 @@ from ..core.arrays import Real
 from ..files.shell import command
 from ..findings import Finding, warning
 from ..messages import message, sentences, warned
+from ..messages.series import dead_throw_advice, ending
 from ..report import save_result
 from ..result import Result, with_findings
 from ..session.replay.assembly import calibration
 from ..session.replay.replaying import replay
-from ..session.status import earlier_warnings, in_passes
+from ..session.status import earlier_warnings, gaps, in_passes
 from ..session.store.database import CannotRecord
 from ..session.store.entries import WHOLE_RUN, EventKind, Header
 from ..session.store.job import Job
 from ..session.store.reader import Session
 from ..session.store.recorder import Recorder
 from .acquisition import Acquisition, Held, Source, calibration_visits
+from .awake import kept_awake
 from .hooks import HookFailed, Hooks
+from .instruments import DeadThrows, Spent, back_off
+from .leaving_out import can_spare, on_dead_throws
 from .monitor import Monitor, Progress
+from .notices import NoticeEvent, notice
+from .notifier import Notifier
+from .running_trend import RunningTrend
 from .stopping import Interrupted, Signals, Stopped
+
+_UNSAFE_FOR = 10.0  # seconds between tries to make the bench safe, while a series waits
+_FIRST_PAUSE = 3  # where `back_off` begins, after a missed pass of a series that has no interval
 
 
 class Series:
     """A single run is a series of one pass."""
 
     def __init__(
-        self, recorder: Recorder, header: Header, hooks: Hooks, progress: Callable[[Progress], object] | None
+        self,
+        recorder: Recorder,
+        header: Header,
+        hooks: Hooks,
+        progress: Callable[[Progress], object] | None,
+        notifier: Notifier | None = None,
     ) -> None:
         self.recorder, self.header, self.hooks = recorder, header, hooks
         self.folder = recorder.path.parent
@@ -47,18 +62,28 @@ class Series:
         self._unsafe: list[Finding] = []
         self._failed: list[int] = []
         self._said: set[str] = set()  # warnings that need not be said again for the next pass
+        self._notifier = notifier
+        self._job: Job | None = None
+        self._missed_in_a_row = 0
+        self._trend = RunningTrend(self.folder, self.monitor.warn)
 
     @contextlib.contextmanager
     def guarded(self) -> Iterator[None]:
         """Whatever ends the run early is logged, and leaves with the way to go on."""
-        with self._signals:
+        with self._signals, kept_awake():
             try:
+                self._tell_of_notifier()
                 yield
             except BaseException as error:
                 self._signals.held = True
                 if (explained := self._explain(error)) is error:
                     raise
                 raise explained from explained.__cause__
+            finally:
+                if self._notifier:
+                    self._signals.held = True  # the run is over, whatever comes now
+                    self._notifier.finish()
+                    self._tell_of_notifier()
 
     @contextlib.contextmanager
     def leaving_safe(self, source: Source) -> Iterator[None]:
@@ -85,39 +110,45 @@ class Series:
     def measure(self, job: Job, frequency: Real, source: Source, operator: Operator | None) -> None:
         """Everything that the record lacks, with the estimates of all passes but the last."""
         acquisition = Acquisition(job, frequency, source, self.recorder, operator, self.hooks, self.monitor)
+        self._job = job
+        self._trend.restore()
         with Session(self.folder) as session:
-            visits = calibration_visits(job, session)
+            omission = session.omission()
+            visits = calibration_visits(job, session, omission.steps)
         extra = sum(repeats(job.standards.sequence)) if job.calibration and job.standards else 0
-        self.monitor.begin(1, extra - sum(len(visit.missing) for visit in visits), self.header.sweeps_per_pass + extra)
+        total = self.header.sweeps_per_pass - omission.sweeps
+        self.monitor.begin(1, extra - sum(len(visit.missing) for visit in visits), total + extra)
         acquisition.calibrate(visits)
         if job.calibration:
             self._check_calibration(job)
 
-        due = 0.0
+        started = None
         for number in range(1, self.header.passes + 1) if self.header.passes else itertools.count(1):
+            last = number == self.header.passes
             with Session(self.folder) as session:
                 state = session.pass_state(number)
-                held = None if state.measured else Held(session, number)
-            started = state.started
+                given_up = bool(state.missed) and not last  # its time has gone by
+                held = None if state.measured or given_up else Held(session, number, omission.steps)
             if held:
                 extra *= number == 1
-                self.monitor.begin(number, held.count + extra, self.header.sweeps_per_pass + extra)
-                if started is None:
-                    started = self._begin_pass(number, due, source)
-                self.recorder.pass_number = number
-                self.hooks.call("before_pass", self.recorder, self._result_folder(number))
-                acquisition.measure(held, self._result_folder(number))
-                self.recorder.event("measured", f"Pass {number} is measured.")
-            due = (started or 0.0) + (self.header.interval or 0.0)
-            if number != self.header.passes and not state.estimated:
+                self.monitor.begin(number, held.count + extra, total + extra)
+                if state.started is None:
+                    self._wait_for_turn(started, source)
+                    self.recorder.begin_pass(number, omission)
+            started = state.started or time.time()
+            if held:
+                given_up = not self._measure_pass(acquisition, held)
+            if not (last or given_up or state.estimated):
                 self._estimate_and_go_on(number)
 
     def catch_up(self) -> None:
-        """With every pass measured: the estimates that are lacking, but for the last."""
+        """With no pass left to measure: the estimates that are lacking, but for the last."""
+        self._trend.restore()
         with Session(self.folder) as session:
-            lacking = [n for n in range(1, session.latest_pass()) if not session.pass_state(n).estimated]
-        for number in lacking:
-            self._estimate_and_go_on(number)
+            states = {number: session.pass_state(number) for number in range(1, session.latest_pass())}
+        for number, state in states.items():
+            if not (state.estimated or state.missed):
+                self._estimate_and_go_on(number)
 
     def finish(self) -> Result:
         """Estimate the last pass."""
@@ -136,12 +167,13 @@ class Series:
             notes.append(warning("passes-unestimated", passes=self._failed, failed=len(self._failed)))
         own = warned(result.raised)
         with Session(self.folder) as session:
-            notes += earlier_warnings(session, number, own)
-        result = with_findings(result, notes)
+            notes += gaps(session)
+            result = with_findings(result, [*notes, *earlier_warnings(session, number, own)])
         if number > 1 or notes:
             save_result(result, self.folder)
         self._conclude(number, result, own)
-        self.monitor.finish("Finished.")
+        self._end("Finished.", good=True)
+        self._notify("finished", ending(result.verdict, sentences(notes)), result=result)
         return result
 
     def _check_calibration(self, job: Job) -> None:
@@ -158,18 +190,60 @@ class Series:
     def _result_folder(self, number: int) -> Path:
         return self.folder if self.header.passes == 1 else self.folder / f"pass-{number:04}"
 
-    def _begin_pass(self, number: int, due: float, source: Source) -> float:
-        if due > time.time():
-            self._make_safe(source)
-            for failure in self._unsafe:
-                self.monitor.warn(failure)
-            self.monitor.doing("waiting", time.strftime("until %H:%M:%S", time.localtime(due)))
-            self.monitor.wait(
-                min(due - time.time(), self.header.interval or 0.0), source.wait
-            )  # the clock may have been set
-        self.recorder.pass_number = number
-        self.recorder.event("pass", f"Pass {number} begins.")
-        return time.time()
+    def _wait_for_turn(self, previous: float | None, source: Source) -> None:
+        """`previous` is when the pass before began."""
+        if previous is None:
+            return
+        if interval := self.header.interval:
+            left = min(previous + interval - time.time(), interval)  # the clock may have been set
+        else:  # lest a short outage use up every pass
+            left = back_off(_FIRST_PAUSE + self._missed_in_a_row) if self._missed_in_a_row else 0.0
+        if left <= 0:
+            return
+        due = time.time() + left
+        if not self._missed_in_a_row:
+            self._park(source)
+        self.monitor.doing("waiting", time.strftime("until %H:%M:%S", time.localtime(due)))
+        # A VNA that restarts comes up with its own power, and RF on.
+        while self._unsafe and (left := min(left, due - time.time())) > _UNSAFE_FOR:
+            self.monitor.wait(_UNSAFE_FOR, source.wait)
+            left -= _UNSAFE_FOR
+            if not source.make_safe():
+                self._note_safety([])
+        self.monitor.wait(min(left, due - time.time()), source.wait)
+
+    def _measure_pass(self, acquisition: Acquisition, held: Held) -> bool:
+        """False if it is missed, and the series goes on."""
+        self.recorder.pass_number = number = held.pass_number
+        self.hooks.call("before_pass", self.recorder, self._result_folder(number))
+        try:
+            acquisition.measure(held, self._result_folder(number))
+        except (Spent, DeadThrows) as fault:
+            if self.header.passes == 1 or acquisition.attended:  # a person can put it right, and loses no work
+                raise
+            self.recorder.event("missed", str(fault))
+            if number == self.header.passes:
+                self._trend.add(number)
+                raise
+            acquisition.leave_pass()
+            self._miss(number, fault, acquisition.source)
+            return False
+        self.recorder.event("measured", f"Pass {number} is measured.")
+        if self._missed_in_a_row:
+            recovered = warning("series-recovered", number=number, missed=self._missed_in_a_row)
+            self._missed_in_a_row, self._unsafe = 0, []
+            self._notify("recovered", message(recovered))
+            self.monitor.warn(recovered)
+        return True
+
+    def _miss(self, number: int, fault: Spent | DeadThrows, source: Source) -> None:
+        self._missed_in_a_row += 1
+        self.monitor.warn(missed := warning("pass-missed", number=number, cause=str(fault), going_on=True))
+        self._park(source)
+        if self._missed_in_a_row == 1:
+            text = [message(missed), *sentences(self._unsafe), *self._offer(fault, running=True)]
+            self._notify("lost", "\n".join(text))
+        self._conclude(number, None, ())
 
     def _estimate(self, number: int) -> Result:
         self.recorder.pass_number = number
@@ -177,14 +251,14 @@ class Series:
         return replay(self.folder, out=self._result_folder(number), pass_number=number)
 
     def _estimate_and_go_on(self, number: int) -> None:
-        result = None
+        result, cause = None, ""
         try:
             result = self._estimate(number)
         except OSError:
             raise
         except Exception as error:  # the passes to come matter more
             self._failed.append(number)
-            failure = warning("estimate-failed", number=number, cause=_describe(error))
+            failure = warning("estimate-failed", number=number, cause=(cause := _describe(error)))
             self.recorder.event("failed", message(failure))
             self.monitor.warn(failure)
         warnings = warned(result.raised if result else ())
@@ -192,18 +266,43 @@ class Series:
             if finding.message not in self._said:
                 self.monitor.warn(in_passes(finding, [number]))
         self._said = set(sentences(warnings))
-        self._conclude(number, result, warnings)
+        self._conclude(number, result, warnings, cause)
 
-    def _conclude(self, number: int, result: Result | None, warnings: Iterable[Finding]) -> None:
+    def _conclude(self, number: int, result: Result | None, warnings: Iterable[Finding], failure: str = "") -> None:
         self.hooks.call("after_pass", self.recorder, self._result_folder(number), result=result)
+        sample = self._trend.add(number, result, failure)
         if result:
-            self.recorder.estimated(result.method, warnings)
+            self.recorder.estimated(result.method, warnings, sample)
+        self._tell_of_notifier()
+
+    def _end(self, text: str, *, good: bool) -> None:
+        self._trend.end(text, good=good)
+        self.monitor.finish(text)
+
+    def _notify(self, event: NoticeEvent, text: str, resume: str | None = None, result: Result | None = None) -> None:
+        if self._notifier:
+            self._notifier.send(notice(event, text, self.header, self.recorder, self._unsafe, resume, result))
+
+    def _tell_of_notifier(self) -> None:
+        for finding in self._notifier.findings() if self._notifier else ():
+            self.monitor.warn(finding)
+
+    def _park(self, source: Source) -> None:
+        """Between passes."""
+        known = {finding.code for finding in self._unsafe}
+        self._make_safe(source)
+        for failure in self._unsafe:
+            if failure.code not in known:
+                self.monitor.warn(failure)
 
     def _make_safe(self, source: Source) -> None:
-        self._unsafe = source.make_safe()
-        for failure in self._unsafe:
+        self._note_safety(source.make_safe())
+
+    def _note_safety(self, failures: list[Finding]) -> None:
+        self._unsafe = failures
+        for failure in failures:
             self._log("unsafe", message(failure))
-        if not self._unsafe:
+        if not failures:
             self._log("safe", "The bench is put in its safe state.")
 
     def _log(self, kind: EventKind, text: str) -> None:
@@ -213,12 +312,19 @@ class Series:
     def _explain(self, error: BaseException) -> BaseException:
         cause = "\n".join([_describe(error), *sentences(self._unsafe)])
         if not self.recorder.is_open:
+            self._notify("stopped", cause)
             if isinstance(error, KeyboardInterrupt):
                 return Interrupted(f"{cause}\nNothing was measured.")
             return InputError(cause) if isinstance(error, InputError | InstrumentError) else error
         self._log("stop", f"Stopped: {_describe(error)}")
-        self.monitor.finish(f"Stopped: {cause}")
-        way_on = f"Every sweep so far is safe in {self.recorder.path}. {self._way_on()}"
+        how, resumption = "To continue" + ", from the script" * bool(self.hooks.names), self._resumption()
+        kept = f"Every sweep so far is safe in {self.recorder.path}. {how}:\n  {resumption}"
+        way_on = "\n".join([*self._offer(error), kept])
+        if isinstance(error, InputError):
+            self._notify("stopped", cause)
+        else:
+            self._notify("stopped", f"{cause}\n{way_on}", resumption)
+        self._end(f"Stopped: {cause}", good=False)
         if isinstance(error, KeyboardInterrupt):
             return Interrupted(f"{cause}\n{way_on}")
         if not isinstance(error, InputError | _STOPS):
@@ -227,14 +333,25 @@ class Series:
             return error
         return InputError(cause) if isinstance(error, InputError) else Stopped(f"{cause}\n{way_on}", self.folder)
 
-    def _way_on(self) -> str:
-        if self.hooks.names:
-            hooks = ", ".join(f"{name}=..." for name in self.hooks.names)
-            return f"To continue, from the script:\n  labauto.resume({str(self.folder)!r}, {hooks})"
-        return f"To continue:\n  {self.resume_command()}"
+    def _offer(self, error: BaseException, *, running: bool = False) -> list[str]:
+        """What to do about a dead throw."""
+        if not (isinstance(error, DeadThrows) and self._job) or self._job.survey:
+            return []
+        with Session(self.folder) as session:
+            steps = on_dead_throws(self._job, error.throws, session, error.step)
+            spare = can_spare(self._job, [*session.omission().steps, *steps], session.setup().frequency)
+        return [dead_throw_advice(steps, self._resumption(steps) if spare else None, running=running)]
+
+    def _resumption(self, without: Collection[str] = ()) -> str:
+        if not self.hooks.names:
+            return self.resume_command(*(word for step in without for word in ("--without", step)))
+        more = [f"without={list(without)!r}"] * bool(without) + [f"{name}=..." for name in self.hooks.names]
+        return f"labauto.resume({str(self.folder)!r}, {', '.join(more)})"
 
     def resume_command(self, *more: str) -> str:
-        return command("resume", self.folder, *self.unrecorded, *["--without-hooks"] * bool(self.header.hooks), *more)
+        notify = ["--notify", self._notifier.text] if self._notifier else []  # a record never names a program to run
+        hooks = ["--without-hooks"] * bool(self.header.hooks)
+        return command("resume", self.folder, *self.unrecorded, *hooks, *notify, *more)
 
 
 _STOPS = Stopped | InstrumentError | CannotRecord | OSError

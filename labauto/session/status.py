@@ -1,20 +1,21 @@
 """How far a run is, from its record and its lock, and which of its passes had which warnings."""
 
+import contextlib
 import re
 import statistics
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice, pairwise
 from os import PathLike
 from typing import Literal
 
-from ..findings import Finding, warning
+from ..findings import Finding, Severity, warning
 from ..messages import Worded, message, word
 from .locks import is_running
-from .store.entries import Event, RecordedSweep, timestamp
+from .store.entries import DATA_EVENTS, Event, Omission, RecordedSweep, timestamp
 from .store.format import COLUMNS
-from .store.reader import Session, record_path
+from .store.reader import Damaged, Session, record_path
 
 _LATEST_EVENTS = 8
 # The facts that tell warnings of one code apart.
@@ -50,9 +51,15 @@ class Status:
     """The latest few."""
     warnings: list[str]
     """Of the estimates so far. In a series, each says which passes had it."""
+    missed: list[int] = field(default_factory=list)
+    """The passes that a series gave up, since its instruments did not answer."""
+    left_out: list[str] = field(default_factory=list)
+    """The steps that the run goes on without."""
 
 
 def _summary(event: Event) -> str:
+    if event.kind == "missed":
+        return message(warning("pass-missed", number=event.pass_number, cause=event.message))
     return event.message.partition("\n")[0] if event.kind == "estimated" else event.message
 
 
@@ -61,13 +68,18 @@ def status(session: str | PathLike[str]) -> Status:
     running = is_running(record_path(session).parent)  # first, or a run that is just ending could look killed
     with Session(session) as record:
         header, number = record.header, record.latest_pass()
-        state = record.pass_state(number)
+        state, omission = record.pass_state(number), Omission()
+        with contextlib.suppress(Damaged):
+            omission = record.omission(number)
+        total = header.sweeps_per_pass - omission.sweeps
         done = 0
         steps: list[RecordedSweep] = []  # the latest few
         for sweep in record.sweeps(number):
-            if sweep.kind == "step":
+            if sweep.kind == "step" and sweep.step not in omission.steps:
                 done, steps = done + 1, [*steps[-20:], sweep]
-        latest = list(islice((event for event in record.latest_events() if event.kind != "findings"), _LATEST_EVENTS))
+        latest = list(
+            islice((event for event in record.latest_events() if event.kind not in DATA_EVENTS), _LATEST_EVENTS)
+        )
         if not running:
             for table in COLUMNS:
                 for _ in record.database.rows(table):
@@ -77,7 +89,7 @@ def status(session: str | PathLike[str]) -> Status:
         if running and steps:
             # The median, so that a pause for the operator or a resumption does not count.
             each = statistics.median([b.time - a.time for a, b in pairwise(steps)] or [steps[-1].seconds])
-            left = round(each * max(header.sweeps_per_pass - done, 0), 1)
+            left = round(each * max(total - done, 0), 1)
         outcome: Literal["finished", "stopped", "interrupted"] = "interrupted"
         if state.measured and number == header.passes:
             outcome = "finished"
@@ -93,7 +105,7 @@ def status(session: str | PathLike[str]) -> Status:
             pass_number=number,
             passes=header.passes,
             done=done,
-            total=header.sweeps_per_pass,
+            total=total,
             sweeps=record.database.last("sweeps"),
             last_step=steps[-1].step if steps else None,
             seconds_left=left,
@@ -102,6 +114,8 @@ def status(session: str | PathLike[str]) -> Status:
             damage=record.damage(),
             events=[f"{timestamp(event.time)} {_summary(event)}" for event in reversed(latest)],
             warnings=all_warnings(record),
+            missed=record.missed_passes(),
+            left_out=omission.steps,
         )
 
 
@@ -130,6 +144,12 @@ def in_passes(finding: Finding, passes: list[int]) -> Finding:
     return warning("in-passes", passes=passes, code=finding.code, text=message(finding))
 
 
+def gaps(session: Session) -> list[Finding]:
+    """They cast no doubt on the passes that were measured."""
+    missed = session.missed_passes()
+    return [Finding("passes-missed", Severity.NOTE, {"passes": missed})] if missed else []
+
+
 def all_warnings(session: Session) -> list[str]:
     recurring = _recurring(session.pass_warnings())
     return [message(f if session.header.passes == 1 else in_passes(f, passes)) for f, passes in recurring]
@@ -142,5 +162,5 @@ def earlier_warnings(session: Session, last: int, own: Iterable[Finding]) -> lis
     return [
         in_passes(f, [n for n in passes if n < last])
         for f, passes in recurring
-        if passes[0] < last and len(passes) < last
+        if passes[0] < last and len(passes) <= len(by_pass)
     ]

@@ -1,8 +1,11 @@
 """A small bench that outlives the runs on it: a two-port, one VNA port, and five loads on a relay."""
 
 import contextlib
+import csv
 import itertools
+import json
 import sqlite3
+import sys
 
 import numpy as np
 import pytest
@@ -12,6 +15,7 @@ from labauto.bench.loading import load_bench
 from labauto.bench.simulation.serving import Simulation, build_world
 from labauto.files.grids import as_network
 from labauto.inputs import load_inputs
+from labauto.sequencer.notifier import as_text
 from labauto_mocks.faults import FaultPlan
 from labauto_mocks.operator import SimulatedOperator
 from labauto_mocks.parts import librecal_coefficients
@@ -87,6 +91,30 @@ def taken(folder):
     return [name for (name,) in query(folder, "SELECT step FROM sweeps ORDER BY id")]
 
 
+def trend_rows(folder):
+    with (folder / "series.csv").open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def notifier(folder):
+    """A command that keeps each notice, and a function that reads them."""
+    script, log = folder / "keep notices.py", folder / "notices.jsonl"
+    script.write_text(KEEP_NOTICES, encoding="utf-8")
+
+    def notices():
+        return [json.loads(line) for line in log.read_text(encoding="utf-8").splitlines()] if log.exists() else []
+
+    return as_text([sys.executable, "-S", script, log]), notices
+
+
+KEEP_NOTICES = """
+import json, os, sys
+notice = json.load(sys.stdin) | {"environment": {k: v for k, v in os.environ.items() if k.startswith("LABAUTO_")}}
+with open(sys.argv[1], "a", encoding="utf-8") as log:
+    log.write(json.dumps(notice | {"arguments": sys.argv[2:]}) + "\\n")
+"""
+
+
 def interrupt_at(done, pass_number=1):
     """A `progress` callback that presses Ctrl-C once so many sweeps are committed."""
 
@@ -128,6 +156,18 @@ class Lab:
     @property
     def safe(self):
         return not self.rf and self.world.hardware.closed["A"] == {"3"}
+
+    @property
+    def dead(self):
+        """The channels of the box that no longer close."""
+        return self.switches["box"].device.contacts.dead
+
+    def power_off(self):
+        self.vna.close()
+
+    def power_on(self, **options):
+        """A VNA at the address of the one that was closed."""
+        self.serve_vna(port=self.vna.port, **options)
 
     def spoil(self, *numbers, by=0.05):
         """A bad contact in these sweeps, counted from 1."""

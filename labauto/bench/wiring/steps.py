@@ -1,6 +1,6 @@
 """A step as the bench makes it, and what it takes to get from one to the next."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
@@ -55,6 +55,10 @@ class RoutedStep:
         )
         parameters = tuple((row, column) for row, column in data["parameters"])
         return cls(data["name"], data["positions"], manual, parameters, tuple(data["vna_ports"]))
+
+    def needs(self, throws: Mapping[str, Collection[str]]) -> bool:
+        """Whether it puts a relay on one of these."""
+        return any(throw in throws.get(relay, ()) for relay, throw in self.throws().items())
 
     def throws(self) -> dict[str, str]:
         """By relay, whatever its unit."""

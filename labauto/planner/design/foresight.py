@@ -57,13 +57,17 @@ class Foresight:
         return as_built
 
     def experiment(self, frequency: Real) -> Experiment:
-        """Steps that state no noise get that of a simulation, less what their repeats average out."""
-        experiment = build_experiment(self.inputs, frequency)
-        steps = tuple(
-            step if step.noise is not None else replace(step, noise=np.array([DEFAULT_NOISE / count**0.5]))
-            for step, count in zip(experiment.steps, sweep_counts(self.inputs.sequence), strict=True)
-        )
-        return with_open_values(replace(experiment, steps=steps))
+        return foreseen(self.inputs, frequency)
+
+
+def foreseen(inputs: Inputs, frequency: Real) -> Experiment:
+    """Steps that state no noise get that of a simulation, less what their repeats average out."""
+    experiment = build_experiment(inputs, frequency)
+    steps = tuple(
+        step if step.noise is not None else replace(step, noise=np.array([DEFAULT_NOISE / count**0.5]))
+        for step, count in zip(experiment.steps, sweep_counts(inputs.sequence), strict=True)
+    )
+    return with_open_values(replace(experiment, steps=steps))
 
 
 def with_steps(inputs: Inputs, steps: Iterable[Mapping[str, Any]]) -> Inputs:

@@ -50,7 +50,7 @@ def choose_pass(session: Session, wanted: int | None) -> int:
     """By default the last pass that is complete, or the first."""
     latest = session.latest_pass()
     if wanted is None:
-        return next((n for n in (latest, latest - 1) if n and session.pass_state(n).measured), latest)
+        return next((n for n in range(latest, 0, -1) if session.pass_state(n).measured), latest)
     if not 1 <= wanted <= latest:
         raise InputError(f"{session.path}: it has no pass {wanted}. Choose one from 1 to {latest}.")
     return wanted
@@ -69,6 +69,8 @@ def assemble(
     if bench:
         job = on_bench(session, number, bench)
         as_built, standards, header = job.as_built, job.standards, job.header
+    state, omission = session.pass_state(number), session.omission(number)
+    without = [*without, *omission.steps]
     names = [step.name for step in as_built.sequence.steps]
     kit = [step.name for step in standards.sequence.steps if step.name not in names] if standards else []
     spared = set(without) & set(kit)
@@ -89,19 +91,20 @@ def assemble(
     if have.isdisjoint(on_device):
         if session.damage():
             raise InputError(f"{session.path}: it is damaged, and no sweep of pass {number} is intact. Use a backup.")
+        if state.missed and number != header.passes:
+            raise InputError(f"{session.path}: pass {number} was missed, and has no sweep. Choose another with --pass.")
         raise InputError(f"{session.path}: it holds no sweep of the device yet. `labauto resume` goes on measuring.")
     unwanted = set(without) - set(names) - spared
     kept = [check for check in checks if check.step in have and check_name(check) not in unwanted]
     sweeps = sorted([*steps, *kept], key=lambda sweep: sweep.id)
     used = [*standards_sweeps, *sweeps]
-    warnings = [*header.warnings, *setup_warnings(session, {sweep.setup for sweep in used})]
+    warnings = [*header.warnings, *setup_warnings(session, {sweep.setup for sweep in used}), *omission.findings]
     if missing := [name for name in names if name not in have and name not in without]:
         warnings.append(warning("steps-missing", steps=missing, missing=len(missing), of=len(names)))
     withdrawn = session.withdrawn(number)
     if stale := [sweep.step for sweep in used if sweep.id in withdrawn]:
         warnings.append(warning("sweeps-withdrawn", steps=list(dict.fromkeys(stale))))
-    if not session.pass_state(number).measured:
-        warnings.append(warning("unfinished"))
+    warnings += unfinished(session, number)
     if (drift := as_built.sequence.drift) and drift.step not in have:
         warnings.append(warning("drift-step-left-out", step=drift.step))
     else:
@@ -115,6 +118,13 @@ def assemble(
         inputs, corrected = corrections.apply(inputs)
     inputs = replace(inputs, warnings=(*inputs.warnings, *warnings))
     return Assembly(inputs, sweeps, {s.id for s in used}, len(set(without) & set(names)), corrected)
+
+
+def unfinished(session: Session, number: int) -> list[Finding]:
+    state = session.pass_state(number)
+    if state.missed and number != session.header.passes:  # `resume` does not come back to it
+        return [warning("pass-missed", number=number, cause=state.missed)]
+    return [] if state.measured else [warning("unfinished")]
 
 
 def _latest_sweeps(session: Session, number: int) -> list[RecordedSweep]:
@@ -133,7 +143,12 @@ def _latest_sweeps(session: Session, number: int) -> list[RecordedSweep]:
 def calibration(session: Session) -> Inputs | None:
     """The host calibration's steps with their raw sweeps: this run's own, or the copy that it took of another's."""
     standards = read_standards(session)
-    return standards and _swept(standards, list(session.sweeps(WHOLE_RUN)), session)
+    if not standards:
+        return None
+    spared = set(session.omission().steps) - {step.name for step in read_inputs(session, "as_built").sequence.steps}
+    return _swept(
+        standards, [sweep for sweep in session.sweeps(WHOLE_RUN) if sweep.step not in spared], session, spared
+    )
 
 
 def _swept(standards: Inputs, sweeps: list[RecordedSweep], session: Session, without: Collection[str] = ()) -> Inputs:

@@ -18,6 +18,7 @@ from ...files.touchstone import write_touchstone
 from ...findings import Warn, warning
 from ...inputs import Inputs, StrPath, save_inputs
 from ...messages import in_words
+from ..status import gaps
 from ..store.entries import WHOLE_RUN, RecordedSweep, timestamp
 from ..store.reader import Session
 from .assembly import SYSTEM_IMPEDANCE, assemble, choose_pass, file_name
@@ -52,6 +53,8 @@ def export(
             tell(warning("damage-skipped", damage=damage))
         if pass_number is None and record.latest_pass() > 1:
             tell(warning("export-one-pass", number=number))
+            for gap in gaps(record):
+                tell(gap)
     return sequence and target / sequence.name
 
 
@@ -116,6 +119,15 @@ def _write_logs(record: Session, folder: Path) -> None:
         _write_csv(folder / f"{table}.csv", keys, ((row["time"], *(row[key] for key in keys)) for row in rows(table)))
     if record.database.last("readings"):
         _write_csv(folder / "readings.csv", ("pass", "step", "hook", "name", "value"), _readings(record))
+    if record.header.passes != 1:
+        _write_csv(folder / "passes.csv", ("pass", "state", "cause"), _passes(record))
+
+
+def _passes(record: Session) -> Iterator[tuple[Any, ...]]:
+    for number in range(1, record.latest_pass() + 1):
+        state = record.pass_state(number)
+        outcome = "measured" if state.measured else "missed" if state.missed else "unfinished"
+        yield state.started or record.header.started, number, outcome, state.missed
 
 
 def _readings(record: Session) -> Iterator[tuple[Any, ...]]:

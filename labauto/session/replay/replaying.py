@@ -6,6 +6,7 @@ A run ends by doing just this, so a replay gives the same numbers.
 import itertools
 from collections.abc import Collection, Iterable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from labauto_sequences import Bench, InputError
@@ -17,16 +18,19 @@ from ...core.model.errors import DRIFT
 from ...estimation import check_method
 from ...estimation.band import BandLimits, GivenBand, estimate_in_band
 from ...files.result_folder.folder import check_folder, check_not_a_run
-from ...findings import warning
-from ...inputs import StrPath, likely_causes
-from ...messages import message
+from ...findings import Finding
+from ...inputs import BenchInputs, StrPath, likely_causes
+from ...messages import in_words, message
 from ...report import save_result
 from ...result import Result, with_findings
+from ...trend.markers import check_markers
+from ..status import gaps
 from ..store.entries import WHOLE_RUN, describe, timestamp
-from ..store.job import read_job, read_survey
+from ..store.job import read_inputs, read_job, read_survey
 from ..store.reader import Session
-from .assembly import Assembly, assemble, choose_pass, odd_check
+from .assembly import Assembly, assemble, choose_pass, odd_check, unfinished
 from .corrections import Corrections, PartData
+from .trends import fill_trend, new_trend, write_trend
 
 
 def replay(
@@ -39,6 +43,7 @@ def replay(
     pass_number: int | None = None,
     band: GivenBand | None = None,
     bench: Bench | StrPath | None = None,
+    trend: Collection[str] = (),
 ) -> Result:
     """Estimate again from a run's record alone, which is never altered. `out` gets the result's files.
 
@@ -46,10 +51,15 @@ def replay(
     `parts` corrects part data: a mapping of names to parts or networks, or a YAML file with a `parts` key. Of a
     series, the last complete pass is the default. `band` limits it to some frequencies, as in `estimate`.
     `bench` describes the same wiring with other data, such as those of `characterise`.
+
+    Of a series, `out` also gets the trend, unless one pass is chosen. `trend` names other values for it than the run's.
     """
     if method is not None:
         check_method(method)
     without = [without] if isinstance(without, str) else list(without)
+    trend = [trend] if isinstance(trend, str) else list(trend)
+    if trend and (out is None or pass_number is not None):
+        raise InputError("--trend: a trend is of all passes, and is written to a folder. Give --out, and no --pass.")
     corrections = Corrections.load(parts) if parts else None
     changes = [f"without {', '.join(without)}"] if without else []
     if loaded := None if bench is None else load_bench(bench):
@@ -59,21 +69,54 @@ def replay(
         if out is not None:
             check_not_a_run(Path(out))
 
+    estimate = partial(
+        _replay_pass, session, method=method, without=without, corrections=corrections, loaded=loaded, limits=limits
+    )
     with Session(session) as record:
         if out is not None:
             check_folder(Path(out), record=record.path)
-        number = choose_pass(record, pass_number)
+        number, whole = choose_pass(record, pass_number), pass_number is None and record.header.passes != 1
+        if trend:
+            dut = read_inputs(record, "as_built").sequence.dut
+            check_markers(trend, dut, record.setup(1).frequency, record.header.passes)
+        result = estimate(number, out=out, changes=changes, notes=gaps(record) if whole else [])
+        if whole and out is not None:
+            anew = bool(changes or corrections or method not in (None, record.header.method))
+            remade = new_trend(record, Path(out), trend, limits)
+            fill_trend(remade, record, lambda n: result if n == number else estimate(n), anew=anew, pending=True)
+            remade.end(f"Made from the record, with the passes up to {record.latest_pass()}.", good=True)
+            for failure in write_trend(remade):
+                in_words()(failure)
+    return result
+
+
+def _replay_pass(
+    session: StrPath,
+    number: int,
+    *,
+    method: str | None,
+    without: Collection[str],
+    corrections: Corrections | None,
+    loaded: BenchInputs | None,
+    limits: BandLimits | None,
+    out: StrPath | None = None,
+    changes: Iterable[str] = (),
+    notes: Iterable[Finding] = (),
+) -> Result:
+    with Session(session) as record:
         job = read_job(record) if _is_survey(record) else None
         if job and (loaded or limits or method not in (None, "auto")):
             raise InputError(
                 f"{record.path}: this run measured the bench itself. Leave out --bench, --band and --method."
             )
         assembly = assemble(record, number, without=without, corrections=corrections, bench=loaded)
-        changes += [f"corrected {', '.join(assembly.corrected)}"] if assembly.corrected else []
+        if assembly.corrected:
+            changes = [*changes, f"corrected {', '.join(assembly.corrected)}"]
         history, origin = events(record, number), provenance(record, number, assembly, changes)
         _refuse_damage(record, number, len(assembly.inputs.sequence.steps) + assembly.left_out)
-        warnings, unfinished = record.damage_warnings(), not record.pass_state(number).measured
-        method, simulated = method or record.header.method, record.header.simulated
+        warnings, lacking = [*record.damage_warnings(), *notes], unfinished(record, number)
+        method = method or ("auto" if record.omission(number).method_unfit else record.header.method)
+        simulated = record.header.simulated
         setup = record.setup(assembly.sweeps[-1].setup)
 
     try:
@@ -83,7 +126,7 @@ def replay(
             result = estimate_in_band(assembly.inputs, method, limits)
     except InputError as error:
         causes = likely_causes(corrections.warnings if corrections else ())
-        causes += [message(warning("unfinished"))] * unfinished
+        causes += map(message, lacking)
         raise InputError("\n".join([str(error), *causes])) from None
     if result.budget.get(DRIFT) and (advice := odd_check(assembly.sweeps)):
         warnings.append(advice)

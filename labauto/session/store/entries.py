@@ -17,8 +17,10 @@ from ...findings import Finding
 Kind = Literal["step", "drift", "calibration"]
 EventKind = Literal[
     "start", "resume", "pass", "operator", "fault", "withdrawn", "measured", "estimated", "failed", "safe", "unsafe",
-    "stop", "findings",
+    "stop", "missed", "findings", "without", "trend",
 ]  # fmt: skip
+DATA_EVENTS = ("findings", "without", "trend")
+"""Their message is JSON, and not for people."""
 
 WHOLE_RUN = 0
 """The pass number of what belongs to every pass, such as the calibration."""
@@ -46,6 +48,17 @@ class Header:
     hooks: list[str]
     warnings: list[Finding]
     simulated: bool = False  # also where the run that stood in was
+    trend: list[str] = field(default_factory=list)  # as --trend gave them
+
+
+@dataclass(frozen=True)
+class Omission:
+    """What `resume --without` leaves out of a pass."""
+
+    steps: list[str] = field(default_factory=list)
+    sweeps: int = 0  # how many fewer the pass has for it
+    method_unfit: bool = False  # the run's closed form needs them
+    findings: list[Finding] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

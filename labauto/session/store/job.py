@@ -1,7 +1,7 @@
 """Everything that is settled before the first sweep, and how the record keeps it."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -40,6 +40,10 @@ class Job:
 
     def planes(self) -> Planes | None:
         return calibrated_planes(self.bench, self.calibration) if self.calibration else self.borrowed
+
+    def standards_among(self, names: Iterable[str]) -> set[str]:
+        """A name that a step and a standard share means the step."""
+        return set(names) - {step.name for step in self.steps}
 
     def cautions(self) -> list[Finding]:
         """Of old data, and of relays that count as perfect, unless they are simulated to be so."""

@@ -21,10 +21,10 @@ from labauto_sequences.wording import first_few, plural
 from ...findings import Finding, warning
 from ...messages.stored import restored
 from .database import Database, Row
-from .entries import WHOLE_RUN, Event, Header, Reading, RecordedSweep, Setup
+from .entries import WHOLE_RUN, Event, EventKind, Header, Omission, Reading, RecordedSweep, Setup
 from .format import COMPLEX, FILE_NAME, REAL, unpack
 
-_HEADER, _COVERAGE = TypeAdapter(Header), TypeAdapter(Coverage)
+_HEADER, _COVERAGE, _OMISSION = TypeAdapter(Header), TypeAdapter(Coverage), TypeAdapter(Omission)
 
 
 class Damaged(InputError):
@@ -36,6 +36,7 @@ class PassState:
     started: float | None
     measured: bool
     estimated: bool
+    missed: str  # why the series gave it up, if it did
 
 
 def record_path(source: str | PathLike[str]) -> Path:
@@ -221,11 +222,30 @@ class Session:
         events = list(self.events(number))
         last = {event.kind: event.id for event in events}
         measured = last.get("measured", 0) > last.get("withdrawn", 0)
+        given_up = not measured and last.get("missed", 0) > last.get("withdrawn", 0)
+        changed = max(last.get("measured", 0), last.get("without", 0), self._recalibrated)
         return PassState(
             started=next((event.time for event in events if event.kind == "pass"), None),
             measured=measured,
-            estimated=measured and last.get("estimated", 0) > max(last["measured"], self._recalibrated),
+            estimated=measured and last.get("estimated", 0) > changed,
+            missed=next((event.message for event in events if event.id == last.get("missed")), "") * given_up,
         )
+
+    def missed_passes(self) -> list[int]:
+        numbers = sorted({row["pass"] for row in self.database.rows("events", kind="missed")})
+        return [number for number in numbers if self.pass_state(number).missed]
+
+    def event_data(self, number: int, kind: EventKind) -> str | None:
+        """The JSON of the pass's latest event of this kind."""
+        rows = list(self.database.rows("events", number, kind=kind))
+        return rows[-1]["message"] if rows else None
+
+    def omission(self, number: int | None = None) -> Omission:
+        """By default that of the latest pass, which later ones will have too."""
+        text = self.event_data(number or self.latest_pass(), "without")
+        with self.decoding("the list of steps that are left out"):
+            data = json.loads(text or "{}")
+            return replace(_OMISSION.validate_python({**data, "findings": []}), findings=restored(data))
 
     @cached_property
     def _recalibrated(self) -> int:

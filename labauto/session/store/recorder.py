@@ -13,7 +13,7 @@ from labauto_drivers.protocols import Coverage
 from ...findings import Finding, Warn
 from ...messages.stored import stored
 from . import database
-from .entries import WHOLE_RUN, EventKind, RecordedSweep, Setup
+from .entries import WHOLE_RUN, EventKind, Omission, RecordedSweep, Setup
 from .format import COMPLEX, FILE_NAME, REAL, Value, pack
 from .job import Job
 
@@ -67,8 +67,21 @@ class Recorder:
         if self._database:
             self._commit({})
 
-    def estimated(self, method: str, warnings: Iterable[Finding]) -> None:
+    def begin_pass(self, number: int, omission: Omission) -> None:
+        self.pass_number = number
+        self._events += [_omission_row(number, omission)] if omission.steps else []
+        self.event("pass", f"Pass {number} begins.")
+
+    def leave_out(self, omission: Omission, passes: Iterable[int], completed: Iterable[int]) -> None:
+        """From these passes. Those that lack nothing else are `completed` by it."""
+        measured = [(time.time(), number, "measured", f"Pass {number} is measured.") for number in completed]
+        self._commit({}, [*(_omission_row(number, omission) for number in passes), *measured])
+
+    def estimated(self, method: str, warnings: Iterable[Finding], trend: str | None = None) -> None:
+        """`trend` is the JSON of what the trend of a series takes from it."""
         kept = stored(warnings)
+        if trend:
+            self._events.append((time.time(), self.pass_number, "trend", trend))
         if kept["findings"]:
             self._events.append((time.time(), self.pass_number, "findings", json.dumps(kept["findings"])))
         lines = (" ".join(text.split()) for text in kept["warnings"])
@@ -102,6 +115,10 @@ class Recorder:
         self._events.clear()
         self._exchanges.clear()
         return self._database.add({**log, **rows}, self.warn)
+
+
+def _omission_row(number: int, omission: Omission) -> tuple[Value, ...]:
+    return time.time(), number, "without", json.dumps(asdict(omission) | stored(omission.findings))
 
 
 def _setup_rows(setup: Setup, number: int) -> dict[str, list[tuple[Value, ...]]]:

@@ -34,6 +34,8 @@ class Contacts:
         self.closed: frozenset[Hashable] = frozenset()
         self.welded: set[Hashable] = set()
         """Contacts that no command opens."""
+        self.dead: set[Hashable] = set()
+        """Contacts that no command closes."""
         self.operations = 0
         """How often a contact has opened or closed on command."""
         self.damage: list[str] = []
@@ -59,7 +61,7 @@ class Contacts:
         self, *, opening: Iterable[Hashable] = (), closing: Iterable[Hashable] = (), sensed: bool = True
     ) -> None:
         """Where a read-back can show it (`sensed`), a fault may leave the contacts as they were."""
-        closed = self.closed - (frozenset(opening) - self.welded) | frozenset(closing)
+        closed = self.closed - (frozenset(opening) - self.welded) | frozenset(closing) - self.dead
         if closed != self.closed and not (sensed and self.misreports()):
             self.operations += len(closed ^ self.closed)
             self.place(closed)

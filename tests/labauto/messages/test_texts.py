@@ -38,6 +38,9 @@ FOR_FUNCTIONS = {
     "sweep-copied": {"pairs": [["a", "a"], ["a", "b"]]},
     "sweep-shared": {"groups": [["a", "b"]]},
     "oscillation-by-feedback": {"safe_gains": [["a", 3.0]]},
+    "passes-missed": {"passes": [2, 3, 7]},
+    "left-out-cost": {"steps": ["a"], "growth": 1.2, "parameter": "S22", "most": 3.0, "free_signs": [[2]]}
+    | {"rivals": True, "method": "pairs"},
     "in-passes": {"passes": [1, 2], "text": "x"},
 }
 

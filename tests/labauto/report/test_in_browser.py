@@ -13,6 +13,9 @@ import labauto
 from labauto.files.grids import as_network
 from labauto.messages import Ambiguity
 from labauto.report.live import LivePage
+from labauto.trend.files import Trend
+from labauto.trend.markers import Marker
+from labauto.trend.rows import Row, Sample, Value
 from support.results import HOSTILE, made_up, mask
 
 BROWSERS = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable", "chrome", "msedge")
@@ -299,3 +302,31 @@ def test_derived_quantities_are_plotted(visit):
     assert re.search(r"ns: Z1 7(4\.9|5\.0)", read_out(figure(page, "Impedance"), 0.9))
     assert "model − device" in read_out(figure(page, "Rms over all"), 0.5)
     assert HOSTILE in page.locator("#derived-0").text_content()
+
+
+def test_a_trend_shows_its_gap_and_its_change_against_time_or_a_reading(visit, tmp_path):
+    trend = Trend(tmp_path, HOSTILE, [marker := Marker(2, 1, 1e9)], None, simulated=False)
+    for number in range(1, 10):
+        value = Value(real=0.5 + 0.05 * (number > 7), imag=0, uncertainty=0.01, noise=0.001, free_sign=False)
+        sample = Sample(version="", first_sweep=0, end=0, verdict="trusted", without=[], values={marker.key: value})
+        missed = Row(number, 60.0 * number, "missed", note=HOSTILE)
+        trend.add(missed if 4 <= number <= 6 else Row(number, missed.time, "measured", sample, {HOSTILE: -number}))
+    trend.write()
+    (tmp_path / "page.html").write_bytes((tmp_path / "series.html").read_bytes() + b'<script type="application/js')
+    page = visit(width=360)
+    assert page.evaluate(OVERFLOW) == 0
+    assert page.locator("h1").text_content() == HOSTILE
+    events = [row.split("\t") for row in page.locator("#events tr").all_inner_texts()[1:]]
+    assert [(row[0], row[2]) for row in events] == [
+        ("8", "S21 at 1 GHz changed by +0.83 dB, +0°."),
+        ("4–6", f"Missed: {HOSTILE}"),
+    ]
+    chart = figure(page, "S21 at 1 GHz, dB")
+    left, middle, right = np.array_split(painted(chart, TRACE), 3)
+    assert left.any() and right.any() and not middle[len(middle) // 2 :].any()
+    assert "(missed)" in read_out(chart, 0.55)
+    assert "−6.02 dB ± 0.30 dB, in pass 1," in read_out(chart, 0.16)
+    page.select_option("#against", label=HOSTILE)
+    page.select_option("#band", "noise")
+    assert "−5.193 dB ± 0.027 dB, in pass 9," in read_out(chart, 0.16)
+    assert page.url.endswith("/noise")

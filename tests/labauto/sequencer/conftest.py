@@ -25,4 +25,5 @@ def out(tmp_path):
 
 @pytest.fixture(autouse=True)
 def no_back_off(monkeypatch):
-    monkeypatch.setattr("labauto.sequencer.instruments.back_off", lambda failures: 0.0)
+    for module in ("instruments", "series"):
+        monkeypatch.setattr(f"labauto.sequencer.{module}.back_off", lambda failures: 0.0)
