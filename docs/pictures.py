@@ -16,15 +16,16 @@ from labauto.report.drawing import draw_step
 
 DOCS = Path(__file__).resolve().parent
 sys.path.insert(0, str(DOCS.parent / "tests"))
+from support import runs  # noqa: E402
 from support.manual import follow  # noqa: E402
 
 
-def photograph(page: Path, part: str, name: str, *, from_top: bool = False) -> None:
+def photograph(page: Path, part: str, name: str, *, from_top: bool = False, view: str = "") -> None:
     """`part` is a CSS selector. `from_top` takes all of the page above it too."""
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=["--disable-gpu"])
         tab = browser.new_page(viewport={"width": 940, "height": 1400})
-        tab.goto(page.as_uri())
+        tab.goto(page.as_uri() + view)
         path, box = DOCS / "pictures" / f"{name}.png", tab.locator(part).bounding_box()
         if from_top:
             tab.screenshot(
@@ -102,6 +103,29 @@ def overnight(folder: Path) -> None:
     _follow("tutorials/overnight.md", folder)
     names = labauto.read_result(folder / "night").names
     _draw(dict(labauto.Bench.load(folder / "matrix.yaml").wiring), names, folder, "overnight")
+    with contextlib.chdir(folder):
+        options = {"bench": "measured/bench.yaml", "simulate": "splitter.s3p", "trend": ["S21@2.4GHz", "S31@2.4GHz"]}
+        labauto.run("splitter.yaml", out="quiet", passes=24, **options)
+    photograph(folder / "quiet/series.html", "#plots", "overnight", from_top=True)
+
+
+def series(folder: Path) -> None:
+    """A device whose sweeps follow the temperature, on a VNA that is off for three passes."""
+    warming = [0]
+
+    def before_pass(moment: labauto.Moment) -> None:
+        number = moment.pass_number
+        warming[0] = 5 * max(0, min(number - 6, 12, 34 - number))
+        moment.attach(temperature=25 + warming[0])
+        {20: lab.power_off, 23: lab.power_on}.get(number, lambda: None)()
+
+    with contextlib.ExitStack() as stack:
+        lab = runs.Lab(stack, runs.sequence(name="in the chamber", grade="lab", repeatability=0), runs.bench())
+        sweep = lab.world.sweep
+        lab.world.sweep = lambda *how: sweep(*how) * (1 - 6e-5 * warming[0] * (1 + 0.5j))
+        options = {"passes": 36, "interval": 1, "retries": 0, "trend": ["S21"], "before_pass": before_pass}
+        labauto.run(lab.sequence, bench=lab.bench(), out=folder / "night", **options)
+    photograph(folder / "night/series.html", "#plots", "series", from_top=True, view="#/noise")
 
 
 def report(folder: Path) -> None:
@@ -155,7 +179,20 @@ def topological(folder: Path) -> None:
     photograph(folder / "page.html", "#derived-0", "topological")
 
 
-PICTURES = [hybrid, pairs, overnight, report, combine, mixed_mode, tdr, spice, open_short, line_parameters, topological]
+PICTURES = [
+    hybrid,
+    pairs,
+    overnight,
+    series,
+    report,
+    combine,
+    mixed_mode,
+    tdr,
+    spice,
+    open_short,
+    line_parameters,
+    topological,
+]
 
 if __name__ == "__main__":
     for picture in PICTURES:

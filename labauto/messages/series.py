@@ -6,6 +6,7 @@ from itertools import groupby
 from labauto_sequences.wording import listed, plural
 
 from .formatting import Facts, Text, fill, listing, port_groups, table
+from .summary import VERDICTS
 
 
 def stretches_of_passes(numbers: Sequence[int]) -> str:
@@ -43,7 +44,7 @@ def dead_throw_advice(steps: Sequence[str], command: str | None, *, running: boo
 
 
 def ending(verdict: str, notes: Sequence[str]) -> str:
-    return "\n".join([f"The run is finished, and its result is {verdict}.", *notes])
+    return "\n".join([f"The run is finished. Its verdict: {VERDICTS[verdict]}.", *notes])
 
 
 TEXTS = table("""

@@ -79,7 +79,7 @@ def _is_fault(finding: Finding) -> bool:
 def improve_first(result: Result, findings: Sequence[Worded]) -> str:
     """A mistake that was traced, else a fault, else what the limits leave out, else the largest error within them."""
     curable = [finding for finding in sorted(findings, key=lambda f: f.severity, reverse=True) if finding.cure]
-    first = [finding for finding in curable if finding.code in _MISTAKES]
+    first = [finding for finding in curable if finding.code in _MISTAKES and not finding.facts.get("asked")]
     first += filter(_is_fault, curable)
     first += [finding for finding in curable if finding.code == "uncertainty-incomplete"]
     if first:

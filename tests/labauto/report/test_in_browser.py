@@ -298,8 +298,10 @@ def test_derived_quantities_are_plotted(visit):
     s = np.exp(-2j * np.pi * frequency * 2e-9)[:, None, None] * [[0.2, 0.6, -0.5], [0.6, 0, 0], [-0.5, 0, 0]]
     result = made_up(frequency=frequency, dut=as_network(frequency, s), names=["IN", HOSTILE, "N"])
     page = visit(result, add=[labauto.mixed_mode(result, "1:2,3"), labauto.tdr(result), labauto.spice(result)])
-    assert read_out(figure(page, "Common-mode rejection"), 0.5).endswith("CMRR2_1 20.828")  # 1.1 / 0.1
-    assert re.search(r"ns: Z1 7(4\.9|5\.0)", read_out(figure(page, "Impedance"), 0.9))
+    assert read_out(figure(page, "Common-mode rejection"), 0.5).endswith(
+        f"CMRR2_1 (IN → {HOSTILE}/N) 20.828"
+    )  # 1.1 / 0.1
+    assert re.search(r"ns: Z1 \(IN\) 7(4\.9|5\.0)", read_out(figure(page, "Impedance"), 0.9))
     assert "model − device" in read_out(figure(page, "Rms over all"), 0.5)
     assert HOSTILE in page.locator("#derived-0").text_content()
 
