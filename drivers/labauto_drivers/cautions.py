@@ -48,6 +48,10 @@ TEXTS: dict[str, str | Callable[[Mapping[str, Any]], str]] = {
     "vna-impedance": "The VNA has a system impedance of {ohms:g} Ω. Set it to 50 Ω, which its data is taken for.",
     "vna-above-range": "The VNA is made for {highest_ghz:g} GHz at most, and beyond that its data may be mere noise.",
     "vna-below-range": "The VNA is made for {lowest_khz:g} kHz at least, and beyond that its data may be mere noise.",
+    "vna-power-two-levels": "The VNA has only a high and a low power, and is set to the {level} one.",
+    "vna-other-channels": (
+        "The VNA has {channels} channels, and sweeps them all, each at its own power. Leave only channel 1."
+    ),
     "vna-no-preset": "The VNA has no preset, so the option 'preset' does nothing.",
     "vna-source-unconfirmed": (
         "The VNA cannot confirm that its source goes off, so it may drive the device between sweeps."

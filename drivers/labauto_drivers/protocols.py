@@ -87,6 +87,7 @@ class VnaTraits:
     sets_power: bool = True  # in dBm
     switches_rf: bool = True
     stops: bool = True  # `set_rf(False)` does something, if only halt the sweep; if not, no relay waits for it
+    aborts: bool = True  # it takes commands during a sweep; if not, only an active device's relays wait for it
 
 
 class Vna(Protocol):

@@ -1,5 +1,6 @@
 """The instruments of a bench, kept connected, configured and verified through faults."""
 
+import contextlib
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -22,6 +23,7 @@ from ..findings import Finding, Warn, warning
 from ..messages import message, word
 from ..session.changes import swap, sweep_changes
 from ..session.locks import InstrumentLocks
+from ..session.store.database import CannotRecord
 from ..session.store.entries import VNA, Kind, Setup
 from ..session.store.recorder import Recorder
 from .freshness import Check
@@ -77,7 +79,7 @@ class Instruments:
         self._uncorrected = recorded.identities.get(VNA) if recorded and recorded.correction_suspended else None
         self._raw = bench.calibration is not None
         self._settings = [SweepSettings(**keys, raw=self._raw) for keys in sequence.sweep.settings()]
-        self._resumed = recorded is not None
+        self._resumed, self._recorded = recorded is not None, recorded
         self._recorded_coverage = recorded.coverage if recorded else Coverage()
         self._expected: Setup | None = None
         self.changes: dict[str, str] = {}  # by instrument: how the latest connection differed from the expected
@@ -102,6 +104,7 @@ class Instruments:
     def adopt(self, recorded: Setup) -> None:
         """Take charge of a run's instruments only to make them safe, with nothing configured."""
         self._expected, self._known = recorded, dict(recorded.identities)
+        self._found = recorded.found if recorded.found and recorded.left is None else None
 
     def with_switches(self, read: Callable[[Mapping[str, Switch]], T]) -> T:
         return self._connected("reading the switches", lambda _: read(self._switches))
@@ -210,7 +213,7 @@ class Instruments:
         try:
             vna = self._open_vna()
             if self._found is None:
-                self._found = _ask(vna, "borrow", None)
+                self._found = self._borrow(vna)
             elif self._expected is None:  # a first try failed, and its sweep must not pass for the calibrated one
                 _ask(vna, "give_back", False)
             self._set_rf(vna, False)
@@ -244,7 +247,16 @@ class Instruments:
             raise Changed(f"the VNA's sweep is not as recorded ({self.changes[VNA]})")
         if refusal := read_back_refusal(state.power, self._sequence, self._bench):
             raise Unsupported(refusal)
-        return replace(setup, warnings=warnings, correction_suspended=self._owes_correction())
+        return replace(setup, warnings=warnings, correction_suspended=self._owes_correction(), found=self._found or {})
+
+    def _borrow(self, vna: Vna) -> Mapping[str, str] | None:
+        """The settings to give back: those from before the run began, unless somebody has made new ones since."""
+        now: Mapping[str, str] | None = _ask(vna, "borrow", None)
+        earlier = self._recorded
+        same = earlier and not swap(VNA, earlier.identities.get(VNA), self._known[VNA])
+        if earlier and same and earlier.found and earlier.left in (None, now):
+            now = _ask(vna, "borrow", earlier.found)
+        return now
 
     def _coverage(self, state: SweepState) -> Coverage:
         if self._raw:
@@ -320,14 +332,17 @@ class Instruments:
         tasks: dict[str, tuple[Finding, Callable[[bool], None]]] = {VNA: (warning("rf-left-on"), rf_off)}
         for unit, positions in safe_positions(self._bench).items():
             tasks[f"switch {unit}"] = (warning("switch-not-parked", switch=unit), partial(park, unit, positions))
-        if not vna_traits(self._bench.vna.model).stops:  # it may be in a long sweep, and has no source to switch
+        traits = vna_traits(self._bench.vna.model)
+        deaf = 0.0 if traits.aborts or not self._vna else _ask(self._vna, "sweep_left") or 0.0
+        # No relay waits for a long sweep, unless that spares an active device a move under power.
+        if not traits.stops or (deaf and not self._sequence.dut.active):
             tasks[VNA] = tasks.pop(VNA)
         failures: dict[str, Finding] = {}
         for name, (risk, task) in tasks.items():
             if name not in self._known:
                 if self._resumed:  # so it is as the last run left it
                     failures[name] = risk
-            elif error := _insist(task, fresh=not ready):
+            elif error := _insist(task, fresh=not ready, seconds=deaf if name == VNA else 0.0):
                 failures[name] = warning(risk.code, **risk.facts, cause=str(error).rstrip(".") or repr(error))
         notes = list(failures.values())
         if self._sequence.dut.active and VNA in failures and (tasks.keys() & self._known.keys()) - failures.keys():
@@ -348,7 +363,11 @@ class Instruments:
         rf = not stopped and not states_danger(self._sequence, self._bench)
 
         def restore(fresh: bool) -> None:
-            _ask(self._open_vna() if fresh or not self._vna else self._vna, "give_back", rf)
+            vna = self._open_vna() if fresh or not self._vna else self._vna
+            _ask(vna, "give_back", rf)
+            left = self._found if rf else _ask(vna, "borrow", None)
+            with contextlib.suppress(CannotRecord):
+                self._recorder.left(self._found or {}, left or {})
 
         if self._found is not None and not self._lost and (failure := _insist(restore, fresh=False)):
             self._warn(warning("vna-not-restored", cause=str(failure).rstrip(".")))
@@ -365,15 +384,16 @@ def _ask(vna: Vna, ability: str, *arguments: object) -> Any:
     return getattr(vna, ability)(*arguments) if hasattr(vna, ability) else None
 
 
-def _insist(task: Callable[[bool], None], *, fresh: bool) -> Exception | None:
-    last = None
-    for failures in range(_TRIES_FOR_SAFETY):
+def _insist(task: Callable[[bool], None], *, fresh: bool, seconds: float = 0.0) -> Exception | None:
+    """A few tries, and more until `seconds` have passed."""
+    last, failures, give_up = None, 0, time.monotonic() + seconds
+    while failures < _TRIES_FOR_SAFETY or time.monotonic() < give_up:
         if failures:
-            time.sleep(back_off(failures))
+            time.sleep(back_off(min(failures, _TRIES_FOR_SAFETY)))
         try:
             task(fresh or failures > 0)
         except Exception as error:  # whatever ails one instrument, the next must still be made safe
-            last = error
+            last, failures = error, failures + 1
         else:
             return None
     return last

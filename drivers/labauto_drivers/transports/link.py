@@ -253,13 +253,16 @@ def twice(link: Link, read: Callable[[], T]) -> T:
     return first
 
 
-def probe(link: Link, query: str, identity: str, *, patient: bool = True) -> str:
+def probe(link: Link, query: str, identity: str, *, patient: bool = True, certain: bool = True) -> str:
     """The reply to a query that a SCPI instrument may not know; empty if it does not know it.
 
     Silence alone shows nothing, since the reply may be slow, and lost to the next message. So the instrument's event
     status must show a refusal, and twice, as the first may be an older one. Otherwise the query gets the whole
-    time-out. Unless `patient`, the first tries do not wait at all.
+    time-out. Unless `patient`, the first tries do not wait at all, and are the only ones if it need not be
+    `certain`.
     """
+    if not (patient or certain):
+        return _reply_or_silence(link, query, identity, 0.0)
     for _attempt in range(2):
         if reply := _reply_or_silence(link, query, identity, _GLANCE if patient else 0.0):
             return reply

@@ -41,7 +41,12 @@ _ONE_PATH = partial(VnaTraits, 2, one_path=True, sets_power=False, switches_rf=F
 
 VNAS: Mapping[str, VnaDriver] = {
     **{
-        name: _driver(partial(ScpiAnalyser, name), VnaTraits(dialect.ports), require_visa, dialect.identity)
+        name: _driver(
+            partial(ScpiAnalyser, name),
+            VnaTraits(dialect.ports, switches_rf=dialect.rf is not None, aborts=bool(dialect.abort)),
+            require_visa,
+            dialect.identity,
+        )
         for name, dialect in DIALECTS.items()
     },
     "hp-8753": _driver(Hp8753, VnaTraits(2), require_visa, HP_IDENTITY),

@@ -86,6 +86,14 @@ class Correcting(Protocol):
         """Switch it on, also before `prepare`. Whether it then reads as on."""
 
 
+@runtime_checkable
+class Verifying(Protocol):
+    """An analyser whose `sweep` leaves out the check of its state, so that sweeps to be averaged share one."""
+
+    def verify(self, segment: Segment) -> None:
+        """Raise unless the state is as `tune` found it."""
+
+
 def number(link: Link, text: str) -> float:
     try:
         value = float(text)

@@ -1,9 +1,13 @@
 """How the SCPI analysers differ. docs/reference/vnas.md says which of these commands are unconfirmed."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Literal
 
 from .analyser import Limits
+
+START, STOP, POINTS, AVERAGES = "SENS1:FREQ:STAR", "SENS1:FREQ:STOP", "SENS1:SWE:POIN", "SENS1:AVER:COUN"
+SCOPE, ACTIVE_CHANNEL = "TRIG:SCOP", "SERV:CHAN:ACT?"
 
 
 @dataclass(frozen=True)
@@ -16,7 +20,10 @@ class NamedTraces:
     """For ports 10 and up."""
     shown: str | None = None
     show: str | None = None
+    numbered: str | None = None
+    """Gives the selected trace's number."""
     select: str = "CALC1:PAR:SEL '{name}'"
+    selected: str = "CALC1:PAR:SEL"
     delete: str = "CALC1:PAR:DEL '{name}'"
     data: str = "CALC1:DATA? SDATA"
 
@@ -27,10 +34,36 @@ class NumberedTraces:
 
     plain: tuple[str, ...]
     """Each applies to the selected trace. An instrument without the feature may refuse."""
-    count: str = "CALC1:PAR:COUN {count}"
+    count: str | None = "CALC1:PAR:COUN"
+    show: str | None = None
+    """Switches one trace on, where they have no count."""
+    by_port: bool = False
+    """Data is asked for by parameter, and a trace only has its port driven."""
+    selected: str | None = "SERV:CHAN1:TRAC:ACT?"
     define: str = "CALC1:PAR{number}:DEF"
     select: str = "CALC1:PAR{number}:SEL"
     data: tuple[str, ...] = ("CALC1:PAR{number}:SEL", "CALC1:DATA:SDAT?")
+    raw: tuple[str, ...] | None = None
+
+
+@dataclass(frozen=True)
+class Status:
+    """A way to sweep for an instrument that may read no further command until its usual trigger is done."""
+
+    trigger: tuple[str, ...]
+    query: str
+    busy: Callable[[str], bool]
+
+
+@dataclass(frozen=True)
+class Channels:
+    """The other channels must not sweep: they take time, and drive the device at powers of their own."""
+
+    hold: str
+    catalogue: str | None = None
+    """Without one, channels 2 to 4 are tried."""
+    activate: str | None = None
+    """For a trigger whose scope can be the active channel."""
 
 
 @dataclass(frozen=True)
@@ -46,29 +79,61 @@ class Dialect:
     trigger: tuple[str, ...]
     """Starts one sweep with all its averages; *OPC? then waits for it."""
     resume: tuple[str, ...]
-    binary: str
+    """For an instrument that does not tell how it was triggered."""
+    form: str
     axis: str
+    order: str | None = "FORM:BORD SWAP"
+    """Without it the byte order is told from the frequencies."""
+    abort: tuple[str, ...] = ("ABOR",)
+    """Empty if no command is read during a sweep."""
+    unfinished: tuple[str, ...] = ()
+    """Replies to `held` while there are sweeps to come, which `abort` alone does not call off."""
+    status: Status | None = None
+    channels: Channels | None = None
+    channel_count: str | None = None
+    """Where the trigger sweeps every channel, so that others can only be reported."""
+    calibration: Literal["cal set", "parameters", "trace"] | None = None
+    """Where it tells what its calibration covers: see scpi_calibration.py."""
+    whole_range: tuple[str, ...] = ()
+    """Queries for its lowest and highest frequency."""
+    correction: str = "SENS1:CORR:STAT"
+    averaging_switch: str | None = "SENS1:AVER"
     averaging: tuple[str, ...] = ()
     plain: tuple[str, ...] = ()
     """Undoes what would change the data. An instrument without the feature may refuse."""
+    by_hand: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """Settings that we switch on, and the values that the user had set by hand if one was off."""
     extras: Mapping[str, str] = field(default_factory=dict)
     """Queries that give other than 0 if something besides the calibration is applied, and what that is."""
     impedance: str | None = "SENS:CORR:IMP:INP:MAGN?"
     ready: str | None = None
+    mode: str | None = None
+    """For an instrument that is a VNA in only one of its modes, `NA`."""
     preset: str = "SYST:PRES"
-    sweep_type: str = "SENS1:SWE:TYPE"
+    sweep_type: str | None = "SENS1:SWE:TYPE"
     bandwidth: str = "SENS1:BAND"
     power: tuple[str, ...] = ("SOUR1:POW",)
     level: tuple[str, ...] = ()
     """Makes every port and frequency have that power."""
-    rf: str = "OUTP"
+    levelled: tuple[str, str] | None = None
+    """A query, and how its reply begins while `power` is in force."""
+    high_or_low: str | None = None
+    """For members that have two levels in place of `power`."""
+    rf: str | None = "OUTP"
+    rf_certain: bool = False
+    """Every member has `rf`, so switching off need not wait to find that out."""
     rf_in_hold_only: bool = False
     """The source is on during a sweep, whatever `rf` says."""
     joins: bool = True
     """Known to answer several queries on one line, as IEEE 488.2 has it."""
     may_send_text: bool = False
+    unmeasured: float = 0.0
+    """A point that is not yet measured is smaller than this in both parts."""
     root: str = ""
+    names_channel: bool = True
 
+
+_SWEEP_TIME: dict[str, tuple[str, ...]] = {"SENS1:SWE:TIME:AUTO": ("SENS1:SWE:TIME",)}
 
 _PNA = Dialect(
     identity=r"^(Agilent|Keysight)[^,]*,\s*(N52[2-9]\d|E83[56]\d|E880\d|N338\d|E5080|[MP]9[38]\d\d|P50\d\d)",
@@ -80,17 +145,23 @@ _PNA = Dialect(
         long_parameter="S{}_{}",
         shown="DISP:WIND:CAT?",
         show="DISP:WIND:TRAC{number}:FEED '{name}'",
+        numbered="CALC1:PAR:MNUM?",
     ),
     hold=("SENS1:SWE:MODE HOLD", "TRIG:SOUR IMM"),
     held=("SENS1:SWE:MODE?", "HOLD"),
     trigger=("SENS1:AVER:CLE", "SENS1:SWE:MODE GRO"),
     resume=("SENS1:SWE:MODE CONT",),
-    binary="FORM REAL,64",
+    unfinished=("GRO", "SING"),
+    form="FORM REAL,64",
     axis="SENS1:X:VALUES?",
+    channels=Channels("SENS{}:SWE:MODE HOLD", "SYST:CHAN:CAT?"),
+    calibration="cal set",
     averaging=("SENS1:SWE:GRO:COUN {count}",),
     plain=("SENS1:AVER:MODE SWE", "SENS1:SWE:TIME:AUTO ON", "SENS1:FOM OFF"),
+    by_hand=_SWEEP_TIME | {"SOUR1:POW:COUP": tuple(f"SOUR1:POW{port}" for port in range(1, 5))},
     extras={"SENS1:CORR:EXT?": "port extensions", "CALC1:FSIM:STAT?": "fixture simulation"},
     level=("SOUR1:POW:COUP ON", "SOUR1:POW:SLOP:STAT OFF"),
+    rf_certain=True,
 )
 
 _ENA = Dialect(
@@ -112,11 +183,17 @@ _ENA = Dialect(
     held=("TRIG:SOUR?", "BUS"),
     trigger=("SENS1:AVER:CLE", "TRIG:SING"),
     resume=("TRIG:SOUR INT",),
-    binary="FORM:DATA REAL",
+    status=Status(("SENS1:AVER:CLE", "TRIG"), "STAT:OPER:COND?", lambda reply: bool(int(reply) & 16)),
+    channels=Channels("INIT{}:CONT OFF", activate="DISP:WIND{}:ACT"),
+    calibration="trace",
+    whole_range=("SERV:SWE:FREQ:MIN?", "SERV:SWE:FREQ:MAX?"),
+    form="FORM:DATA REAL",
     axis="SENS1:FREQ:DATA?",
     averaging=("TRIG:AVER ON",),
     plain=("TRIG:POIN OFF", "SENS1:SWE:TIME:AUTO ON", "SENS1:OFFS OFF", "ABOR"),
+    by_hand=_SWEEP_TIME | {"SOUR1:POW:PORT:COUP": tuple(f"SOUR1:POW:PORT{port}" for port in range(1, 5))},
     extras=_PNA.extras,
+    rf_certain=True,
     level=("SOUR1:POW:PORT:COUP ON", "SOUR1:POW:SLOP:STAT OFF"),
 )
 
@@ -134,10 +211,15 @@ _ZNB = Dialect(
     held=("INIT1:CONT?", "0"),
     trigger=("SENS1:AVER:CLE", "INIT1:IMM"),
     resume=("INIT1:CONT ON",),
-    binary="FORM REAL,64",
+    abort=("ABOR", "INIT1:STOP"),
+    channels=Channels("INIT{}:CONT OFF", "CONF:CHAN:CAT?"),
+    calibration="parameters",
+    form="FORM REAL,64",
     axis="CALC1:DATA:STIM?",
     averaging=("SENS1:SWE:COUN {count}",),
-    plain=("TRIG1:SOUR IMM", "SENS1:AVER:MODE RED", "SENS1:SWE:TIME:AUTO ON"),
+    plain=("TRIG1:SOUR IMM", "INIT1:SCOP SING", "SENS1:AVER:MODE RED", "SENS1:SWE:TIME:AUTO ON"),
+    by_hand=_SWEEP_TIME,
+    rf_certain=True,
     extras={
         query.format(port): f"{what} at port {port}"
         for query, what in (
@@ -156,6 +238,7 @@ _S2VNA = replace(
     identity=r"^(CMT|Planar|Copper Mountain)[^,]*,(?![^,]*\b(RP?\d|CABAN))",
     limits=Limits((200_001, 10_001), point_time=200e-6, averages=999, sources=4),
     plain=("TRIG:POIN OFF", "SENS1:OFFS OFF", "ABOR"),
+    status=Status(("SENS1:AVER:CLE", "TRIG"), "TRIG:STAT?", lambda reply: reply not in ("WAIT", "WTRG", "HOLD")),
     ready="SYST:READ?",
     bandwidth="SENS1:BWID",
     joins=False,
@@ -170,9 +253,11 @@ _RVNA = replace(
     hold=("TRIG:SOUR BUS",),
     trigger=("TRIG:SING",),
     averaging=(),
-    plain=("INIT1:CONT ON", "ABOR"),
+    plain=("TRIG:POIN OFF", "INIT1:CONT ON", "ABOR"),
     extras={"SENS1:CORR:EXT?": "port extensions"},
     level=(),
+    high_or_low="SOUR1:POW:STAT",
+    rf_certain=False,
 )
 
 _SHOCKLINE = Dialect(
@@ -181,13 +266,16 @@ _SHOCKLINE = Dialect(
     limits=Limits((20_001, 16_001), point_time=300e-6, sources=4),
     traces=NumberedTraces(
         plain=("CALC1:SMO OFF", "CALC1:TRAN:TIME:TYP FREQ", "CALC1:CONV OFF"),
+        selected="CALC1:PAR:SEL?",
         data=("CALC1:PAR{number}:DATA:SDAT?",),
     ),
     hold=("SENS1:HOLD:FUNC HOLD",),
     held=("SENS1:HOLD:FUNC?", "HOLD"),
     trigger=("TRIG:SING",),
     resume=("SENS1:HOLD:FUNC CONT",),
-    binary="FORM:DATA REAL",
+    abort=(),
+    channel_count="DISP:COUN?",
+    form="FORM:DATA REAL",
     axis="SENS1:FREQ:DATA?",
     plain=("TRIG:SOUR AUTO", "SENS1:SWE:CW OFF"),
     extras={
@@ -204,6 +292,76 @@ _SHOCKLINE = Dialect(
     root=":",
 )
 
+_FIELDFOX = Dialect(
+    identity=r"^(Agilent|Keysight)[^,]*,\s*N99\d\d",
+    ports=2,
+    limits=Limits((10_001,), point_time=1e-3, log=False, sources=2),
+    traces=NumberedTraces(
+        plain=(
+            "CALC1:SMO 0",
+            "CALC1:CORR:EDEL:TIME 0",
+            "CALC1:OFFS:PHAS 0",
+            "CALC1:MATH:FUNC NORM",
+            "CALC1:FILT:TIME:STAT 0",
+            "CALC1:TRAN:TIME:STAT 0",
+        ),
+        selected=None,
+        data=("CALC1:PAR{number}:SEL", "CALC1:DATA:SDATA?"),
+    ),
+    hold=("INIT1:CONT 0",),
+    held=("INIT1:CONT?", "0"),
+    trigger=("INIT1:IMM",),
+    resume=("INIT1:CONT 1",),
+    form="FORM REAL,64",
+    order=None,
+    axis="SENS1:FREQ:DATA?",
+    correction="SENS1:CORR:USER",  # SENS:CORR? also counts the factory's correction
+    whole_range=("SENS1:FREQ:STAR? MIN", "SENS1:FREQ:STOP? MAX"),
+    averaging_switch=None,
+    extras={"SENS1:CORR:EXT?": "port extensions"},
+    impedance="SENS1:CORR:IMP?",
+    mode="INST:SEL",
+    sweep_type=None,
+    bandwidth="SENS1:BWID",
+    level=("SOUR1:POW:ALC MAN",),
+    levelled=("SOUR1:POW:ALC?", "MAN"),
+    rf=None,
+    names_channel=False,
+)
+
+_SIGLENT = Dialect(
+    identity=r"^Siglent[^,]*,\s*SNA[56]\d",
+    ports=4,
+    limits=Limits((20_001, 10_001), point_time=200e-6, sources=4),
+    traces=NumberedTraces(
+        plain=("CALC1:TRAN:TIME:STAT OFF",),  # or the axis would be in seconds
+        count=None,
+        show="DISP:WIND:TRAC{number}",
+        by_port=True,
+        data=("SENS1:DATA:CORR? {parameter}",),
+        raw=("SENS1:DATA:RAWD? {parameter}",),
+    ),
+    hold=("TRIG:SOUR MAN", "INIT1:CONT 1"),
+    held=("TRIG:SOUR?", "MAN"),
+    trigger=("TRIG:SING",),
+    resume=("TRIG:SOUR INT",),
+    form="FORM:DATA ASC",
+    order=None,
+    axis="CALC1:DATA:XAXIS?",
+    channels=Channels("INIT{}:CONT OFF", activate="DISP:CHAN{}:ACT"),
+    whole_range=("SERVICE:SWEEP:FREQENCY:MINIMUM?", "SERVICE:SWEEP:FREQENCY:MAXIMUM?"),  # the instrument's spelling
+    plain=("SENS1:SWE:TIME:AUTO ON", "ABOR"),
+    by_hand=_ENA.by_hand,
+    extras=_PNA.extras,
+    bandwidth="SENS1:BWID",
+    level=_ENA.level,
+    joins=False,
+    may_send_text=True,
+    unmeasured=1e-10,
+    root=":",
+    names_channel=False,
+)
+
 DIALECTS: Mapping[str, Dialect] = {
     "keysight-pna": _PNA,
     "keysight-ena": _ENA,
@@ -211,4 +369,6 @@ DIALECTS: Mapping[str, Dialect] = {
     "cmt-rvna": _RVNA,
     "cmt-s2vna": _S2VNA,
     "anritsu-shockline": _SHOCKLINE,
+    "keysight-fieldfox": _FIELDFOX,
+    "siglent-sna": _SIGLENT,
 }

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +24,7 @@ class Talk:
         self._dialect = dialect
         self._joins = dialect.joins or link.marks_end
         self._read_twice = read_twice
+        self.order: Literal["<", ">"] = "<"
         self.tells_held = False
         """Whether the instrument is known to answer the dialect's `held` query."""
 
@@ -60,9 +62,13 @@ class Talk:
             require_unchanged(self.link, {query: held}, {query: self.ask([query])[query].lstrip("+")[: len(held)]})
 
     def wait(self, commands: Sequence[str], seconds: float) -> None:
-        self._send((*commands, "*OPC?"), seconds)
-        if number(self.link, self.link.read_line()) != 1:
+        if number(self.link, self.after(commands, "*OPC?", seconds)) != 1:
             raise self.link.fault("the reply is not 1")
+
+    def after(self, commands: Sequence[str], query: str, seconds: float) -> str:
+        """The reply to a query that these commands may hold up for so long."""
+        self._send((*commands, query), seconds)
+        return self.link.read_line()
 
     def ask(self, queries: Sequence[str]) -> dict[str, str]:
         if not self._joins:
@@ -75,19 +81,24 @@ class Talk:
     def ask_twice(self, queries: Sequence[str]) -> dict[str, str]:
         return twice(self.link, lambda: self.ask(queries))
 
-    def answered(self, queries: Iterable[str]) -> list[str]:
+    def tell(self, queries: Iterable[str]) -> dict[str, str]:
+        """The replies to those of the queries that this instrument knows. One that it ignores is not waited for."""
+        known = self.answered(queries, certain=False)
+        return self.ask_twice(known) if known else {}
+
+    def answered(self, queries: Iterable[str], *, certain: bool = True) -> list[str]:
         """Those of the queries that this instrument knows."""
         if self._joins:
             self.wait([], 0.0)  # or being busy would look like silence
-        known = [query for query in queries if self._answers(query)]
+        known = [query for query in queries if self._answers(query, certain)]
         self.link.write("*CLS")
         return known
 
-    def _answers(self, query: str) -> bool:
+    def _answers(self, query: str, certain: bool) -> bool:
         # With *OPC? before it, an unknown query costs no wait, unless the instrument drops the whole line.
         line = self._line(["*OPC?", query] if self._joins else [query])
         for _attempt in range(2):  # the first silence may be a lost reply
-            if reply := probe(self.link, line, self.identity, patient=self._joins):
+            if reply := probe(self.link, line, self.identity, patient=self._joins, certain=certain):
                 if not self._joins:
                     return True
                 done, _, rest = reply.partition(";")
@@ -120,7 +131,7 @@ class Talk:
             return numbers(self.link, reply.split(","), count)
         if len(reply) != 8 * count:
             raise self.link.fault(f"expected {8 * count} bytes of data, but got {len(reply)}")
-        return np.frombuffer(reply, "<f8")
+        return np.frombuffer(reply, f"{self.order}f8").astype(float, copy=False)
 
     def _send(self, commands: Sequence[str], extra: float = 0.0) -> None:
         if self._joins:
@@ -129,5 +140,7 @@ class Talk:
             self.link.write(*(self._line([command]) for command in commands), extra=extra)
 
     def _line(self, commands: Sequence[str]) -> str:
+        if not self._dialect.names_channel:
+            commands = [re.sub(r"^(SENS|CALC|SOUR|INIT)1:", r"\1:", command) for command in commands]
         line = ";".join(command if command.startswith("*") else f":{command}" for command in commands)
         return line if self._dialect.root else line.removeprefix(":")

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -12,7 +13,7 @@ from ..cautions import caution
 from ..coverage import joined
 from ..errors import Unsupported
 from ..protocols import Identity, Parameter, SweepSettings, SweepState, VnaTraits
-from .analyser import Analyser, Correcting, Found, Readback
+from .analyser import Analyser, Correcting, Found, Readback, Verifying
 from .segments import Segment, split
 
 _MARKER = 1e6  # 120 dB of gain; SCPI's 9.91e37 and the NanoVNA's 2147483647 lie beyond it
@@ -35,6 +36,7 @@ class Sweeper:
         self._rf_on = False
         self._repeats = 1
         self._point_time = 0.0
+        self._due = 0.0
 
     def identify(self) -> Identity:
         with self._in_step():
@@ -64,6 +66,8 @@ class Sweeper:
                 total = self._sweep(segment, distinct, seconds)
                 for _ in range(self._repeats - 1):
                     total = total + self._sweep(segment, distinct, seconds)
+                if isinstance(self._analyser, Verifying):
+                    self._analyser.verify(segment)
                 pieces.append(total[segment.skip :] / self._repeats)
         return np.concatenate(pieces)[:, [distinct.index(parameter) for parameter in parameters]]
 
@@ -77,6 +81,10 @@ class Sweeper:
     def abort(self) -> None:
         with self._in_step():
             self._analyser.abort()
+
+    def sweep_left(self) -> float:
+        """The most seconds that a sweep which was cut off can still take. It does not ask the instrument."""
+        return max(self._due - time.monotonic(), 0.0)
 
     def borrow(self, found: Found | None = None) -> Found:
         """The settings to give back: those of an earlier connection, or else as they are now.
@@ -181,7 +189,9 @@ class Sweeper:
                 raise Unsupported(f"{self._link.name} cannot measure {name}: it measures only S11 and S21.")
 
     def _sweep(self, segment: Segment, parameters: Sequence[Parameter], seconds: float) -> NDArray[np.complex128]:
+        self._due = time.monotonic() + seconds
         data = self._analyser.sweep(segment, parameters, seconds)
+        self._due = 0.0
         if (markers := ~(np.abs(data.view(float)) < _MARKER)).any():
             raise self._link.fault(f"the sweep holds {data.view(float)[markers][0]:.4g}, which marks a missing value")
         if not data.any(axis=0).all():

@@ -76,6 +76,8 @@ class Setup:
     bench_file: str | None = None  # where the passwords are, if it has any
     correction_suspended: bool = False  # the VNA's own correction was on, and the run switched it off
     coverage: Coverage = field(default_factory=Coverage)  # of the VNA's own calibration, unless the host calibrates
+    found: Mapping[str, str] = field(default_factory=dict)  # the VNA's own settings, which it is to get back
+    left: Mapping[str, str] | None = None  # its settings once it had got them back, which differ if RF stayed off
 
     def settings(self) -> dict[str, str]:
         start, stop = (format_quantity(float(f), "Hz", 9) for f in self.frequency[[0, -1]])

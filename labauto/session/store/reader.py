@@ -25,6 +25,7 @@ from .entries import WHOLE_RUN, Event, EventKind, Header, Omission, Reading, Rec
 from .format import COMPLEX, FILE_NAME, REAL, unpack
 
 _HEADER, _COVERAGE, _OMISSION = TypeAdapter(Header), TypeAdapter(Coverage), TypeAdapter(Omission)
+_SETTINGS = TypeAdapter(dict[str, str])
 
 
 class Damaged(InputError):
@@ -122,6 +123,9 @@ class Session:
                     newer = self.document(f"setup {number}")
                 data["warnings"] = restored(data | {"findings": newer.get("findings", ())})
                 data["coverage"] = _COVERAGE.validate_python(newer.get("coverage", {}))
+                with contextlib.suppress(Damaged):
+                    newer |= self.document(f"left {number}")
+                data |= {key: _SETTINGS.validate_python(newer[key]) for key in ("found", "left") if key in newer}
                 self._setups[number] = Setup(frequency=unpack(row["frequency"], REAL), **data)
                 self._setups[number].settings()
         return self._setups[number]

@@ -91,6 +91,13 @@ class Recorder:
         """The sweeps that follow are taken with this."""
         self._setup = self._commit(_setup_rows(setup, self._setup + 1))
 
+    def left(self, found: Mapping[str, str], left: Mapping[str, str]) -> None:
+        """The VNA has been given back the settings `found`, and now has those `left`."""
+        if self._database:
+            self._commit(
+                {"documents": [(f"left {self._setup}", json.dumps({"found": dict(found), "left": dict(left)}))]}
+            )
+
     def sweep(self, sweep: RecordedSweep) -> int:
         """Returns its id."""
         details = json.dumps({"ports": sweep.ports, "parameters": sweep.parameters, "positions": sweep.positions})
@@ -124,9 +131,9 @@ def _omission_row(number: int, omission: Omission) -> tuple[Value, ...]:
 def _setup_rows(setup: Setup, number: int) -> dict[str, list[tuple[Value, ...]]]:
     """What is newer goes into a document, since 0.1.0 takes a set-up with a further key for damaged."""
     data = asdict(setup) | stored(setup.warnings)
-    frequency = data.pop("frequency")
+    frequency, _ = data.pop("frequency"), data.pop("left")
     data["coverage"] = {key: value for key, value in data["coverage"].items() if value != getattr(Coverage, key)}
-    newer = {key: value for key in ("findings", "coverage") if (value := data.pop(key))}
+    newer = {key: value for key in ("findings", "coverage", "found") if (value := data.pop(key))}
     documents = [(f"setup {number}", json.dumps(newer))] if newer else []
     return {"documents": [*documents], "setups": [(time.time(), json.dumps(data), pack(frequency, REAL))]}
 

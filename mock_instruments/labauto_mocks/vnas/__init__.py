@@ -9,12 +9,14 @@ from ..protocols import World
 from ..servers import SERIAL_URL, VISA_SOCKET, Device, Server
 from .channel import Hardware
 from .ena import Ena, Rvna, S2vna
+from .fieldfox import FieldFox
 from .hp8753 import Hp8753
 from .librevna import LibreVna
 from .nanovna import NanoVna
 from .nanovna_v2 import NanoVnaV2
 from .pna import Pna
 from .shockline import ShockLine
+from .siglent import Siglent
 from .znb import Znb
 
 MODELS: Mapping[str, Callable[[Hardware], Device]] = {
@@ -24,6 +26,8 @@ MODELS: Mapping[str, Callable[[Hardware], Device]] = {
     "cmt-rvna": Rvna,
     "cmt-s2vna": S2vna,
     "anritsu-shockline": ShockLine,
+    "keysight-fieldfox": FieldFox,
+    "siglent-sna": Siglent,
     "hp-8753": Hp8753,
     "nanovna": NanoVna,
     "nanovna-v2": NanoVnaV2,
@@ -31,11 +35,13 @@ MODELS: Mapping[str, Callable[[Hardware], Device]] = {
 }
 
 VARIANTS: Mapping[str, tuple[str, ...]] = {
+    "keysight-pna": ("old", "streamline"),
     "keysight-ena": ("1601-points",),
     "rs-znb": ("znl",),
     "cmt-rvna": ("r54", "cmtvna"),
     "anritsu-shockline": ("ms46121",),
     "hp-8753": ("8753d", "8720b"),
+    "keysight-fieldfox": ("big-endian",),
     "nanovna": ("original", "1.0.64"),
     "nanovna-v2": ("litevna", "64-registers"),
 }

@@ -99,10 +99,13 @@ class Channel:
     def abort(self) -> None:
         self._coming, self._done_at = None, 0.0
 
+    def sample(self) -> NDArray[np.complex128]:
+        return self._hardware.sweep(self.frequency, self.power, self.bandwidth, self.corrected)
+
     def trigger(self, sweeps: int = 1) -> None:
         average = self._coming if self.busy else self.data
         for _ in range(sweeps):
-            new = self._hardware.sweep(self.frequency, self.power, self.bandwidth, self.corrected)
+            new = self.sample()
             self._averaged = min(self._averaged + 1, self.averages if self.averaging else 1)
             average = new if average is None or self._averaged == 1 else average + (new - average) / self._averaged
         self._coming = average

@@ -17,13 +17,15 @@ class NamedTracesVna(ScpiVna):
         self.on("CALCulate#:PARameter:SELect?", lambda call: self.quoted(self.selected.get(call.suffixes[0], "")))
         self.on("CALCulate#:PARameter:DELete", self._delete)
         self.on("CALCulate#:DATA?", self._data)
-        self.remember("[SENSe#]:SWEep:TIME:AUTO", True)
 
     def power_on(self) -> None:
         super().power_on()
         self.traces: dict[str, tuple[int, Parameter]] = {self.first_trace: (1, (1, 1))}
         """The channel and the parameter of each name."""
         self.selected = {1: self.first_trace}
+
+    def setup(self) -> dict[str, object]:
+        return super().setup() | {"traces": dict(self.traces), "selected": dict(self.selected)}
 
     def quoted(self, text: str) -> str:
         return f"{self.quote}{text}{self.quote}"

@@ -11,11 +11,14 @@ from ..scpi import Call, ScpiError
 from .channel import Hardware, Ranges
 from .scpi_vna import Parameter, ScpiVna
 
-_MAX_TRACES = 16
 _WIDTHS = {"ASC": 0, "REAL32": 4, "REAL": 8}
 SMOOTHING = "CALCulate#[:SELected]:SMOothing[:STATe]"
 DELAY = "CALCulate#[:SELected]:CORRection:EDELay:TIME"
 PHASE = "CALCulate#[:SELected]:CORRection:OFFSet:PHASe"
+MATH = "CALCulate#[:SELected]:MATH:FUNCtion"
+CONVERSION = "CALCulate#[:SELected]:CONVersion[:STATe]"
+GATE = "CALCulate#[:SELected]:FILTer[:GATE]:TIME:STATe"
+TRANSFORM = "CALCulate#[:SELected]:TRANsform:TIME:STATe"
 
 
 @dataclass
@@ -32,6 +35,8 @@ class Traces:
 
 
 class NumberedTracesVna(ScpiVna):
+    most_traces = 16
+
     def __init__(self, hardware: Hardware, identity: str, ranges: Ranges, no_error: str = '+0,"No error"') -> None:
         super().__init__(hardware, identity, ranges, no_error)
         self.on("FORMat:DATA", self.set_format)
@@ -49,6 +54,14 @@ class NumberedTracesVna(ScpiVna):
         super().power_on()
         self.traces: dict[int, Traces] = defaultdict(Traces)
 
+    def setup(self) -> dict[str, object]:
+        traces = self.traces[1]
+        shown = {f"trace {n}": (traces.each[n].parameter, dict(traces.each[n].settings)) for n in self.shown()}
+        return super().setup() | {"selected": traces.selected, **shown}
+
+    def shown(self) -> list[int]:
+        return list(range(1, self.traces[1].count + 1))
+
     def set_format(self, call: Call) -> None:
         if len(call.arguments) > 1:
             raise ScpiError(-108)
@@ -57,7 +70,14 @@ class NumberedTracesVna(ScpiVna):
     def per_trace(self, pattern: str, default: bool | float | str) -> None:
         """A command and its query, for a setting of the selected trace."""
         parse: Any = {bool: Call.flag, float: Call.number, str: Call.text}[type(default)]
-        self.on(pattern, lambda call: self.active(call).settings.update({pattern: parse(call)}))
+
+        def store(call: Call) -> None:
+            settings = self.active(call).settings
+            settings[pattern] = parse(call)
+            if settings[pattern] == default:
+                del settings[pattern]
+
+        self.on(pattern, store)
         self.on(f"{pattern}?", lambda call: self.show(self.active(call).settings.get(pattern, default)))
 
     def active(self, call: Call) -> Trace:
@@ -77,14 +97,20 @@ class NumberedTracesVna(ScpiVna):
         if settings.get(DELAY) or settings.get(PHASE):
             turns = channel.frequency * settings.get(DELAY, 0) + settings.get(PHASE, 0) / 360
             s = s * np.exp(2j * np.pi * turns)
-        if settings.get(SMOOTHING):
+        if settings.get(MATH) or settings.get(CONVERSION):
+            s = 1 - s
+        if settings.get(TRANSFORM):
+            s = np.fft.ifft(s)
+        if settings.get(SMOOTHING) or settings.get(GATE):
             padded = np.pad(s, 1, "edge")
             s = (padded[:-2] + s + padded[2:]) / 3
         return s
 
     def _set_count(self, call: Call) -> None:
         traces = self.traces[call.suffixes[0]]
-        traces.count = round(self.within(call, (1, _MAX_TRACES)))
+        traces.count = round(self.within(call, (1, self.most_traces)))
+        for number in [number for number in traces.each if number > traces.count]:
+            del traces.each[number]
         traces.selected = min(traces.selected, traces.count)
 
     def _define(self, call: Call) -> None:

@@ -2,16 +2,32 @@
 
 import re
 from collections.abc import Callable, Iterator
+from random import Random
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..scpi import Call, Scpi, ScpiError, block
+from .calibrated import CalibratedChannel, Calibration
 from .channel import Channel, Hardware, Ranges
 
 Parameter = tuple[int, int]
 POWER = "SOURce#:POWer[:LEVel][:IMMediate][:AMPLitude]"
+AUTO_TIME = "[SENSe#]:SWEep:TIME:AUTO"
+_TIME = "[SENSe#]:SWEep:TIME"
+_SETTINGS = (
+    "start",
+    "stop",
+    "points",
+    "kind",
+    "bandwidth",
+    "power",
+    "averaging",
+    "averages",
+    "corrected",
+    "continuous",
+)
 _WIDE = (1.0, 1e13)
 _CHANNELS = 16
 
@@ -25,24 +41,34 @@ class ScpiVna(Scpi):
     sweep_type = "[SENSe#]:SWEep:TYPE"
     signed = True
     """Whether whole numbers come with a plus sign."""
+    extrapolates = True
+    """Otherwise correction goes off beyond the calibrated band."""
+    habits: tuple[str, ...] = ()
+    """Lines that its last user may have sent, each whatever the others."""
 
     def __init__(self, hardware: Hardware, identity: str, ranges: Ranges, no_error: str = '+0,"No error"') -> None:
         super().__init__(identity, restart=self.power_on, no_error=no_error)
         self.hardware = hardware
         self.ranges = ranges
+        self.band = _WIDE if hardware.wide else ranges.frequency
+        self._stalled = False
         self.power_on()
         self.on("*RST", self._preset)
         self.on("SYSTem:PRESet", self._preset)
         self.on("*OPC?", self._complete)
+        self.on("*OPC", lambda _: setattr(self, "_completion_due", True))
+        self.on("*ESR?", self._event_status)
         self.on("*WAI", lambda _: self.wait())
-        self.on("ABORt", lambda _: self._abort())
+        self.on("ABORt", lambda _: self.abort())
         self.on("OUTPut#[:STATe]", lambda call: setattr(hardware, "rf", call.flag()))
         self.on("OUTPut#[:STATe]?", lambda _: self.show(hardware.rf))
         self.on("FORMat:BORDer", lambda call: setattr(self, "order", call.choice("NORMal", "SWAPped")))
         self.on("FORMat:BORDer?", lambda _: self.order)
         self.on("[SENSe#]:AVERage:CLEar", lambda call: self.channel(call).clear_average())
-        self.remember("[SENSe#]:SWEep:TIME", 0.0)
-        self.on("[SENSe#]:SWEep:TIME?", lambda call: self.show(self.channel(call).sweep_time))
+        self.remember(AUTO_TIME, True)
+        self.on(AUTO_TIME, lambda call: self._set_time(call, None if call.flag() else self.channel(call).sweep_time))
+        self.on(_TIME, lambda call: self._set_time(call, call.number()))
+        self.on(f"{_TIME}?", lambda call: self.show(self.recall(_TIME, call) or self.channel(call).sweep_time))
         self._add_frequencies()
         self.setting("[SENSe#]:SWEep:POINts", "points", lambda call: round(self.within(call, ranges.points)))
         self.setting(self.sweep_type, "kind", lambda call: call.choice("LINear", "LOGarithmic", "POWer", "CW"))
@@ -54,11 +80,93 @@ class ScpiVna(Scpi):
 
     def power_on(self) -> None:
         self.hardware.rf = True
-        self.channels = {1: Channel(self.hardware, self.ranges)}
+        self.channels = {1: self._new_channel()}
+        self._completion_due = False
         self.stored: dict[tuple[Any, ...], Any] = {}
         self.width = 0
         """Bytes in each binary number; 0 for text."""
         self.order = self.power_on_order
+
+    def respond(self, message: bytes) -> bytes:
+        while self._stalled:
+            self.hardware.lock.wait(0.02)
+        return super().respond(message)
+
+    def use(self, random: Random) -> None:
+        low, high = self.band
+        ports = tuple(range(1, self.hardware.ports + 1))
+        others = [
+            Calibration(low, high, 801, ports),
+            Calibration(2e9, 3e9, 401, ports),
+            Calibration(50e6, 500e6, 451, ports),
+            Calibration(low, high, 201, ports[-1:]),
+            Calibration(low, high, 201, ports, thru=False),
+            Calibration(low, high, 201, ()),
+        ]
+        if random.random() < 0.5:
+            self.calibrate(random.choice(others))
+        for line in self.habits:
+            if random.random() < 0.5:
+                self.respond(line.encode())
+        self.errors.clear()  # of what this member of the family lacks
+        if random.random() < 0.7:
+            self.respond(b"SENS:FREQ:STRAT 1E9")
+
+    def calibrate(self, calibration: Calibration) -> None:
+        """As its user would, who then leaves the sweep as it is."""
+        channel = self.channels[1]
+        channel.stated, channel.corrected = calibration, self.hardware.calibrated
+        channel.start, channel.stop, channel.points = calibration.start, calibration.stop, calibration.points
+
+    def setup(self) -> dict[str, object]:
+        def described(channel: Channel) -> dict[str, object]:
+            return {name: getattr(channel, name) for name in (*_SETTINGS, "offset")}
+
+        untouched = described(self._new_channel()) | {"continuous": False}
+        found: dict[str, object] = {"rf": self.hardware.rf, "format": (self.width, self.order)}
+        for number, channel in self.channels.items():
+            if number == 1 or described(channel) != untouched:
+                found |= {f"channel {number} {name}": value for name, value in described(channel).items()}
+        return found | {" ".join(map(str, key)): value for key, value in self.stored.items()}
+
+    def stall(self) -> None:
+        """Read no further command, from any client, until the sweep has ended."""
+        if self.hardware.realtime:
+            self._stalled = True
+            try:
+                self.wait()
+            finally:
+                self._stalled = False
+
+    def sweep_others(self) -> None:
+        """Channels that run freely take their turn, whichever was triggered."""
+        for channel in self.channels.values():
+            if self.free_running(channel):
+                channel.sample()
+
+    def _new_channel(self) -> CalibratedChannel:
+        channel = CalibratedChannel(self.hardware, self.ranges, self.extrapolates)
+        channel.start, channel.stop = self.band
+        return channel
+
+    def _set_time(self, call: Call, seconds: float | None) -> None:
+        self.keep(AUTO_TIME, call, seconds is None, True)
+        self.keep(_TIME, call, seconds, None)
+
+    def _event_status(self, _: Call) -> str:
+        """*OPC sets bit 0 once the sweep has ended, which outside real time is as soon as anybody asks."""
+        if self._completion_due and not self.hardware.realtime:
+            self.wait()
+        complete = self._completion_due and not self.pending()
+        self._completion_due &= not complete
+        return self.whole(int(self._pop_events()) | complete)
+
+    def _clear(self) -> None:
+        super()._clear()
+        self._completion_due = False
+
+    def pending(self) -> bool:
+        return any(channel.busy for channel in self.channels.values())
 
     def _preset(self, _: Call) -> None:
         self.power_on()
@@ -72,16 +180,16 @@ class ScpiVna(Scpi):
         self.wait()
         return self.whole(1)
 
-    def _abort(self) -> None:
+    def abort(self) -> None:
         for channel in self.channels.values():
             channel.abort()
 
-    def channel(self, call: Call) -> Channel:
+    def channel(self, call: Call) -> CalibratedChannel:
         number = call.suffixes[0]
         if not 1 <= number <= _CHANNELS:
             raise ScpiError(-114)
         if number not in self.channels:
-            self.channels[number] = Channel(self.hardware, self.ranges)
+            self.channels[number] = self._new_channel()
             self.channels[number].continuous = False
         return self.channels[number]
 
@@ -98,10 +206,47 @@ class ScpiVna(Scpi):
                 value: Any = call.choice(*choices) if choices else call.text()
             else:
                 value = call.flag() if isinstance(default, bool) else type(default)(call.number())
-            self.stored[pattern, *call.suffixes] = value
+            self.keep(pattern, call, value, default)
 
         self.on(pattern, store)
         self.on(f"{pattern}?", lambda call: self.show(self.stored.get((pattern, *call.suffixes), default)))
+
+    def keep(self, pattern: str, call: Call, value: object, default: object) -> None:
+        self.stored[pattern, *call.suffixes] = value
+        if value == default:
+            del self.stored[pattern, *call.suffixes]
+
+    def recall(self, pattern: str, call: Call) -> Any:
+        return self.stored.get((pattern, *call.suffixes))
+
+    def port_powers(self, coupling: str, pattern: str) -> None:
+        """While they are coupled, setting one sets all. Coupling them again forgets each port's own."""
+
+        def couple(call: Call) -> None:
+            self.keep(coupling, call, call.flag(), True)
+            if call.flag():
+                self.stored = {
+                    key: value for key, value in self.stored.items() if key[:2] != (pattern, call.suffixes[0])
+                }
+
+        def set_power(call: Call) -> None:
+            if call.suffixes[1] > max(2, self.hardware.ports):
+                raise ScpiError(-114)
+            power = self.within(call, self.ranges.power)
+            if call.suffixes[1] == 1 or (coupling, call.suffixes[0]) not in self.stored:
+                self.channel(call).change("power", power)
+            else:
+                self.keep(pattern, call, power, self.channel(call).power)
+
+        def power(call: Call) -> str:
+            if call.suffixes[1] > max(2, self.hardware.ports):
+                raise ScpiError(-114)
+            return self.show(self.stored.get((pattern, *call.suffixes), self.channel(call).power))
+
+        self.remember(coupling, True)
+        self.on(coupling, couple)
+        self.on(pattern, set_power)
+        self.on(f"{pattern}?", power)
 
     def lack(self, *patterns: str) -> None:
         for pattern in patterns:
@@ -155,7 +300,7 @@ class ScpiVna(Scpi):
         return block(numbers.astype(kind).tobytes(), self.header_width)
 
     def _add_frequencies(self) -> None:
-        limits = _WIDE if self.hardware.wide else self.ranges.frequency
+        limits = self.band
 
         def span(channel: Channel) -> float:
             return channel.stop - channel.start

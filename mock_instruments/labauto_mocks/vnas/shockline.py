@@ -6,10 +6,11 @@ from numpy.typing import NDArray
 
 from ..scpi import Call, ScpiError, block
 from .channel import Channel, Hardware, Ranges
-from .numbered_traces import NumberedTracesVna
-from .scpi_vna import POWER
+from .numbered_traces import CONVERSION, NumberedTracesVna
+from .scpi_vna import AUTO_TIME, POWER
 
 _RF_IN_HOLD = "SYSTem:HOLD:RF[:STATe]"
+_SOURCE = "TRIGger[:SEQuence]:SOURce"
 
 
 class ShockLine(NumberedTracesVna):
@@ -19,6 +20,19 @@ class ShockLine(NumberedTracesVna):
     header_width = 9
     sweep_type = "[SENSe#]:SWEep:TYPe"
     signed = False
+    extrapolates = False
+    habits = (
+        "CALC:PAR:COUN 3;:CALC:PAR3:SEL;:CALC:SMO ON",
+        "CALC:PAR1:SEL;:CALC:CONV ON",
+        "SENS:AVER:COUN 50;STAT ON",
+        "SENS:SWE:TYP POW",
+        "SENS:BAND 30",
+        "SOUR:POW:PORT1 -5",
+        "TRIG:SOUR EXT",
+        "SENS:HOLD:FUNC HOLD",
+        "SYST:HOLD:RF OFF",
+        "FORM:DATA REAL32;BORD NORM",
+    )
 
     def __init__(self, hardware: Hardware) -> None:
         if small := hardware.variant == "ms46121":
@@ -27,7 +41,12 @@ class ShockLine(NumberedTracesVna):
             model, band = "MS46522B" if hardware.ports <= 2 else "MS46524B", (50e3, 8.5e9)
         ranges = Ranges(band, (2, 20_001), (10, 500e3), (-30, 15), (1, 1024))
         super().__init__(hardware, f"ANRITSU,{model},SIMULATED,V2025.4.3,V2.3.20", ranges, "No Error")
-        self.lack("OUTPut#[:STATe]", POWER)
+        self.lack("OUTPut#[:STATe]", POWER, AUTO_TIME)
+        self.on("ABORt", None)
+        self.on("CALCulate#:PARameter:SELect?", lambda call: str(self.traces[call.suffixes[0]].selected))
+        self.remember("DISPlay:COUNt", 1)
+        self.remember(_SOURCE, "AUTO", "AUTO", "MANual", "EXTernal", "REMote")
+        self.per_trace(CONVERSION, False)
         self.on("[SENSe#]:HOLD:FUNCtion", self._hold)
         self.on("[SENSe#]:HOLD:FUNCtion?", lambda call: "CONT" if self.channel(call).continuous else "HOLD")
         self.on("TRIGger[:SEQuence]:SINGle", lambda _: self._sweep())
@@ -44,6 +63,9 @@ class ShockLine(NumberedTracesVna):
     def power_on(self) -> None:
         super().power_on()
         self._rf_in_hold = True
+
+    def setup(self) -> dict[str, object]:
+        return super().setup() | {"rf in hold": self._rf_in_hold}
 
     def encode(self, values: NDArray[Any]) -> bytes:
         """Text comes in a block too, with line breaks inside it."""
@@ -74,6 +96,9 @@ class ShockLine(NumberedTracesVna):
         self.hardware.rf = on or self.channels[1].continuous
 
     def _sweep(self) -> None:
+        if (_SOURCE,) in self.stored:
+            return
         self.hardware.rf = True
         self.channels[1].trigger()
+        self.stall()
         self._set_rf_in_hold(self._rf_in_hold)

@@ -9,6 +9,7 @@ from .channel import Hardware, Ranges
 from .named_traces import NamedTracesVna
 
 _SWEEPS = "[SENSe#]:SWEep:COUNt"
+_CALIBRATION = "[SENSe#]:CORRection:DATA:PARameter"
 
 
 class Znb(NamedTracesVna):
@@ -18,6 +19,19 @@ class Znb(NamedTracesVna):
     signed = False
     quote = "'"
     first_trace = "Trc1"
+    habits = (
+        "CALC2:PAR:SDEF 'theirs','S11';:SOUR2:POW 0;:INIT2:CONT ON",
+        "CALC:PAR:SDEF 'second','S11'",
+        "SENS:AVER:COUN 50;STAT ON;MODE MOV",
+        "SENS:SWE:COUN 7;:INIT:CONT OFF",
+        "SENS:SWE:TIME 2",
+        "SENS:SWE:TYPE CW",
+        "SENS:BAND 30",
+        "SOUR:POW -5",
+        "TRIG:SOUR EXT",
+        "FORM REAL,32;:FORM:BORD NORM",
+        "OUTP OFF",
+    )
 
     def __init__(self, hardware: Hardware) -> None:
         if znl := hardware.variant == "znl":
@@ -36,6 +50,14 @@ class Znb(NamedTracesVna):
         self.on("INITiate#:CONTinuous", lambda call: setattr(self.channel(call), "continuous", call.flag()))
         self.on("INITiate#:CONTinuous?", lambda call: self.show(self.channel(call).continuous))
         self.on("INSTrument:PORT:COUNt?", lambda _: str(hardware.ports))
+        self.on("CONFigure:CHANnel:CATalog?", lambda _: self.quoted(",".join(f"{n},Ch{n}" for n in self.channels)))
+        self.on("[SENSe#]:BANDwidth|BWIDth[:RESolution]?", lambda call: f"{self.channel(call).bandwidth:.12g}")
+        self.on("[SENSe#]:CORRection:SSTate?", self._label)
+        self.on(f"{_CALIBRATION}:COUNt?", lambda call: str(int(bool(self.channel(call).calibration.ports))))
+        self.on(f"{_CALIBRATION}?", self._calibration)
+        for name, pattern in (("start", "[SENSe#]:FREQuency:STARt"), ("stop", "[SENSe#]:FREQuency:STOP")):
+            self.setting(pattern, name, self._end_of_band)
+        self.remember("INITiate#[:IMMediate]:SCOPe", "ALL", "ALL", "SINGle")
         self.remember("INSTrument:NSELect", 1)
         self.remember(_SWEEPS, 1)
         self.remember("TRIGger#[:SEQuence]:SOURce", "IMM", "IMMediate", "EXTernal", "MANual")
@@ -49,6 +71,31 @@ class Znb(NamedTracesVna):
     def power_on(self) -> None:
         super().power_on()
         self._group: list[tuple[int, int]] = []
+
+    def _end_of_band(self, call: Call) -> float:
+        if self.channel(call).kind not in ("LIN", "LOG"):
+            raise ScpiError(-221)
+        return self.within(call, self.band)
+
+    def _label(self, call: Call) -> str:
+        """That of the selected trace. Beyond the band it is taken to be the same as between the points."""
+        channel, name = self.channel(call), self.selected.get(call.suffixes[0])
+        if not channel.corrected:
+            return "'CAL OFF'"
+        if not name or not channel.together(self.traces[name][1]):
+            return "''"
+        return "'CAI'" if channel.interpolated else "'CAL'"
+
+    def _calibration(self, call: Call) -> str:
+        if not (cal := self.channel(call).calibration).ports:
+            raise ScpiError(-200)
+        return {
+            "STAR": f"{cal.start:.12g}",
+            "STOP": f"{cal.stop:.12g}",
+            "POIN": str(cal.points),
+            "PORT": ",".join(map(str, cal.ports)),
+            "TYPE": "TOSM" if cal.thru and len(cal.ports) > 1 else "FOP",
+        }[call.choice("STARt", "STOP", "POINts", "PORTs", "TYPE")]
 
     def _define_and_select(self, call: Call) -> None:
         self.define(call)
@@ -69,4 +116,5 @@ class Znb(NamedTracesVna):
     def _initiate(self, call: Call) -> None:
         if self.channel(call).continuous:
             raise ScpiError(-213)
+        self.sweep_others()
         self.channel(call).trigger(self.stored.get((_SWEEPS, *call.suffixes), 1))

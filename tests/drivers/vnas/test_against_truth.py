@@ -185,14 +185,19 @@ def test_the_front_panel_sweeps_again_afterwards(rig, model):
         assert device.free_running(device.channels[1]) and not device.errors
 
 
-@pytest.mark.parametrize(
-    ("model", "variant", "unknown"),
-    [("cmt-rvna", "r54", ["power", "correction", "source"]), ("anritsu-shockline", "ms46121", ["power", "source"])],
-)
-def test_what_a_one_port_unit_lacks_is_reported(rig, model, variant, unknown):
-    vna, state = rig(model, variant=variant, ports=1).ready()
+def test_what_a_one_port_unit_lacks_is_reported(rig):
+    vna, state = rig("anritsu-shockline", variant="ms46121", ports=1).ready()
     assert state.power is None and vna.set_rf(False) is False
-    assert all(word in warning for word, warning in zip(unknown, state.warnings, strict=True))
+    assert [said.code for said in state.warnings] == ["vna-setting-unconfirmed", "vna-source-unconfirmed"]
+
+
+@pytest.mark.parametrize(("asked", "level", "power"), [(0, "high", -10), (-10, "high", -10), (-15, "low", -30)])
+def test_a_unit_with_two_levels_keeps_below_the_power_asked_for(rig, asked, level, power):
+    served = rig("cmt-rvna", variant="r54")
+    vna, state = served.ready(power=asked)
+    assert served.error(vna, state) < DIGITS and served.world.sweeps[0]["power"] == power
+    assert (state.power, state.corrected, state.warnings[-1].facts) == (None, True, {"level": level})
+    assert vna.set_rf(False)
 
 
 @ALL

@@ -1,5 +1,7 @@
 """A fault may cost a sweep. It must never change one."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -24,6 +26,7 @@ def job(served, timeout):
     finally:
         exchanges = served.server.faults.exchanges
         vna.close()
+    state = replace(state, coverage=None)  # a job that was cut off leaves another sweep for the next one to find
     return (identity, *vars(state).values(), served.world.sweeps[-1], right), exchanges
 
 

@@ -6,7 +6,7 @@ from labauto_drivers.transports import link
 from labauto_mocks.vxi11 import serve_vxi11
 
 TRIGGER_SOURCE, DEFINITION = "TRIGger[:SEQuence]:SOURce?", "CALCulate#:PARameter#:DEFine?"
-TRACES = ["CALCulate#:PARameter:COUNt", "CALCulate#:PARameter#:DEFine", "CALCulate#:PARameter#:SELect", DEFINITION]
+TRACES = ["CALCulate#:PARameter:COUNt", "CALCulate#:PARameter#:SELect"]
 
 
 @pytest.mark.parametrize(
@@ -14,7 +14,7 @@ TRACES = ["CALCulate#:PARameter:COUNt", "CALCulate#:PARameter#:DEFine", "CALCula
     [
         ("keysight-pna", ["DISPlay:WINDow#:CATalog?"], ""),
         ("keysight-ena", ["ABORt", "TRIGger[:SEQuence]:AVERage"], ""),
-        ("cmt-rvna", ["INITiate#:CONTinuous", TRIGGER_SOURCE, *TRACES], "TRIG:SOUR? or CALC1:PAR1:DEF?"),
+        ("cmt-rvna", ["INITiate#:CONTinuous", TRIGGER_SOURCE, *TRACES], "TRIG:SOUR?"),
         ("cmt-rvna", ["OUTPut#[:STATe]?"], "vna-source-unconfirmed"),
         ("anritsu-shockline", ["[SENSe#]:HOLD:FUNCtion?", DEFINITION], "SENS1:HOLD:FUNC?"),
     ],

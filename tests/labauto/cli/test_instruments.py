@@ -51,6 +51,8 @@ def test_a_switch_gets_an_entry(name, tmp_path):
         ("CMT, R140, 1, 25.3.1/2", "cmt-rvna"),
         ("CMT, S5048, 1, 25.3.1/2", "cmt-s2vna"),
         ("ANRITSU,MS46121A,1,V2025.4.3,V2.3.20", "anritsu-shockline"),
+        ("Keysight Technologies,N9913A,MY56072788,A.09.60", "keysight-fieldfox"),
+        ("Keysight Technologies,P9374A,1,A.13.50.09", "keysight-pna"),
         ("CMT, R60, 1\rmax_power: 30, 2", "cmt-rvna"),
     ],
 )
@@ -61,9 +63,9 @@ def test_other_members_of_the_families(reply, model, tmp_path):
 
 
 def test_an_unknown_instrument_is_named_and_gets_no_entry():
-    with Server(Scpi("Keysight Technologies,N9913A,MY1,A.09.60")) as server:
+    with Server(Scpi("Keysight Technologies,N9020A,MY1,A.09.60")) as server:
         done = labauto("identify", server.address, "--timeout", 20)
-    assert (done.status, done.out) == (2, "") and "N9913A" in done.err and "no driver recognises" in done.err
+    assert (done.status, done.out) == (2, "") and "N9020A" in done.err and "no driver recognises" in done.err
 
 
 def test_an_instrument_in_a_running_measurement_is_left_alone():

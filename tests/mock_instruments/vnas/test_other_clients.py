@@ -46,6 +46,22 @@ def test_scikit_rf(rig, model, module, name, ports):
     assert not served.device.errors
 
 
+def test_scikit_rf_fieldfox(rig):
+    from skrf.vi.vna import ValuesFormat
+    from skrf.vi.vna.keysight import FieldFox
+
+    served = rig("keysight-fieldfox")
+    client = FieldFox(served.address)
+    with hurried(client._resource):
+        client.frequency = BAND
+        for served.world.gain, client.query_format in ((1, ValuesFormat.ASCII), (0.5j, ValuesFormat.BINARY_64)):
+            network = client.get_snp_network()
+            np.testing.assert_allclose(network.f, BAND.f)
+            np.testing.assert_allclose(network.s, served.world.s(BAND.f), atol=1e-10)
+        assert client.ntraces == 1
+    assert not served.device.errors
+
+
 @pytest.mark.skipif(os.name == "nt", reason="pyvisa-py on Windows takes no URL as a serial port")
 def test_scikit_rf_nanovna_v2(rig):
     from skrf.vi.vna.nanovna import NanoVNAv2

@@ -76,6 +76,39 @@ def test_a_bad_value_is_clamped_by_some_and_refused_by_others():
     assert Direct("rs-znb")("SOUR:POW 99;POW?;:SYST:ERR?") == b'+0.00000000000E+00;-222,"Data out of range"\n'
 
 
+def test_what_real_ones_take_is_taken():
+    assert Direct("keysight-pna")("CALC:PAR:MNUM?") == b"+1\n"
+    assert Direct("rs-znb")("SENS:BAND?") == b"10000\n"
+    vna = Direct("cmt-s2vna")
+    assert vna.first("CALC1:TRAC1:DATA:FDAT?") == pytest.approx(-20 * np.log10(0.225))
+
+
+def test_a_trigger_for_the_active_channel_leaves_channel_1_as_it_was():
+    vna = Direct("keysight-ena")
+    vna("TRIG:SOUR BUS;SING;*OPC?;:INIT2:CONT ON;:DISP:WIND2:ACT;:TRIG:SCOP ACT")
+    vna.world.gain = 2
+    assert vna("TRIG:SING;*OPC?;:SYST:ERR?") == b'+1;+0,"No error"\n'
+    assert vna.first("CALC1:DATA:SDAT?") == pytest.approx(0.225)
+
+
+def test_the_fieldfox_counts_the_factorys_correction_and_forgets_the_users_on_entering_its_mode():
+    vna = Direct("keysight-fieldfox")
+    assert vna('CORR?;CORR:USER?;:INST "NA";*OPC?;:INST?;:CORR?;CORR:USER?') == b'1;1;1;"NA";1;0\n'
+    vna("INIT:CONT 0;:AVER:COUN 4;:INIT;*OPC?")
+    assert len(vna.world.sweeps) == 1
+    vna("AVER:MODE POINT;:INIT;*OPC?")
+    assert len(vna.world.sweeps) == 5
+
+
+def test_the_siglent_drives_only_the_ports_that_a_trace_needs():
+    vna = Direct("siglent-sna")
+    vna("TRIG:SOUR MAN;SING;*OPC?")
+    assert vna.first("SENS:DATA:CORR? S21") == pytest.approx(0.675) and 0 < vna.first("SENS:DATA:CORR? S12") < 1e-10
+    vna("DISP:WIND:TRAC2 1;:CALC:PAR2:DEF S22;:TRIG:SING;*OPC?")
+    assert vna.first("SENS:DATA:CORR? S12") == pytest.approx(0.45)
+    assert vna("SERVICE:SWEEP:FREQENCY:MINIMUM?") and not vna("SERVICE:SWEEP:FREQUENCY:MINIMUM?")
+
+
 def test_formats():
     axis = "SENS:SWE:POIN 2;:SENS:FREQ:STAR 1 GHZ;STOP 2 GHZ;DATA?"
     assert Direct("keysight-ena")(f"FORM:DATA REAL;:{axis}") == b"#6000016" + struct.pack(">2d", 1e9, 2e9) + b"\n"
