@@ -4,6 +4,7 @@ import contextlib
 import shutil
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,8 @@ from labauto.report.drawing import draw_step
 DOCS = Path(__file__).resolve().parent
 sys.path.insert(0, str(DOCS.parent / "tests"))
 from support import runs  # noqa: E402
+from support.console import Clumsy, Running  # noqa: E402
+from support.desk import HYBRID, KIT, desk  # noqa: E402
 from support.manual import follow  # noqa: E402
 
 
@@ -179,7 +182,34 @@ def topological(folder: Path) -> None:
     photograph(folder / "page.html", "#derived-0", "topological")
 
 
+def console(folder: Path) -> None:
+    """A hybrid on a simulated NanoVNA: a step, and the doubt that an open in place of a short then raises."""
+    names, ports = ["IN", "THRU", "CPL", "ISO"], {"ports": 4, "reciprocal": True}
+    sweep = {"start": "1 GHz", "stop": "1.5 GHz", "points": 101}
+    with desk("nanovna", HYBRID, grade="economy") as rig, sync_playwright() as playwright:
+        vna = {"model": "nanovna", "address": rig.server.address}
+        bench = labauto.Bench(vna=vna, calibration={"standards": ["open", "short", "match"]})
+        planned = labauto.plan(**ports, reach=[1, 2, 3, 4], loads=KIT, grade="economy", sweep=sweep, bench=bench)
+        sequence = labauto.Sequence(**planned.sequence.to_data() | {"name": "Hybrid", "dut": ports | {"names": names}})
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=["--disable-gpu"])
+        tab, hands, slipped = browser.new_page(viewport={"width": 1180, "height": 900}), Clumsy(rig.world, names), False
+        with Running(partial(labauto.run, sequence, bench=bench, out=folder / "result")) as run:
+            while not (prompt := run.prompt())["doubts"]:
+                changes = prompt["changes"]
+                if not slipped and len(prompt["measured"]) > 6 and any("Connect short" in line for line in changes):
+                    changes, slipped = [line.replace("Connect short", "Connect open") for line in changes], True
+                    tab.goto(run.address)
+                    tab.wait_for_selector("#sweep canvas")
+                    tab.screenshot(path=DOCS / "pictures" / "console.png")
+                hands.instruct(prompt["step"], changes)
+                run.answer(prompt, "done")
+            tab.wait_for_selector("#doubts:visible")
+            tab.locator("#now").screenshot(path=DOCS / "pictures" / "console-doubt.png")
+            browser.close()
+
+
 PICTURES = [
+    console,
     hybrid,
     pairs,
     overnight,

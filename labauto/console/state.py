@@ -72,6 +72,8 @@ class Console:
 
     def show(self, status: Status) -> None:
         new_pass = status.pass_number != self._shown.status.pass_number
+        if new_pass and self._job:  # the first one has the calibration
+            self._steps = {step.name: self._steps[step.name] for step in self._job.steps if self._steps}
         self._update(status=status, measured=frozenset() if new_pass else self._shown.measured)
 
     def show_step(self, step: RoutedStep, before: RoutedStep | None) -> None:

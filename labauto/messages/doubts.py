@@ -27,12 +27,14 @@ doubt-thru: The thru seems open
     '{step}' does not read like a thru.
     > Check that it joins the two cables, and is tight.
 doubt-fit-load: A wrong load
-    In {steps:steps}, port {port} of the device reads as if it had '{found}' on it, where '{asked}' belongs.
-    > Check the load, and that it makes contact.
+    In {again:quoted}, port {port} of the device reads as if it had '{found}' on it, where '{asked}' belongs.
+    > Check the load, and that it makes contact.{others? If it is right, the mistake is in {others:either}.}
 doubt-fit-crossed: Two connections are exchanged
-    In {steps:steps}, the connections to {ports:ports} of the device read as if they were exchanged.
+    In {again:quoted}, the connections to {ports:ports} of the device read as if they were exchanged.
+    > Check them.{others? If they are right, the mistake is in {others:either}.}
 doubt-fit-standards: Two standards are exchanged
-    The device's sweeps agree with each other only if the standards of {steps:steps} were exchanged.
+    The device's sweeps read as if the standards of {again:quoted} were exchanged.
+    > Check which is which.{others? If they were right, the mistake is in {others:either}.}
 doubt-fit: The steps disagree
     Since '{step}', no device fits all the sweeps. The fault is {complete?|probably }in {steps:either}{complete?|, or
     else in an earlier step}.

@@ -26,8 +26,8 @@ _GRADES = {
 }
 
 NO_TERMINAL = (
-    "somebody has to make the connections, and there is no terminal to ask at. Run it from a terminal, pass "
-    "`operator=` from Python, or try it with --simulate DEVICE.sNp."
+    "somebody has to make the connections, and there is no terminal to ask at. Run it from a terminal or with "
+    "--ui, pass `operator=` from Python, or try it with --simulate DEVICE.sNp."
 )
 SEQUENCE_HEADING = (
     "Written by `labauto measure`. To measure again, edit it as you like, and in this folder give:",

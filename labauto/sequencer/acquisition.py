@@ -32,6 +32,7 @@ from .monitor import Monitor
 from .stopping import Stopped
 from .watch import Watch
 
+_ASKED_AGAIN = "The operator asked to measure {} again."
 _ATTENDED = 300.0  # seconds after an answer, for which the operator is taken to be still there
 
 
@@ -296,18 +297,29 @@ class Acquisition:
         answer = "again" if isinstance(reply, tuple) else reply
         self.recorder.event("operator", f"Step '{name}': {'; '.join(prompt.changes) or 'go on?'}. Answer: {answer}.")
         if isinstance(reply, tuple):
-            chosen = (taken for step, taken in self._watch.measured.items() if step in reply)
-            self._repeat([self._visit_of.get(taken.sweeps[0].id) or _recorded_visit(*taken) for taken in chosen])
+            self._go_back(reply)
         elif reply == "repeat" and self._since_prompt:
-            self._repeat(self._since_prompt)
+            self._repeat()
         elif reply != "done":
             raise Stopped(f"The operator stopped the run {'before' if prompt.changes else 'at'} step '{name}'.")
         return reply == "done"
 
-    def _repeat(self, visits: list[Visit]) -> None:
+    def _go_back(self, names: tuple[str, ...]) -> None:
+        """A prompt that lists only changes holds for steps in their order, so each of these lists everything."""
+        chosen, latest = (taken for name, taken in self._watch.measured.items() if name in names), self._built
+        visits = [self._visit_of.get(taken.sweeps[0].id) or _recorded_visit(*taken) for taken in chosen]
+        self._since_prompt = []
+        self._withdraw(visits, _ASKED_AGAIN)
+        for visit in visits:
+            self._built = None
+            self._visit(visit)
+        if self._built is not latest:
+            self._built = None
+
+    def _repeat(self) -> None:
         # The operator may have begun to reconnect, so the whole connection is asked for again.
-        self._since_prompt, self._built = [], None
-        self._withdraw(visits, "The operator asked to measure {} again.")
+        visits, self._since_prompt, self._built = self._since_prompt, [], None
+        self._withdraw(visits, _ASKED_AGAIN)
         for visit in visits:
             self._visit(visit)
 

@@ -22,7 +22,12 @@ from ..session.store.job import Job, is_borrowed
 from ..session.store.reader import Session
 from ..session.store.recorder import Recorder
 
-_ASSUMED_GRADE = "lab"  # of a sequence that names none: no real bench is exact
+
+def as_checked(as_built: Inputs, standards: Inputs | None) -> Inputs:
+    """A grade poorer than it is stated, or with none the poorest. An optimistic grade is no blunder."""
+    inputs = with_standards(as_built, standards, borrowed=is_borrowed(standards)) if standards else as_built
+    grade = "lab" if inputs.sequence.grade == "metrology" else "economy"
+    return replace(inputs, sequence=inputs.sequence.model_copy(update={"grade": grade}))
 
 
 class Taken(NamedTuple):
@@ -78,11 +83,7 @@ class Watch:
 
     @cached_property
     def _inputs(self) -> Inputs:
-        inputs, standards = self._job.as_built, self._job.standards
-        inputs = with_standards(inputs, standards, borrowed=is_borrowed(standards)) if standards else inputs
-        return replace(
-            inputs, sequence=inputs.sequence.model_copy(update={"grade": inputs.sequence.grade or _ASSUMED_GRADE})
-        )
+        return as_checked(self._job.as_built, self._job.standards)
 
     @cached_property
     def _borrowed(self) -> dict[str, list[Complex]]:

@@ -27,6 +27,7 @@ class Desk:
     """It is the operator too, who stops at the prompt numbered `stop_at`."""
 
     server: object
+    world: object
     hands: SimulatedOperator
     stop_at: int = 0
     prompts: list = field(default_factory=list)
@@ -49,7 +50,7 @@ def desk(model, device, *, grade="lab", ports=2, parts=None, **options):
     inputs = load_inputs(Sequence.from_data(data, Origin()), sweeps=False)
     world = build_world(inputs, load_bench(entries), Simulation({"dut": device}))
     with serve_vna(model, world, ports=ports, **options) as server:
-        yield Desk(server, SimulatedOperator(world))
+        yield Desk(server, world, SimulatedOperator(world))
 
 
 def in_error_bars(result, device):

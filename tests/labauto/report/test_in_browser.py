@@ -1,9 +1,7 @@
-"""The pages in headless Chromium. Set LABAUTO_CHROMIUM if it is not on PATH."""
+"""The pages in headless Chromium."""
 
 import dataclasses
-import os
 import re
-import shutil
 import time
 
 import numpy as np
@@ -16,11 +14,9 @@ from labauto.report.live import LivePage
 from labauto.trend.files import Trend
 from labauto.trend.markers import Marker
 from labauto.trend.rows import Row, Sample, Value
+from support.browser import OVERFLOW, chromium
 from support.results import HOSTILE, made_up, mask
 
-BROWSERS = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable", "chrome", "msedge")
-OFFLINE = ("--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic")
-OVERFLOW = "document.documentElement.scrollWidth - document.documentElement.clientWidth"
 # For each pixel column of a canvas, how many pixels have (nearly) this colour.
 COLUMNS = """(canvas, colour) => {
   const { data, width } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
@@ -35,17 +31,8 @@ TRACE, BAND, WORST_RESIDUAL = [21, 95, 168, 255], [21, 95, 168, 56], [95, 15, 42
 
 @pytest.fixture(scope="module")
 def browser():
-    program = os.environ.get("LABAUTO_CHROMIUM") or next(filter(None, map(shutil.which, BROWSERS)), None)
-    if not program:
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("no Chromium on PATH or in LABAUTO_CHROMIUM")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(
-            executable_path=program, args=[*OFFLINE, "--disable-gpu", "--disable-software-rasterizer"]
-        )
+    with chromium() as browser:
         yield browser
-        browser.close()
 
 
 @pytest.fixture(scope="module")

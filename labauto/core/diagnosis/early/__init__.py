@@ -17,7 +17,7 @@ from ...model.experiment import Experiment
 from ...threads import one_blas_thread
 from . import standards, traces
 from .agreement import Agreement, calibrated
-from .culprits import explain
+from .culprits import explain, with_usual_loads
 
 _POINTS = 401
 _MOST_OVERRULED = 4  # disagreements that are left standing, after which the model itself is at fault
@@ -30,7 +30,7 @@ class EarlyChecks:
 
     def __init__(self, planned: Experiment) -> None:
         self._points = spread(len(planned.frequency), _POINTS)
-        self._planned = planned.at(self._points)
+        self._planned = with_usual_loads(planned).at(self._points)
         self._seen: set[_Version] = set()
         self._raised: list[tuple[set[_Version], Finding]] = []
         self._agreement = Agreement()
@@ -47,15 +47,18 @@ class EarlyChecks:
         planned = {step.name: step for step in self._planned.steps}
         steps = tuple(replace(planned[name], measured=own.mean(axis=0)) for name, own in takes.items())
         so_far = traces.with_noise(replace(self._planned, steps=steps), takes)
-        tries = Counter(name for name, _ in self._seen)
         found = self._find(so_far, takes, new, by_hand) if new else ()
         for doubt in found:  # one at a time: the later checks would only echo it
             facts, said = dict(doubt.facts), [old for _, old in self._raised]
-            facts.setdefault("again", [min(facts["steps"], key=tries.__getitem__)])
+            facts.setdefault("again", [min(facts["steps"], key=self._tries.__getitem__)])
             self._raised.append(({versions[name] for name in facts["steps"]}, doubt))
             if not (doubt in said or (_is_vague(doubt) and any(map(_is_vague, said)))):
                 return [warning(doubt.code, **facts)]
         return []
+
+    @property
+    def _tries(self) -> Counter[str]:
+        return Counter(name for name, _ in self._seen)
 
     def _find(
         self, so_far: Experiment, takes: Mapping[str, Complex], new: list[str], by_hand: Collection[str]
@@ -80,11 +83,13 @@ class EarlyChecks:
         if same and not same.facts["moved"] and not (verdict and verdict.confirms(same.facts["step"])):
             yield same
         if verdict and not verdict.agree:
-            yield explain(self._planned, verdict)
+            yield explain(verdict, self._tries)
 
 
 def _is_vague(doubt: Finding) -> bool:
-    return doubt.code == "doubt-fit" and (len(doubt.facts["steps"]) > 1 or not doubt.facts["complete"])
+    if doubt.code == "doubt-fit":
+        return len(doubt.facts["steps"]) > 1 or not doubt.facts["complete"]
+    return bool(doubt.facts.get("others"))
 
 
 def _is_settled(doubt: Finding) -> bool:

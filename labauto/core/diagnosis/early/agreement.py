@@ -90,7 +90,7 @@ def search(scaled: Experiment, near: list[Matrices], spare: int, rounds: tuple[i
 
 @dataclass(frozen=True)
 class Verdict:
-    sample: Experiment  # raw, at the few frequencies that were fitted
+    sample: Experiment  # calibrated, at the few frequencies that were fitted
     spare: int
     excess: float
     near: list[Matrices]  # this fit, and the last one that agreed
@@ -100,7 +100,9 @@ class Verdict:
         return self.excess < 1
 
     def confirms(self, step: str) -> bool:
-        return self.agree and spare_values(self.sample.without([step])) < self.spare
+        """Whether the other steps foretell the whole of this one's sweep."""
+        values = sum(int(own.valid.sum()) for own in self.sample.steps if own.name == step)
+        return self.agree and self.spare - spare_values(self.sample.without([step])) == values > 0
 
 
 class Agreement:
@@ -120,7 +122,7 @@ class Agreement:
         if not (scaled := calibrated(sample)):
             return None
         found, ratio = search(scaled, self._agreed, spare, effort.EARLY_STARTS)
-        verdict = Verdict(sample, spare, ratio, [found, *self._agreed])
+        verdict = Verdict(scaled, spare, ratio, [found, *self._agreed])
         if verdict.agree:
             self._agreed = [found]
         return verdict if np.isfinite(ratio) else None

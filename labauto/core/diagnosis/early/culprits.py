@@ -10,9 +10,12 @@ from labauto_sequences.pins import Link, Pin
 
 from ....findings import Finding, warning
 from ... import effort
-from ...model.experiment import DUT, VNA, Experiment, Measurement
+from ...model.experiment import DUT, VNA, Experiment, Known, Measurement
 from ...model.parameters import Parameters
-from .agreement import Verdict, calibrated, rough_fit, search, spare_values
+from .agreement import Matrices, Verdict, calibrated, excess, rough_fit, search, spare_values
+
+_USUAL = {"open": 1, "short": -1, "match": 0}
+_ALIKE = 0.05  # in reflection
 
 _Mistake = tuple[Finding, Experiment]  # and the steps as they then really were
 
@@ -31,10 +34,11 @@ def _rewired(experiment: Experiment, names: list[str], ends: Mapping[Pin, Pin]) 
     )
 
 
-def _mistakes(sample: Experiment, loads: list[str]) -> Iterator[_Mistake]:
+def _mistakes(sample: Experiment) -> Iterator[_Mistake]:
     """The latest first. A wrong connection stays wrong through the steps that leave it alone."""
     steps = [step for step in sample.steps if not step.standard]
-    ends = [_far_ends(step) for step in steps]
+    ends, loads = [_far_ends(step) for step in steps], _loads(sample)
+    one_ports = {name for name, part in sample.known.items() if part.ports == 1}
     for k in reversed(range(len(steps))):
         made = [pin for pin in ends[k] if not k or ends[k - 1].get(pin) != ends[k][pin]]
 
@@ -42,16 +46,16 @@ def _mistakes(sample: Experiment, loads: list[str]) -> Iterator[_Mistake]:
             same = takewhile(lambda j: all(ends[j].get(p) == ends[k][p] for p in pins), range(k, len(steps)))
             return [steps[j].name for j in same]
 
-        for pin in (pin for pin in made if ends[k][pin].part in loads):
+        for pin in (pin for pin in made if ends[k][pin].part in one_ports):
             names, asked = lasting(pin), ends[k][pin].part
             for found in (load for load in loads if load != asked):
-                facts = {"steps": names, "again": names, "port": pin.port, "asked": asked, "found": found}
+                facts = {"again": names, "port": pin.port, "asked": asked, "found": found}
                 yield warning("doubt-fit-load", **facts), _rewired(sample, names, {pin: Pin(found, 1)})
         for a, b in combinations(sorted(made), 2):
-            if ends[k][a] != ends[k][b] and {ends[k][a].part, ends[k][b].part} <= {VNA, *loads}:
+            if ends[k][a] != ends[k][b] and {ends[k][a].part, ends[k][b].part} <= {VNA, *one_ports}:
                 names = lasting(a, b)
                 crossed = _rewired(sample, names, {a: ends[k][b], b: ends[k][a]})
-                yield warning("doubt-fit-crossed", steps=names, again=names, ports=[a.port, b.port]), crossed
+                yield warning("doubt-fit-crossed", again=names, ports=[a.port, b.port]), crossed
 
 
 def _exchanged_standards(sample: Experiment) -> Iterator[_Mistake]:
@@ -60,40 +64,51 @@ def _exchanged_standards(sample: Experiment) -> Iterator[_Mistake]:
     for a, b in combinations(standards, 2):
         if {pin for link in a.links for pin in link if pin.part == VNA} <= {pin for link in b.links for pin in link}:
             other = {a.name: replace(a, links=b.links), b.name: replace(b, links=a.links)}
-            exchanged = replace(sample, steps=tuple(other.get(step.name, step) for step in sample.steps))
-            yield warning("doubt-fit-standards", steps=[*other], again=[*other]), exchanged
+            if exchanged := calibrated(replace(sample, steps=tuple(other.get(s.name, s) for s in sample.steps))):
+                yield warning("doubt-fit-standards", again=[*other]), exchanged
 
 
-def _loads(planned: Experiment) -> list[str]:
-    """Those that are at hand, without any that reads like an earlier one. A connector left bare reads like an open."""
+def with_usual_loads(planned: Experiment) -> Experiment:
+    """They may get onto a port though no step asks for them. A load that makes no contact reads like an open."""
+    rough = np.full((1, 1, 1), _ALIKE)
+    absent = {name: value for name, value in _USUAL.items() if name not in (*planned.known, *planned.unknowns)}
+    usual = {name: Known(np.full((1, 1, 1), value, dtype=complex), rough) for name, value in absent.items()}
+    return replace(planned, known={**planned.known, **usual})
+
+
+def _loads(sample: Experiment) -> list[str]:
+    """Without any that reads like an earlier one."""
     found: list[str] = []
-    for name, part in sorted(planned.known.items(), key=lambda item: item[1].per_pin):
-        if part.ports == 1 and all(np.nanmedian(np.abs(part.s - planned.known[k].s)) > 0.05 for k in found):
+    for name, part in sample.known.items():
+        if part.ports == 1 and all(np.nanmedian(np.abs(part.s - sample.known[k].s)) > _ALIKE for k in found):
             found.append(name)
     return found
 
 
-def explain(planned: Experiment, verdict: Verdict) -> Finding:
-    sample, near = verdict.sample, verdict.near
-    affordable = max(4, int(effort.EARLY_TRIALS * min(1, (40 / Parameters(sample.nominal()).size) ** 2)))
-    tried = []
-    for finding, changed in (*_exchanged_standards(sample), *islice(_mistakes(sample, _loads(planned)), affordable)):
-        if scaled := calibrated(changed):
-            tried.append((*rough_fit(scaled, near, 2), finding, scaled))
-    fitting = [
-        finding
-        for start, _, finding, scaled in sorted(tried, key=lambda trial: trial[1])[: effort.EARLY_RIVALS]
-        if search(scaled, [start], max(1, spare_values(scaled)), (0,))[1] < 1
+def _fitting(mistakes: list[_Mistake], near: list[Matrices]) -> list[Finding]:
+    """Those under which the steps agree, in the same order. Only the most promising get a full fit."""
+    rough = [rough_fit(changed, near, 2) for _, changed in mistakes]
+    best = sorted(np.argsort([cost for _, cost in rough])[: effort.EARLY_RIVALS].tolist())
+    return [
+        mistakes[k][0] for k in best if excess(mistakes[k][1], rough[k][0], max(1, spare_values(mistakes[k][1])))[1] < 1
     ]
-    if len(fitting) == 1:
-        return fitting[0]
 
+
+def explain(verdict: Verdict, tries: Mapping[str, int]) -> Finding:
+    """`tries` says how often each step was measured: one that was repeated in vain is the least likely."""
+    sample, near = verdict.sample, verdict.near
     names = [step.name for step in reversed(sample.steps) if not step.standard]
-    suspects = [name for finding in fitting for name in finding.facts["steps"]]
-    if not suspects:
-        for name in names[: affordable // 4]:
-            spare, scaled = spare_values(rest := sample.without([name])), calibrated(rest)
-            if spare < 1 or (scaled and search(scaled, near, spare, (2,))[1] < 1):
-                suspects.append(name)
-    complete = bool(suspects) and (bool(fitting) or len(names) <= affordable // 4)
-    return warning("doubt-fit", steps=list(dict.fromkeys(suspects or names[:1])), step=names[0], complete=complete)
+    affordable = max(4, int(effort.EARLY_TRIALS * min(1, (40 / Parameters(sample.nominal()).size) ** 2)))
+    mistakes = [*islice(_mistakes(sample), affordable), *_exchanged_standards(sample)]
+    if fitting := sorted(_fitting(mistakes, near), key=lambda found: min(map(tries.__getitem__, found.facts["again"]))):
+        code, facts = fitting[0].code, dict(fitting[0].facts)
+        steps = list(dict.fromkeys(name for found in fitting for name in found.facts["again"]))
+        return warning(code, steps=steps, others=[name for name in steps if name not in facts["again"]], **facts)
+
+    suspects = []
+    for name in names[: affordable // 4]:
+        spare = spare_values(rest := sample.without([name]))
+        if spare < 1 or search(rest, near, spare, (2,))[1] < 1:
+            suspects.append(name)
+    complete = bool(suspects) and len(names) <= affordable // 4
+    return warning("doubt-fit", steps=suspects or names[:1], step=names[0], complete=complete)

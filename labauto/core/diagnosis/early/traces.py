@@ -18,7 +18,7 @@ from ..sweep_checks import groups_alike, on_vna, passive_steps
 
 _NOISIEST = 0.01  # of the signal; a rougher trace is a device that the points do not resolve
 _UNSTEADY, _STANDS_OUT = 0.01, 5.0  # of the signal; and times the scatter of the other steps
-_JUMP, _SUDDEN = 0.03, 10.0  # in S; and times the changes next to it
+_JUMP, _SUDDEN = 0.03, 10.0  # in S; and times the bends near it
 _GAIN, _ERRORS = 1.1, 4.0  # beyond the first and so many stated errors, a passive network has gain
 _UNCORRECTED = 0.25  # what a port's raw match may add to a sweep that lacks the values to remove it
 
@@ -72,20 +72,22 @@ def unchanged(experiment: Experiment, new: Collection[str]) -> Finding | None:
         moved, few = on_vna(earlier) != on_vna(step), len(experiment.frequency) <= 8
         noise = np.array([np.median(experiment.noise_of(own)) if few else np.nan for own in (earlier, step)])
         if groups_alike(np.array([values(earlier), values(step)]), noise, moved, 0.0):
-            return warning("doubt-unchanged", step=step.name, steps=[step.name], earlier=earlier.name, moved=moved)
+            return warning(
+                "doubt-unchanged", step=step.name, steps=[step.name, earlier.name], earlier=earlier.name, moved=moved
+            )
     return None
 
 
 def jumps(experiment: Experiment, new: Collection[str]) -> Iterator[Finding]:
     """A corrected trace that leaps between two points and stays there. A resonance, however sharp, comes back."""
     for step in (step for step in experiment.steps if step.name in new and step.measured is not None):
-        for part in (part for part in segments(experiment.frequency) if part.stop - part.start > 8):
-            change = np.abs(np.diff(np.asarray(step.measured)[part][:, step.valid], axis=0)).max(axis=1)
-            around = np.lib.stride_tricks.sliding_window_view(change, 7)
-            sudden = around[:, 3] > np.maximum(_JUMP, _SUDDEN * np.median(around, axis=1))
-            sudden &= around[:, 3] > _SUDDEN / 2 * around[:, [2, 4]].max(axis=1)
+        for part in (part for part in segments(experiment.frequency) if part.stop - part.start >= 10):
+            # A leap shows in three third differences, of which the middle one is twice its size.
+            kink = np.abs(np.diff(np.asarray(step.measured)[part][:, step.valid], 3, axis=0)).max(axis=1) / 2
+            around = np.lib.stride_tricks.sliding_window_view(kink, 7)
+            sudden = around[:, 3] > np.maximum(_JUMP, _SUDDEN * around[:, [0, 1, 5, 6]].max(axis=1))
             if sudden.any():
-                frequency = experiment.frequency[part][sudden.argmax() + 4]
+                frequency = experiment.frequency[part][sudden.argmax() + 5]
                 yield warning("doubt-jump", step=step.name, steps=[step.name], frequency=frequency)
                 break
 
