@@ -181,9 +181,9 @@ def false_alarms(title: str, cases: list[Case], seeds: range) -> dict[tuple[str,
     return found
 
 
-def main(count: int = 2, first: int = 0) -> None:
+def main(count: int = 2, first: int = 1) -> None:
     seeds, cases = range(first, first + count), list(planned_cases())
-    sound = false_alarms("No mistake", cases, seeds)
+    sound = false_alarms("No mistake", cases, range(first, first + 3 * count))
     poorer = [
         replace(
             c,

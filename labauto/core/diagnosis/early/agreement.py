@@ -15,10 +15,9 @@ from ...model.experiment import DUT, Experiment
 from ...model.parameters import Parameters, start_from
 from ...statistics import RARE, mean_square_limit
 
-_SLACK = 2.0  # in χ²: a bench may be somewhat worse than its grade, and nobody has blundered
 _ROUGH = 0.01  # the error of every value, in the search for a start
 _DRIFT = 0.002  # of a sweep's size: cables are bent, and the VNA warms up
-_ACTIVE = 10.0  # the rms of an amplifier's values, as 1 is that of a passive device's
+_PASSIVE, _ACTIVE = 3.0, 30.0  # the rms within which a device's values are held: so wide that it costs little
 
 Matrices = dict[str, Complex]
 
@@ -43,7 +42,7 @@ def _fitted(band: ChunkedProblem, starts: Complex, iterations: int) -> tuple[Com
     """The best from (start, frequency, parameter). What no step sees is held near zero, so that it stays finite."""
     count, points, size = starts.shape
     repeated: Indices = np.tile(np.arange(points), count)
-    pull = np.zeros((len(repeated), size), dtype=complex), _ACTIVE if band.experiment.dut.active else 2.0
+    pull = np.zeros((len(repeated), size), dtype=complex), _ACTIVE if band.experiment.dut.active else _PASSIVE
     x, cost = fit_band(band, repeated, starts.reshape(-1, size), 0.0, pull=pull, iterations=iterations)
     best = cost.reshape(count, points).argmin(axis=0) * points + np.arange(points)
     return x[best], cost[best]
@@ -74,7 +73,7 @@ def excess(scaled: Experiment, near: Matrices, spare: int) -> tuple[Matrices, fl
     x = start_from(scaled := replace(scaled, steps=tuple(steps)), near)
     x, cost = _fitted(band := ChunkedProblem(scaled, x), x[None], effort.EARLY_ITERATIONS)
     found = {name: s for name, s in band.layout.matrices(x).items() if name in scaled.unknowns}
-    return found, float(np.median(cost) / (_SLACK * spare * mean_square_limit(spare, RARE)))
+    return found, float(np.median(cost) / (spare * mean_square_limit(spare, RARE)))
 
 
 def search(scaled: Experiment, near: list[Matrices], spare: int, rounds: tuple[int, ...]) -> tuple[Matrices, float]:
