@@ -171,10 +171,9 @@ def rehearse(
 def false_alarms(title: str, cases: list[Case], seeds: range) -> dict[tuple[str, int], list]:
     seconds: list[float] = []
     found = {(case.name, seed): rehearse(case, seed, "", seconds)[1] for case in cases for seed in seeds}
+    runs = sum(map(bool, found.values()))
     raised = Counter((name, doubt.code) for (name, _), doubts in found.items() for _, doubt in doubts)
-    print(
-        f"{title}: {raised.total()} doubts in {len(seconds)} steps; {sum(map(bool, found.values()))} of {len(found)} runs"
-    )
+    print(f"{title}: {raised.total()} doubts in {len(seconds)} steps; {runs} of {len(found)} runs")
     print(f"  CPU time of a check: median {np.median(seconds):.3f} s, longest {max(seconds):.2f} s")
     for (name, code), count in raised.items():
         print(f"  {name}: {count} x {code}", flush=True)
@@ -205,9 +204,7 @@ def main(count: int = 2, first: int = 1) -> None:
                 tally.update(named=bool(doubts) and step in doubts[0][1].facts["steps"])
                 missed[case.name] += not doubts
         print(f"{mistake}: {dict(tally)}\n  missed: { ({name: n for name, n in missed.items() if n}) }", flush=True)
-    print(
-        f"CPU time of a check, with mistakes: 90 % below {np.quantile(seconds, 0.9):.2f} s, longest {max(seconds):.2f} s"
-    )
+    print(f"CPU time, with mistakes: 90 % below {np.quantile(seconds, 0.9):.2f} s, longest {max(seconds):.2f} s")
 
 
 if __name__ == "__main__":

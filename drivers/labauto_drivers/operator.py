@@ -60,6 +60,7 @@ def ask_at_terminal(prompt: Prompt) -> Reply:
     _show(f"\n{heading}:\n" + "".join(f"  - {_printable(line)}\n" for line in (*prompt.doubts, *prompt.changes)))
     if prompt.doubts:
         names = " and ".join(f"'{_printable(name)}'" for name in prompt.again)
+        names = names if len(prompt.again) <= 3 else f"these {len(prompt.again)} steps"
         question = f"Press Enter if it is right, or type r to measure {names} again, "
     else:
         question = "Press Enter when done, or type " + "r to repeat all since the last prompt, " * prompt.may_repeat

@@ -175,7 +175,7 @@ class Console:
         figures, passes = {"Sweeps": f"{status.done:,} of {status.total:,}"}, self.header.passes
         if passes != 1:
             figures["Pass"] = f"{status.pass_number:,}" + (f" of {passes:,}" if passes else "")
-        if status.seconds_left is not None and status.done < status.total * (passes or 1):
+        if status.seconds_left is not None and status.activity in ("measuring", "asking"):
             prompts = sum(by_hand for name, by_hand in self._steps.items() if name not in measured)
             hands = prompts * median(self._hand_seconds) if self._hand_seconds else 0
             figures["Time left" if passes else "Time left in this pass"] = duration(status.seconds_left + hands)

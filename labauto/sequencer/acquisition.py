@@ -7,6 +7,7 @@ import math
 import time
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 from typing import Protocol
 
@@ -305,13 +306,16 @@ class Acquisition:
         return reply == "done"
 
     def _go_back(self, names: tuple[str, ...]) -> None:
-        """A prompt that lists only changes holds for steps in their order, so each of these lists everything."""
+        """A prompt that lists only changes holds for steps in their order, so after a leap it lists everything."""
         chosen, latest = (taken for name, taken in self._watch.measured.items() if name in names), self._built
         visits = [self._visit_of.get(taken.sweeps[0].id) or _recorded_visit(*taken) for taken in chosen]
         self._since_prompt = []
         self._withdraw(visits, _ASKED_AGAIN)
+        previous = {b.name: a for a, b in pairwise((*self.job.calibration, *self.job.steps))}
+        self._built = None
         for visit in visits:
-            self._built = None
+            if self._built is not previous.get(visit.step.name):
+                self._built = None
             self._visit(visit)
         if self._built is not latest:
             self._built = None

@@ -44,11 +44,20 @@ function heading() {
   return doing[activity] ?? find("#heading").textContent;
 }
 
+/** Text in which `backticks` mark commands and keys, as they do in the terminal. */
+function prose(parent, text) {
+  const pieces = text.split("`");
+  if (pieces.length % 2 === 0) return parent.append(text);
+  pieces.forEach((textContent, k) => (k % 2 ? element(parent, "code", { textContent }) : parent.append(textContent)));
+}
+
 function showDrawing(parent, svg) {
+  find("#now").classList.remove("tall");
   if (!svg) return;
   const picture = parent.appendChild(new DOMParser().parseFromString(svg, "image/svg+xml").documentElement);
   const [width, height] = ["width", "height"].map((name) => Number(picture.getAttribute(name)));
-  const fitting = `max(${width * 0.8}px, (100vh - 380px) * ${width / height})`;
+  const tall = find("#now").classList.toggle("tall", height > width); // it then stands beside the instructions
+  const fitting = `max(${width * 0.8}px, (100vh - ${tall ? 200 : 380}px) * ${width / height})`;
   picture.style.width = `max(${width * SMALLEST}px, min(100%, ${width * LARGEST}px, ${fitting}))`;
 }
 
@@ -118,7 +127,7 @@ function show() {
   find("#ending").hidden = !state.ending;
   refresh("#drawing", state.ending === null ? state.drawing : "", showDrawing);
   const notes = state.notes.filter((note) => !prompt?.doubts.includes(note));
-  refresh("#notes ul", notes, each("li"));
+  refresh("#notes ul", notes, (list) => notes.forEach((note) => prose(element(list, "li"), note)));
   find("#notes").hidden = !notes.length;
   refresh("#steps ol", [state.steps, prompt?.suspects ?? []], showSteps);
   find("#steps").hidden = !state.steps.length || state.ending !== null;

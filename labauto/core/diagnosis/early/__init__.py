@@ -69,7 +69,8 @@ class EarlyChecks:
         if all(step.standard for step in so_far.steps) or not (scaled := calibrated(so_far)):
             return
         raised = [doubt for _, doubt in self._raised]
-        same = traces.unchanged(so_far, [name for name in new if name in by_hand])
+        made = [name for name in new if name in by_hand]
+        same = traces.unchanged(so_far, made[-1]) if made else None
         if same and same.facts["moved"]:
             yield same
         yield from traces.jumps(corrected(scaled), new)

@@ -61,21 +61,28 @@ def unsteady(experiment: Experiment, takes: Mapping[str, Complex], new: Collecti
             yield warning("doubt-unsteady", step=name, steps=[name], share=scatter[name] / _signal(experiment))
 
 
-def unchanged(experiment: Experiment, new: Collection[str]) -> Finding | None:
-    """A sweep that repeats the one before it to within the noise, although something was to be changed."""
-    for earlier, step in zip(experiment.steps, experiment.steps[1:], strict=False):
-        comparable = vna_ports(earlier.links) == vna_ports(step.links) and np.array_equal(earlier.valid, step.valid)
-        if step.name not in new or step.standard or not comparable:
-            continue
-        if {*map(frozenset, earlier.links)} == {*map(frozenset, step.links)}:
-            continue
-        moved, few = on_vna(earlier) != on_vna(step), len(experiment.frequency) <= 8
-        noise = np.array([np.median(experiment.noise_of(own)) if few else np.nan for own in (earlier, step)])
-        if groups_alike(np.array([values(earlier), values(step)]), noise, moved, 0.0):
-            return warning(
-                "doubt-unchanged", step=step.name, steps=[step.name, earlier.name], earlier=earlier.name, moved=moved
-            )
-    return None
+def unchanged(experiment: Experiment, made: str) -> Finding | None:
+    """Whether the sweeps since step `made` repeat as many before it within the noise, though hands were to act.
+
+    They are more than one where switches go through the same states for each connection by hand.
+    """
+    first = [step.name for step in experiment.steps].index(made)
+    since = experiment.steps[first:]
+    if since[0].standard or len(since) > first:
+        return None
+    pairs = list(zip(experiment.steps[first - len(since) : first], since, strict=True))
+    if all({*map(frozenset, a.links)} == {*map(frozenset, b.links)} for a, b in pairs):
+        return None
+    moved, few = any(on_vna(a) != on_vna(b) for a, b in pairs), len(experiment.frequency) <= 8
+    for a, b in pairs:
+        if vna_ports(a.links) != vna_ports(b.links) or not np.array_equal(a.valid, b.valid):
+            return None
+        noise = np.array([np.median(experiment.noise_of(own)) if few else np.nan for own in (a, b)])
+        if not groups_alike(np.array([values(a), values(b)]), noise, moved, 0.0):
+            return None
+    earlier, names = pairs[0][0].name, [step.name for step in since]
+    facts = {"steps": [*names, earlier]} | ({"again": names} if len(names) > 1 else {})
+    return warning("doubt-unchanged", step=made, earlier=earlier, moved=moved, **facts)
 
 
 def jumps(experiment: Experiment, new: Collection[str]) -> Iterator[Finding]:

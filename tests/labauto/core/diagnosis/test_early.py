@@ -42,7 +42,8 @@ def doubts(slips=None, *, raw=False, spoil=None, steps=STEPS, device=None, unche
         sweeps[step.name] = np.array([world.sweep(F, 0.0, 1e3, not raw)[:, ports][:, :, ports] for _ in range(2)])
         (spoil or {}).get(step.name, lambda _: None)(sweeps[step.name])
         if step.name not in unchecked:
-            found |= {step.name: doubt for doubt in checks.doubts(sweeps, sweeps)}
+            for doubt in checks.doubts(sweeps, sweeps):
+                found[step.name] = doubt
     return found
 
 
@@ -59,6 +60,27 @@ def test_a_sound_measurement_raises_no_doubt(keys):
 @pytest.mark.parametrize(("step", "moved"), [("s2", False), ("s5", True)])
 def test_a_step_in_which_nothing_was_changed(step, moved):
     assert first(doubts({step: []}, steps=STEPS[: int(step[1])]), "moved") == (step, "doubt-unchanged", moved)
+
+
+def test_where_switches_follow_each_connection_all_their_sweeps_are_compared():
+    wiring = {"vna.1": "A.com", "A.1": "dut.1", "A.2": "dut.2"}
+    steps = [
+        {"name": f"{load} {port}", "connect": {f"dut.{port}": "vna.1", f"dut.{3 - port}": "open", "dut.3": load}}
+        for load in ("match", "short")
+        for port in (1, 2)
+    ]
+    inputs = benches.steps(3, *steps, noise=1e-4, sweep=benches.SWEEP | {"points": 21})
+    bench = benches.switched({"A": {"throws": 2, "idle": "open"}}, wiring)
+    routing = route(inputs, bench)
+    world = build_world(inputs, bench, Simulation({"dut": benches.device(3)}))
+    frequency, sweeps = inputs.sequence.sweep.frequencies(), {}
+    checks = EarlyChecks(build_experiment(as_checked(routing.as_built, None), frequency))
+    world.connect("dut.3", "match")  # and it stays there
+    for step in routing.steps:
+        world.move("A", {step.throws()["A"]})
+        sweeps[step.name] = [world.sweep(frequency, 0.0, 1e3, True)]
+    (doubt,) = checks.doubts(sweeps, ["match 1", "short 1"])
+    assert (doubt.code, doubt.facts["again"]) == ("doubt-unchanged", ["short 1", "short 2"])
 
 
 def test_a_load_that_the_other_steps_show_to_be_unseen_is_no_doubt():
