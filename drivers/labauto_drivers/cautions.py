@@ -52,6 +52,9 @@ TEXTS: dict[str, str | Callable[[Mapping[str, Any]], str]] = {
     "vna-other-channels": (
         "The VNA has {channels} channels, and sweeps them all, each at its own power. Leave only channel 1."
     ),
+    "vna-ports-unknown": (
+        "The VNA does not say which ports its calibration covers. Check on its screen that it covers all that are used."
+    ),
     "vna-no-preset": "The VNA has no preset, so the option 'preset' does nothing.",
     "vna-source-unconfirmed": (
         "The VNA cannot confirm that its source goes off, so it may drive the device between sweeps."

@@ -282,13 +282,18 @@ def _reply_or_silence(link: Link, query: str, identity: str, seconds: float) -> 
     if seconds:
         link.write(query)
         if link.reply_begins(seconds):
-            return link.read_line()
+            return _text(link)
     link.write(*([] if seconds else [query]), "*IDN?")
-    if (reply := link.read_line()) == identity:
+    if (reply := _text(link)) == identity:
         return ""
     if link.read_line() != identity:
         raise link.fault("the reply is garbled")
     return reply
+
+
+def _text(link: Link) -> str:
+    """Some instruments put a list in a block even as text."""
+    return link.read_block().decode("latin-1") if link.block_follows() else link.read_line()
 
 
 def _events(link: Link, identity: str) -> int:

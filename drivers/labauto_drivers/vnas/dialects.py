@@ -67,6 +67,16 @@ class Channels:
 
 
 @dataclass(frozen=True)
+class ErrorTerms:
+    """An instrument that does not name its calibration's ports shows them by the error terms that it has."""
+
+    text: str
+    """Makes them come as text."""
+    directivity: str = "SENS1:CORR:COEF? ED,{0},{0}"
+    transmission: str = "SENS1:CORR:COEF? ET,{0},{1}"
+
+
+@dataclass(frozen=True)
 class Dialect:
     identity: str
     """Found in the reply to *IDN?."""
@@ -94,6 +104,7 @@ class Dialect:
     """Where the trigger sweeps every channel, so that others can only be reported."""
     calibration: Literal["cal set", "parameters", "trace"] | None = None
     """Where it tells what its calibration covers: see scpi_calibration.py."""
+    terms: ErrorTerms | None = None
     whole_range: tuple[str, ...] = ()
     """Queries for its lowest and highest frequency."""
     correction: str = "SENS1:CORR:STAT"
@@ -275,6 +286,7 @@ _SHOCKLINE = Dialect(
     resume=("SENS1:HOLD:FUNC CONT",),
     abort=(),
     channel_count="DISP:COUN?",
+    terms=ErrorTerms("FORM:DATA ASC", "SENS1:CORR:COEF? ED{0}", "SENS1:CORR:COEF? ET{0}{1}"),
     form="FORM:DATA REAL",
     axis="SENS1:FREQ:DATA?",
     plain=("TRIG:SOUR AUTO", "SENS1:SWE:CW OFF"),
@@ -317,6 +329,7 @@ _FIELDFOX = Dialect(
     axis="SENS1:FREQ:DATA?",
     correction="SENS1:CORR:USER",  # SENS:CORR? also counts the factory's correction
     whole_range=("SENS1:FREQ:STAR? MIN", "SENS1:FREQ:STOP? MAX"),
+    terms=ErrorTerms("FORM ASC,0"),
     averaging_switch=None,
     extras={"SENS1:CORR:EXT?": "port extensions"},
     impedance="SENS1:CORR:IMP?",
@@ -349,6 +362,7 @@ _SIGLENT = Dialect(
     order=None,
     axis="CALC1:DATA:XAXIS?",
     channels=Channels("INIT{}:CONT OFF", activate="DISP:CHAN{}:ACT"),
+    terms=ErrorTerms("FORM:DATA ASC"),
     whole_range=("SERVICE:SWEEP:FREQENCY:MINIMUM?", "SERVICE:SWEEP:FREQENCY:MAXIMUM?"),  # the instrument's spelling
     plain=("SENS1:SWE:TIME:AUTO ON", "ABOR"),
     by_hand=_ENA.by_hand,

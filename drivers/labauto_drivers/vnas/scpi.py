@@ -126,8 +126,8 @@ class ScpiAnalyser:
         required = (START, STOP, POINTS, *([AVERAGES] if self._averages or not dialect.averaging_switch else []))
         held = [dialect.held[0]] if talk.tells_held else []
         self._watched = [*held, *(f"{header}?" for header in required), *known, *alone]
-        self._set_correction(f"{dialect.correction}?" in known)
-        warnings = self._warnings([query for query in checks if query in known])
+        warnings = self._set_correction(f"{dialect.correction}?" in known)
+        warnings += self._warnings([query for query in checks if query in known])
         if settings.power is not None and f"{dialect.power[0]}?" not in known:
             warnings += self._choose_level(settings.power)
         if dialect.rf and not self._has_rf:
@@ -291,7 +291,7 @@ class ScpiAnalyser:
             talk.require(f"{self._dialect.averaging_switch} OFF")
         return not refused
 
-    def _set_correction(self, tells: bool) -> None:
+    def _set_correction(self, tells: bool) -> list[str]:
         header = self._dialect.correction
         if not self._raw and self.correction_was_on:
             self._talk.attempt([f"{header} ON"])
@@ -300,8 +300,7 @@ class ScpiAnalyser:
         if on and self._raw:
             self.correction_was_on = True
             self._talk.require(f"{header} OFF")
-        elif on:
-            self._calibration.prepare()
+        return self._calibration.prepare() if on and not self._raw else []
 
     def _axis_query(self) -> str:
         """Keysight's newer models address a measurement by its number, and need not have the channel's own query."""

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..cautions import caution
 from ..protocols import Coverage
 from .analyser import number
 from .dialects import POINTS, START, STOP, Dialect
@@ -47,11 +48,12 @@ class Calibration:
             preset = len(ends) != 2 or (start <= ends[0] and stop >= ends[1] and points == _PRESET_POINTS)
             self._chosen = not preset and kind != "SEG"
 
-    def prepare(self) -> None:
-        """With correction on. It may change the first trace."""
+    def prepare(self) -> list[str]:
+        """With correction on. It may change the first trace. Returns `caution`s."""
         if self._told is None:
             ask = {"cal set": self._cal_set, "parameters": self._parameters, "trace": self._traces}
-            self._told = ask.get(self._dialect.calibration or "", Coverage)()
+            self._told = ask.get(self._dialect.calibration or "", self._terms)()
+        return [caution("vna-ports-unknown")] if self._told.ports is None and self._dialect.ports > 1 else []
 
     def coverage(self, segment: Segment) -> Coverage:
         told = replace(self._told or Coverage(), interpolated=self._interpolated())
@@ -88,6 +90,21 @@ class Calibration:
         if kind in ("FOP", "OPTP"):  # a one-path calibration corrects its first port alone in full
             groups = [(port,) for port in _ports(ports)[: 1 if kind == "OPTP" else None]]
         return replace(_best(groups), band=(number(talk.link, start), number(talk.link, stop)))
+
+    def _terms(self) -> Coverage:
+        """One that it lacks is refused, or ideal. If it lacks them all, the query may be what it lacks."""
+        talk, dialect = self._talk, self._dialect
+        if not (terms := dialect.terms):
+            return Coverage()
+
+        def has(query: str) -> bool:
+            return not np.isin(talk.listed(query), (0, 1)).all()
+
+        talk.attempt([terms.text])
+        ports = tuple(port for port in range(1, dialect.ports + 1) if has(terms.directivity.format(port)))
+        joined = ports[:1] + tuple(port for port in ports[1:] if has(terms.transmission.format(port, ports[0])))
+        talk.attempt([dialect.form])
+        return _best([joined, *((port,) for port in ports)]) if ports else Coverage()
 
     def _traces(self) -> Coverage:
         """The ENA tells only for a trace, as `SOLT2,1,2,0,0`, so the first is made each reflection in turn."""

@@ -86,6 +86,14 @@ class Talk:
         known = self.answered(queries, certain=False)
         return self.ask_twice(known) if known else {}
 
+    def listed(self, query: str) -> NDArray[np.float64]:
+        """The numbers, in text, of a query that the instrument may refuse."""
+        line = self._line([query])
+        reply = twice(self.link, lambda: probe(self.link, line, self.identity, patient=self._joins, certain=False))
+        self.link.write("*CLS")
+        words = reply.replace(",", " ").split()
+        return numbers(self.link, words, len(words))
+
     def answered(self, queries: Iterable[str], *, certain: bool = True) -> list[str]:
         """Those of the queries that this instrument knows."""
         if self._joins:

@@ -55,6 +55,7 @@ class FieldFox(NumberedTracesVna):
         self.on("[SENSe#]:CORRection:USER[:STATe]?", self._user_correction)
         for end, name in (("STARt", "start"), ("STOP", "stop")):
             self.on(f"[SENSe#]:FREQuency:{end}?", partial(self._frequency, name=name))
+        self.on("[SENSe#]:CORRection:COEFficient[:DATA]?", self.error_term)
         self.on(POWER, self._set_power)
         self.on(f"{POWER}?", lambda _: self.show(self._power))
         self.on("SOURce#:POWer:ALC[:MODE]", lambda call: self._level(call.choice("HIGH", "LOW", "MANual")))

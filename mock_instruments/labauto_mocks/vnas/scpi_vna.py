@@ -43,6 +43,8 @@ class ScpiVna(Scpi):
     """Whether whole numbers come with a plus sign."""
     extrapolates = True
     """Otherwise correction goes off beyond the calibrated band."""
+    ideal_terms = False
+    """Whether an error term that it lacks is given as ideal. Otherwise the query is refused."""
     habits: tuple[str, ...] = ()
     """Lines that its last user may have sent, each whatever the others."""
 
@@ -98,7 +100,7 @@ class ScpiVna(Scpi):
         others = [
             Calibration(low, high, 801, ports),
             Calibration(2e9, 3e9, 401, ports),
-            Calibration(50e6, 500e6, 451, ports),
+            Calibration(max(low, 50e6), 500e6, 451, ports),
             Calibration(low, high, 201, ports[-1:]),
             Calibration(low, high, 201, ports, thru=False),
             Calibration(low, high, 201, ()),
@@ -291,6 +293,20 @@ class ScpiVna(Scpi):
         if (data := channel.read(self.free_running(channel))) is None:
             return np.full(channel.points, complex(self.unmeasured, self.unmeasured))
         return data[:, parameter[0] - 1, parameter[1] - 1]
+
+    def error_term(self, call: Call) -> bytes:
+        """Directivity or transmission tracking, named as `ED,1,1` or `ED1`, `ET,2,1` or `ET21`."""
+        found = re.fullmatch(r"E([DT]),?(\d),?(\d?)", ",".join(call.arguments).upper())
+        if not found:
+            raise ScpiError(-224)
+        channel, parameter = self.channel(call), (int(found[2]), int(found[3] or found[2]))
+        if channel.together(parameter):
+            term = (0.03 if found[1] == "D" else 0.9) * np.exp(-2j * np.pi * channel.frequency * 1.7e-9)
+        elif self.ideal_terms:
+            term = np.full(channel.points, complex(found[1] == "T"))
+        else:
+            raise ScpiError(-200, "No such error term")
+        return self.encode(term)
 
     def encode(self, values: NDArray[Any]) -> bytes:
         numbers = np.ascontiguousarray(values).view(float).ravel()

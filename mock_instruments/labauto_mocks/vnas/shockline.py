@@ -42,6 +42,7 @@ class ShockLine(NumberedTracesVna):
         ranges = Ranges(band, (2, 20_001), (10, 500e3), (-30, 15), (1, 1024))
         super().__init__(hardware, f"ANRITSU,{model},SIMULATED,V2025.4.3,V2.3.20", ranges, "No Error")
         self.lack("OUTPut#[:STATe]", POWER, AUTO_TIME)
+        self.on("[SENSe#]:CORRection:COEFficient[:DATA]?", self.error_term)
         self.on("ABORt", None)
         self.on("CALCulate#:PARameter:SELect?", lambda call: str(self.traces[call.suffixes[0]].selected))
         self.remember("DISPlay:COUNt", 1)

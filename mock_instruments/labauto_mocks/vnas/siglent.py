@@ -16,6 +16,7 @@ class Siglent(BusTriggered):
 
     bus = "MAN"
     signed = False
+    ideal_terms = True
     habits = (
         "SOUR2:POW 5;:INIT2:CONT 1;:DISP:CHAN2:ACT",
         "TRIG:SCOP ACT",
@@ -48,6 +49,7 @@ class Siglent(BusTriggered):
             "CALCulate#[:SELected]:DATA:SDATa?",
         ):
             self.on(pattern, None)
+        self.on("[SENSe#]:CORRection:COEFficient[:DATA]?", self.error_term)
         self.on("DISPlay:CHANnel#:ACTivate", self.activate)
         self.on("DISPlay:WINDow#:TRACe#[:STATe]", self._show)
         self.on("DISPlay:WINDow#:TRACe#[:STATe]?", lambda call: self.show(call.suffixes[1] in self._shown))

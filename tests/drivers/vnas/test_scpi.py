@@ -138,13 +138,21 @@ def test_correction_that_a_passing_sweep_switched_off_goes_on_again(rig):
     assert served.ready(vna)[1].corrected is True
 
 
-@pytest.mark.parametrize("model", TWO_PORTS)
+@pytest.mark.parametrize("model", [*TWO_PORTS, "anritsu-shockline", "siglent-sna"])
 @pytest.mark.parametrize(
     ("ports", "thru", "only"), [((2,), True, None), ((3, 4), True, None), ((1, 2), False, "reflection")]
 )
 def test_it_tells_which_ports_are_calibrated(rig, model, ports, thru, only):
     state, error = calibrated(rig, model, Calibration(*SWEPT, ports, thru), ports=4)
     assert error > 0.03 and (state.coverage.ports, state.coverage.only) == (ports, only)
+
+
+@pytest.mark.parametrize("model", ["keysight-fieldfox", "anritsu-shockline", "siglent-sna"])
+def test_ports_that_it_cannot_name_show_in_its_error_terms_or_get_a_warning(rig, model):
+    assert calibrated(rig, model, Calibration(*SWEPT, (2,)))[0].coverage.ports == (2,)
+    served = rig(model)
+    served.device.on("[SENSe#]:CORRection:COEFficient[:DATA]?", None)
+    assert [said.code for said in served.ready()[1].warnings] == ["vna-ports-unknown"]
 
 
 def test_a_port_that_is_not_there_and_is_ignored_in_silence_is_not_called_calibrated(rig):
