@@ -97,7 +97,10 @@ class Hp8753:
             talk.send_block("FORM1;INPULEAS", bytes.fromhex(found["learn string"]))
             talk.do(*["SOUP0"] * switches, extra=float(found["seconds"]))
         if corrected and not talk.flag("CORR"):
+            # Looking for a corrected parameter chooses it, and the user's may be one that the calibration lacks.
+            chosen = [name for name in self._parameters().values() if talk.flag(name)]
             self.correct_again()
+            talk.do(*chosen)
         talk.do("FORM4", *["SOUP1"] * (rf and found.get("rf") == "1"))
 
     def prepare(self, settings: SweepSettings) -> list[str]:
