@@ -73,6 +73,7 @@ SimulatedParts = Annotated[list[str] | None, option("NAME=FILE", "What an `unkno
 SimulatedVna = Annotated[str | None, option("MODEL", "The VNA to simulate.")]
 Seed = Annotated[int, typer.Option(metavar="N", min=0, help="The seed of the simulated noise and errors.")]
 Realtime = Annotated[bool, flag("--realtime", "Simulated sweeps take as long as real ones.")]
+Used = Annotated[bool, flag("--used", "Simulated instruments start as somebody else left them.")]
 Ui = Annotated[bool, flag("--ui", "Follow the run, and answer its prompts, in a browser.")]
 
 

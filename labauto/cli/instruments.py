@@ -11,7 +11,7 @@ import typer
 
 import labauto
 
-from .app import Realtime, Seed, SimulatedParts, SimulatedVna, app, option
+from .app import Realtime, Seed, SimulatedParts, SimulatedVna, Used, app, option
 from .output import say, warn
 
 if TYPE_CHECKING:
@@ -90,6 +90,7 @@ def simulate(
     vna: SimulatedVna = None,
     seed: Seed = 0,
     realtime: Realtime = False,
+    used: Used = False,
     port: Annotated[
         int, typer.Option(metavar="N", min=0, max=65535, help="The VNA's TCP port on loopback. Default: any free one.")
     ] = 0,
@@ -101,7 +102,7 @@ def simulate(
     if write_bench:
         check_target(write_bench)
     parts = part_files(simulate_part)
-    standing = stand(device, sequence, bench, parts=parts, vna=vna, seed=seed, realtime=realtime, port=port)
+    standing = stand(device, sequence, bench, parts=parts, vna=vna, seed=seed, realtime=realtime, used=used, port=port)
     with contextlib.suppress(KeyboardInterrupt), standing as (served, warnings):
         warn(warnings)
         if write_bench:

@@ -11,7 +11,21 @@ import typer
 
 import labauto
 
-from .app import Band, Method, Out, Realtime, Seed, SequenceFile, SimulatedParts, SimulatedVna, Ui, app, flag, option
+from .app import (
+    Band,
+    Method,
+    Out,
+    Realtime,
+    Seed,
+    SequenceFile,
+    SimulatedParts,
+    SimulatedVna,
+    Ui,
+    Used,
+    app,
+    flag,
+    option,
+)
 from .instruments import part_files
 from .output import labelled, say, show_result, show_verdict, warn, warn_of
 
@@ -81,6 +95,7 @@ def run(
     vna: SimulatedVna = None,
     seed: Seed = 0,
     realtime: Realtime = False,
+    used: Used = False,
     recorded: Annotated[Path | None, option("DIR", "Take the sweeps from this earlier run, with no bench.")] = None,
     method: Method = "auto",
     passes: Annotated[int | None, option("N", "Measure and estimate N times.")] = None,
@@ -105,6 +120,7 @@ def run(
             vna=vna,
             seed=seed,
             realtime=realtime,
+            used=used,
             recorded=recorded,
             method=method,
             passes=passes,

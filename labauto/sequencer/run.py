@@ -56,6 +56,7 @@ def run(
     vna: str | None = None,
     seed: int = 0,
     realtime: bool = False,
+    used: bool = False,
     recorded: StrPath | None = None,
     method: str = "auto",
     passes: int | None = None,
@@ -80,7 +81,7 @@ def run(
 
     Raises `InputError` if the input is refused or the estimate fails, and `Stopped` if `resume` can continue.
     """
-    _check_choice(bench, simulate, recorded, bool(simulate_parts or vna or seed or realtime))
+    _check_choice(bench, simulate, recorded, bool(simulate_parts or vna or seed or realtime or used))
     check_method(method)
     check_whole("passes", passes, 1)
     check_whole("retries", retries, 0)
@@ -101,7 +102,7 @@ def run(
         elif simulate is not None:
             given = None if bench is None else load_bench(bench)
             inputs, loaded, simulation = prepare(
-                inputs, simulate, parts=simulate_parts, bench=given, vna=vna, seed=seed, realtime=realtime
+                inputs, simulate, parts=simulate_parts, bench=given, vna=vna, seed=seed, realtime=realtime, used=used
             )
         else:
             assert bench is not None
@@ -138,7 +139,7 @@ def _check_choice(bench: object, simulate: object, recorded: object, simulation_
     if recorded is not None and not (bench is None and simulate is None):
         raise InputError("--recorded stands in for the bench. Leave out --bench and --simulate.")
     if simulate is None and simulation_options:
-        raise InputError("--vna, --seed, --realtime and --simulate-part describe a simulation. Add --simulate.")
+        raise InputError("--vna, --seed, --realtime, --used and --simulate-part describe a simulation. Add --simulate.")
 
 
 def acquire(series: Series, job: Job, lender: Setup | None, operator: Operator | None) -> None:

@@ -10,6 +10,7 @@ from labauto.bench.loading import load_bench
 from labauto.bench.simulation.serving import prepare, serve
 from labauto.files.grids import as_network
 from labauto.inputs import load_inputs
+from labauto.session.store.reader import Session
 from labauto_drivers.switches import SWITCHES
 from labauto_drivers.vnas import VNAS
 from labauto_mocks.faults import FaultPlan
@@ -29,6 +30,7 @@ SEQUENCE = labauto.Sequence(
     noise=NOISE,
     steps=[{"name": load, "connect": {"dut.1": "vna.1", "dut.2": load}} for load in ("open", "short", "match")],
 )
+SPOILING = {"calibration-beyond-band", "calibration-lacks-ports", "vna-correction-off", "vna-delay", "vna-processing"}
 UNITS = ["scpi", "11713", "34980a", "s46", "2700", "spdt-http", "sp8t-password-telnet", "solid-http", "numato", "lcus"]
 UNITS += ["template-arduino", "template-scpi"]
 
@@ -114,3 +116,27 @@ def test_a_fault_on_first_connecting_does_not_hide_what_the_calibration_covers(t
 @pytest.mark.parametrize("model", VNAS)
 def test_through_each_vna(model, tmp_path):
     assert_right(labauto.run(SEQUENCE, simulate=DEVICE, vna=model, out=tmp_path))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", VNAS)
+def test_through_each_used_vna_the_matrix_is_right_or_not_called_sound(model, tmp_path):
+    result = labauto.run(SEQUENCE, simulate=DEVICE, vna=model, used=True, seed=1, out=tmp_path)
+    if not [finding for finding in result.findings if finding.code in SPOILING]:
+        assert_right(result)
+
+
+def test_a_used_bench_follows_its_seed_and_is_on_record(tmp_path):
+    def setup(**state):
+        with serve(*prepare(load_inputs(SEQUENCE, sweeps=False), DEVICE, **state)) as served:
+            return served.vna.device.setup(), dict(served.world.hardware.closed)
+
+    assert setup(used=True, seed=1) == setup(used=True, seed=1)
+    assert all(
+        one != other
+        for state in ({"seed": 1}, {"used": True})
+        for one, other in zip(setup(used=True, seed=1), setup(**state), strict=True)
+    )
+    labauto.run(SEQUENCE, simulate=DEVICE, used=True, seed=1, out=tmp_path)
+    with Session(tmp_path) as session:
+        assert session.document("simulation")["content"]["used"]

@@ -34,6 +34,7 @@ def stand(
     vna: str | None,
     seed: int,
     realtime: bool,
+    used: bool,
     port: int,
 ) -> Iterator[tuple[Served, tuple[Finding, ...]]]:
     """The served bench, switched to the first step, and any warnings."""
@@ -42,7 +43,7 @@ def stand(
     inputs = load_inputs(sequence, sweeps=False) if sequence else _plain_inputs(device, vna)
     given = load_bench(bench) if bench else None
     inputs, loaded, simulation = prepare(
-        inputs, device, parts=parts, bench=given, vna=vna, seed=seed, realtime=realtime
+        inputs, device, parts=parts, bench=given, vna=vna, seed=seed, realtime=realtime, used=used
     )
     routing = route(inputs, loaded)
     assert inputs.sequence.sweep is not None

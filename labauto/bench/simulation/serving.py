@@ -1,7 +1,7 @@
 """A bench of simulated instruments on loopback, around a device whose S-matrix is given."""
 
 from collections.abc import Iterator, Mapping, Set
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -46,9 +46,10 @@ class Simulation:
     seed: int = 0
     realtime: bool = False
     automatic: bool = False  # the bench was built for the sequence, and takes any band
+    used: bool = False  # the instruments start as somebody else left them, in a state that follows the seed
 
     def settings(self) -> dict[str, Any]:
-        return {"seed": self.seed, "realtime": self.realtime, "automatic": self.automatic}
+        return {"seed": self.seed, "realtime": self.realtime, "automatic": self.automatic, "used": self.used}
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,7 @@ class Served:
     bench: Bench  # with the addresses at which it is served
     operator: SimulatedOperator
     world: SimulatedWorld
+    vna: Server
 
 
 def prepare(
@@ -67,6 +69,7 @@ def prepare(
     vna: str | None = None,
     seed: int = 0,
     realtime: bool = False,
+    used: bool = False,
 ) -> tuple[Inputs, BenchInputs, Simulation]:
     """The sequence with a sweep, the bench (built for it if none is given), and what else `serve` needs."""
     if not isinstance(seed, int | np.integer) or seed < 0:
@@ -84,7 +87,7 @@ def prepare(
             "Choose another --vna, or a sequence for fewer ports (see `labauto plan`)."
         )
     inputs, truth = settle_truth(inputs, device, parts or {}, bench.networks if bench else {}, seed)
-    simulation = Simulation(truth, int(seed), realtime, automatic=bench is None)
+    simulation = Simulation(truth, int(seed), realtime, automatic=bench is None, used=used)
     return inputs, bench or BenchInputs(automatic_bench(inputs, model)), simulation
 
 
@@ -106,17 +109,26 @@ def serve(
         model, realtime, wide = entries.vna.model, simulation.realtime, simulation.automatic
         asked = inputs.sequence.sweep.frequencies() if inputs.sequence.sweep else None
         grid = None if asked is None else (float(asked[0]), float(asked[-1]), len(asked))
+        used = simulation.seed if simulation.used else None
         vna = serve_vna(
-            model, world, ports=world.ports, realtime=realtime, faults=faults, port=port, wide=wide, calibrated_for=grid
+            model,
+            world,
+            ports=world.ports,
+            realtime=realtime,
+            faults=faults,
+            port=port,
+            wide=wide,
+            calibrated_for=grid,
+            used=used,
         )
         stack.callback(vna.close)
         switches = {}
         for name, unit in entries.switches.items():
             coefficients = librecal_coefficients() if unit.model == LIBRECAL else None
-            switch = stack.enter_context(closing(serve_switch(unit, world, faults=faults, coefficients=coefficients)))
+            switch = stack.enter_context(serve_switch(unit, world, faults=faults, coefficients=coefficients, used=used))
             switches[name] = unit.model_copy(update=reached_at(unit.address, switch))
         live = {"vna": entries.vna.model_copy(update=reached_at(entries.vna.address, vna)), "switches": switches}
-        yield Served(entries.model_copy(update=live), SimulatedOperator(world, inputs.sequence.dut.names), world)
+        yield Served(entries.model_copy(update=live), SimulatedOperator(world, inputs.sequence.dut.names), world, vna)
 
 
 def _reached_at(
