@@ -1,10 +1,11 @@
 """Kill runs at random moments, inject instrument faults, and check that nothing is lost and nothing is wrong.
 
-python benchmarks/campaign.py [KILLS [FAULTS [SEED]]]
+python benchmarks/campaign.py [KILLS [FAULTS [SEED [MODEL...]]]]
 
 The simulated instruments live in this process, so they keep whatever state a killed run leaves them in. Each run is
-a process of its own, killed outright and resumed until it finishes. The faults follow the seed; what a kill hits
-also depends on the clock. The exit status is 1 if any check fails.
+a process of its own, killed outright and resumed until it finishes. Half the runs find their instruments used,
+and half of those with a GPIB model go through a Prologix adapter. The faults follow the seed; what a kill hits also
+depends on the clock. The exit status is 1 if any check fails.
 """
 
 import contextlib
@@ -17,7 +18,7 @@ import sys
 import tempfile
 import time
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -42,7 +43,9 @@ REPEATS, DRIFT_STEP, DRIFT_CHECKS = 2, "open-open", 4
 LIMIT = 4.5  # in rms errors; noise alone passes it once in 600 million values
 FAULT_RATE = 0.006  # for each message
 RETRIES = 3  # few, so that they sometimes run out, and no back-off lasts long
-STOPPED = 3
+STOPPED, CHANGED = 3, 4
+ON_GPIB = ("keysight-pna", "keysight-ena", "rs-znb", "hp-8753")
+ADAPTERS = {"Prologix on Ethernet": "PRLGX-TCPIP::adapter.invalid", "Prologix on USB": "PRLGX-ASRL::COM3"}
 
 SEQUENCE = {
     "dut": {"ports": 3, "reciprocal": True},
@@ -57,7 +60,10 @@ SEQUENCE = {
 
 @dataclass
 class Tally:
-    runs: int = 0
+    models: Counter = field(default_factory=Counter)  # these three count runs
+    links: Counter = field(default_factory=Counter)
+    states: Counter = field(default_factory=Counter)
+    compared: int = 0  # runs after which the VNA's settings could be compared with those before
     stops: int = 0
     sweeps: int = 0
     kills: Counter = field(default_factory=Counter)  # by how far the run was
@@ -68,6 +74,10 @@ class Tally:
 
 
 FAILURES = ("lost", "doubled", "misattributed or corrupt", "results beyond their uncertainty", "runs that failed")
+FAILURES += ("VNAs not left as found",)
+# What a used VNA does to the numbers, and labauto can only report.
+EXCUSES = {"calibration-beyond-band", "calibration-lacks-ports", "calibration-interpolated", "calibration-partial"}
+EXCUSES |= {"vna-correction-off", "vna-processing", "vna-delay", "vna-impedance"}
 
 
 def attempt(folder, bench, acknowledged):
@@ -87,6 +97,8 @@ def attempt(folder, bench, acknowledged):
     except labauto.Stopped:
         sys.exit(STOPPED)
     except labauto.InputError as error:
+        if "--accept-changes" in str(error):
+            sys.exit(CHANGED)
         if "Gave up after" not in str(error):  # before the first sweep, spent retries are a refusal
             raise
         sys.exit(STOPPED)
@@ -128,7 +140,7 @@ def corrected(inputs, file):
     return g, NOISE * np.sqrt(1 + gains.sum(axis=0) / len(inputs.sequence.calibration[0].file))
 
 
-def check(folder, truth, tally):
+def check(folder, truth, used, tally):
     rows = stored_sweeps(folder)
     slots = Counter(row[:3] for row in rows if row[0] != "calibration")
     wanted = {("step", name, take + 1) for name in STEPS for take in range(REPEATS)}
@@ -140,27 +152,49 @@ def check(folder, truth, tally):
 
     with Session(folder) as session:
         inputs = assemble(session, 1).inputs
+    wrong = Counter()
     files = [(step.name, file) for step in inputs.sequence.steps for file in step.file]
     for name, file in files + [(DRIFT_STEP, file) for file in inputs.sequence.drift.files]:
         reflection, noise = corrected(inputs, file)
         error = np.abs(reflection - seen_through(truth, STEPS[name])) / noise
-        tally.failures["misattributed or corrupt"] += int(not error.max() < LIMIT)
+        wrong["misattributed or corrupt"] += int(not error.max() < LIMIT)
 
     result = labauto.read_result(folder)
     flips = (np.outer(signs, signs) for signs in itertools.product([1], [1, -1], [1, -1]))
     error = min((np.abs(result.dut.s * flip - truth) for flip in flips), key=np.sum) / result.uncertainty
-    tally.failures["results beyond their uncertainty"] += int(not error.max() < LIMIT)
+    wrong["results beyond their uncertainty"] += int(not error.max() < LIMIT)
+    if used and wrong.total() and EXCUSES & {finding.code for finding in result.findings}:
+        tally.states["used, off and said so"] += 1
+        return
+    tally.states["used" if used else "just switched on"] += 1
+    tally.failures.update(wrong)
     tally.errors += list(error[:, *np.triu_indices(3)].ravel())
 
 
-def one_run(context, folder, model, plan, patience, rng, tally):
+def behind_adapter(bench, adapter):
+    """The VNA and the switch matrix on one GPIB bus."""
+    data = bench.to_data()
+    for gpib, unit in enumerate((data["vna"], *data["switches"].values()), 16):
+        unit["address"] = f"{adapter}::{gpib}::INSTR"
+    return labauto.Bench.from_data(data, bench.origin)
+
+
+def settings_of(vna):
+    return {name: value for name, value in vna.device.setup().items() if name != "rf"}
+
+
+def one_run(context, folder, model, used, link, plan, patience, rng, tally):
     """`patience()` gives how long the next attempt may live, or None. Returns how long the last one took."""
     failures_before = tally.failures.total()
     folder.mkdir()
     truth = random_device(np.random.default_rng(rng.getrandbits(32)))
     inputs = load_inputs(labauto.Sequence.model_validate(SEQUENCE), sweeps=False)
-    simulated = prepare(inputs, as_network(FREQUENCY, truth), vna=model, seed=rng.getrandbits(32))
-    with serve(*simulated, faults=plan) as served:
+    seed = rng.getrandbits(32)
+    inputs, loaded, simulation = prepare(inputs, as_network(FREQUENCY, truth), vna=model, seed=seed, used=used)
+    if link in ADAPTERS:
+        loaded = replace(loaded, bench=behind_adapter(loaded.bench, ADAPTERS[link]))
+    with serve(inputs, loaded, simulation, faults=plan) as served:
+        found, on_record = settings_of(served.vna), True
         bench = served.bench.to_data()
         for unit in (bench["vna"], *bench["switches"].values()):
             unit.update(timeout=0.1 if plan.rate else 5, backend="@py" if "::" in unit["address"] else None)
@@ -178,22 +212,32 @@ def one_run(context, folder, model, plan, patience, rng, tally):
             )
             tally.failures["lost"] += max(0, acknowledged.value - sum(row[0] != "drift" for row in rows))
             earlier, acknowledged.value = rows, 0
-            if process.exitcode in (0, 1):
+            if process.exitcode in (0, 1, CHANGED):
                 break
+            on_record &= (folder / "session.sqlite").exists()  # or the settings found died with the process
             if process.exitcode == STOPPED:
                 tally.stops += 1
             else:
                 note_kill(folder, rows, tally)
-    tally.runs += 1
+        if on_record and not process.exitcode and not plan.counts["restart"]:
+            tally.compared += 1
+            if changed := {name for name, value in settings_of(served.vna).items() if value != found.get(name)}:
+                tally.failures["VNAs not left as found"] += 1
+                print(f"Not put back: {', '.join(sorted(changed))}", file=sys.stderr)
+    tally.models[model] += 1
+    tally.links[link] += 1
     tally.faults += plan.counts
-    if process.exitcode:
+    if process.exitcode == CHANGED and used and plan.counts["restart"]:  # which took the user's calibration away
+        tally.states["used, and refused once a restart had changed it"] += 1
+    elif process.exitcode:
         tally.failures["runs that failed"] += 1
     else:
-        check(folder, truth, tally)
+        check(folder, truth, used, tally)
     if tally.failures.total() > failures_before:
         kept = shutil.copytree(folder, tempfile.mkdtemp(prefix="campaign-"), dirs_exist_ok=True)
         np.save(Path(kept) / "truth.npy", truth)
-        print(f"A check failed with the {model}. Its run is kept in {kept}", file=sys.stderr)
+        which = f"{'used ' * used}{model} (seed {seed}, {link}, faults {dict(plan.counts)})"
+        print(f"A check failed with the {which}. Its run is kept in {kept}", file=sys.stderr)
     return took
 
 
@@ -205,14 +249,16 @@ def note_kill(folder, rows, tally):
 
 
 def campaign(kills, faults, seed=0, models=tuple(MODELS)):
-    """Runs take turns: kills alone, faults alone, then both."""
+    """Each model in turn has three runs: kills alone, faults alone, then both."""
     forks = "forkserver" in multiprocessing.get_all_start_methods()
     context = multiprocessing.get_context("forkserver" if forks else "spawn")
     if forks:  # so that kills fall in the run, not in Python's imports
         context.set_forkserver_preload(["labauto.sequencer.run", "labauto.sequencer.resume", "pyvisa_py"])
     rng, tally = random.Random(seed), Tally()
     with tempfile.TemporaryDirectory() as scratch:
-        usual = one_run(context, Path(scratch) / "clean", models[0], FaultPlan(), lambda: None, rng, tally)
+        usual = one_run(
+            context, Path(scratch) / "clean", models[0], False, "direct", FaultPlan(), lambda: None, rng, tally
+        )
         for number in itertools.count():
             kills_left, faults_left = kills - tally.kills.total(), faults - tally.faults.total()
             if not (kills_left or faults_left):
@@ -225,19 +271,24 @@ def campaign(kills, faults, seed=0, models=tuple(MODELS)):
             def patience(longest=longest, last_kill=last_kill):
                 return rng.uniform(0, longest) if tally.kills.total() < last_kill else None
 
-            model = models[number // 3 % len(models)]
-            one_run(context, Path(scratch) / str(number), model, plan, patience, rng, tally)
+            rounds, index = divmod(number // 3, len(models))
+            model, used = models[index], (rounds + index) % 2 == 0
+            link = rng.choice(["direct", "direct", *ADAPTERS]) if model in ON_GPIB else "direct"
+            one_run(context, Path(scratch) / str(number), model, used, link, plan, patience, rng, tally)
 
 
-def main(kills=200, faults=1000, seed=0):
+def main(kills=200, faults=1000, seed=0, *models):
     started = time.monotonic()
-    tally = campaign(kills, faults, seed)
+    tally = campaign(int(kills), int(faults), int(seed), models or tuple(MODELS))
     errors = np.array(tally.errors)
 
     def listed(counts):
         return ", ".join(f"{count} {name}" for name, count in counts.items())
 
-    print(f"{tally.runs} runs, {tally.sweeps} sweeps, {time.monotonic() - started:.0f} s")
+    print(f"{tally.models.total()} runs, {tally.sweeps} sweeps, {time.monotonic() - started:.0f} s")
+    print(f"Models: {listed(tally.models)}")
+    print(f"Links: {listed(tally.links)}")
+    print(f"Instruments: {listed(tally.states)}; settings compared after {tally.compared} runs")
     print(f"{tally.kills.total()} kills: {listed(tally.kills)}; {tally.cut_commits} cut a commit")
     print(f"{tally.faults.total()} faults: {listed(tally.faults)}; retries ran out {tally.stops} times")
     print(f"Failures: {listed(tally.failures)}")
@@ -249,4 +300,4 @@ def main(kills=200, faults=1000, seed=0):
 
 
 if __name__ == "__main__":
-    sys.exit(main(*map(int, sys.argv[1:])))
+    sys.exit(main(*sys.argv[1:]))
