@@ -27,6 +27,8 @@ _NAMES = {
     "labauto.planner.check.checking": ["check", "Check"],
     "labauto.sequencer.run": ["run"],
     "labauto.sequencer.characterise": ["characterise"],
+    "labauto.selftesting.api": ["selftest"],
+    "labauto.selftesting.outcome": ["SelfTest"],
     "labauto.sequencer.resume": ["resume"],
     "labauto.session.replay.replaying": ["replay"],
     "labauto.session.replay.exporting": ["export"],
@@ -72,6 +74,8 @@ if TYPE_CHECKING:
     from .planner.plan.planning import plan as plan
     from .report import write_report as write_report
     from .result import Result as Result
+    from .selftesting.api import selftest as selftest
+    from .selftesting.outcome import SelfTest as SelfTest
     from .sequencer.characterise import characterise as characterise
     from .sequencer.hooks import Moment as Moment
     from .sequencer.monitor import Progress as Progress

@@ -13,7 +13,8 @@ Parameter = tuple[int, int]
 Trace = Callable[[Literal["sent", "received"], str], None]
 """Hears each exchange as one short line; bulk data is summarised."""
 
-Tap = Callable[[Any, Literal["sent", "received", "nonce", "lost"], bytes], None]
+TapEvent = Literal["sent", "received", "nonce", "lost", "flushed"]
+Tap = Callable[[Any, TapEvent, bytes], None]
 """Hears every byte on a link, which is its first argument. A secret is among them, so it is for no log."""
 
 

@@ -4,7 +4,18 @@ import io
 import sys
 import warnings
 
-from . import characterising, combining, demos, estimating, instruments, measuring, networks, planning, running  # noqa: F401
+from . import (  # noqa: F401
+    characterising,
+    combining,
+    demos,
+    estimating,
+    instruments,
+    measuring,
+    networks,
+    planning,
+    running,
+    selftesting,
+)
 from .app import app
 from .output import warn_of
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import Literal, TypeVar
 
 from ..errors import Fault, Unsupported
-from ..protocols import Connection
+from ..protocols import Connection, TapEvent
 
 T = TypeVar("T")
 
@@ -236,7 +236,7 @@ class Link(ABC):
                 if self._peek() == end:
                     del self._buffer[:1]
 
-    def _tapped(self, event: Literal["sent", "received", "nonce", "lost"], data: bytes) -> bytes:
+    def _tapped(self, event: TapEvent, data: bytes) -> bytes:
         if self._tap and data:
             self._tap(self, event, data)
         return data

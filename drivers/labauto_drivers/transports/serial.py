@@ -34,6 +34,7 @@ class SerialLink(Link):
             self._socket = getattr(self._port, "_socket", None)
         if self._socket:
             self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._tapped("flushed", b"input")  # by pyserial, on opening
 
     def _transmit(self, data: bytes) -> None:
         self._port.write(data)
