@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Mapping, Sequence
+from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 from labauto_sequences.limits import MAX_PORTS
@@ -69,6 +70,13 @@ def duration(seconds: float) -> str:
     if minutes >= 60:
         return f"{minutes // 60} h {minutes % 60} min"
     return f"{minutes} min {rest} s" if minutes else f"{rest} s"
+
+
+def timestamp(time: float, timespec: str = "seconds") -> str:
+    try:
+        return datetime.fromtimestamp(time, UTC).isoformat(timespec=timespec).replace("+00:00", "Z")
+    except (ValueError, OverflowError, OSError):
+        return "unknown time"
 
 
 def listing(items: Sequence[str], most: int = 6, joint: str = "and") -> str:

@@ -43,6 +43,12 @@ def dead_throw_advice(steps: Sequence[str], command: str | None, *, running: boo
     return fill(template, {"steps": steps, "command": command, "running": running})
 
 
+def outage(cause: str | None) -> str:
+    if cause is None:
+        return "The instruments answer again, and the run goes on."
+    return f"The run is held up, and keeps trying: {cause}"
+
+
 def ending(verdict: str, notes: Sequence[str]) -> str:
     return "\n".join([f"The run is finished. Its verdict: {VERDICTS[verdict]}.", *notes])
 

@@ -54,6 +54,7 @@ def open_instruments(
         instruments = Instruments(
             bench, job.inputs.sequence, retries, series.recorder, series.monitor.warn, locks, recorded
         )
+        instruments.outage = series.outage
         stack.callback(instruments.close)
         stack.push(lambda _kind, error, _traceback: instruments.give_back(error))
         with series.leaving_safe(instruments):

@@ -92,6 +92,7 @@ class Instruments:
         self._rf_on = False
         self._lost = False  # the VNA could not be reached to switch RF off
         self._placed: RoutedStep | None = None
+        self.outage: Callable[[Fault | None], None] = lambda _: None  # hears of one that lasts, and of its end
         self._moving = False  # the latest try failed while relays moved
 
     def connect(self, expected: Setup | None) -> Setup:
@@ -196,7 +197,7 @@ class Instruments:
         failures = 0
         while True:
             try:
-                return attempt()
+                result = attempt()
             except Fault as fault:
                 failures += 1
                 if failures > (retries := allowed(fault)):
@@ -204,7 +205,13 @@ class Instruments:
                 facts = {"during": what, "cause": str(fault).rstrip("."), "retry": failures, "retries": retries}
                 self._recorder.event("fault", message(retried := warning("fault-retried", **facts)))
                 self._warn(retried)
+                if failures == _FEW_RETRIES + 1:
+                    self.outage(fault)
                 time.sleep(back_off(failures))
+            else:
+                if failures > _FEW_RETRIES:
+                    self.outage(None)
+                return result
 
     def _open(self) -> Setup:
         """Connect anew, so that no late reply is left, and configure with RF off."""

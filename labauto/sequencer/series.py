@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Collection, Iterable, Iterator
 from pathlib import Path
 
-from labauto_drivers.errors import InstrumentError
+from labauto_drivers.errors import Fault, InstrumentError
 from labauto_drivers.protocols import Operator
 from labauto_sequences import InputError
 from labauto_sequences.sequence import repeats
@@ -16,7 +16,7 @@ from ..core.arrays import Real
 from ..files.shell import command
 from ..findings import Finding, warning
 from ..messages import message, sentences, warned
-from ..messages.series import dead_throw_advice, ending
+from ..messages.series import dead_throw_advice, ending, outage
 from ..report import save_result
 from ..result import Result, with_findings
 from ..session.replay.assembly import calibration
@@ -33,7 +33,7 @@ from .hooks import HookFailed, Hooks
 from .instruments import DeadThrows, Spent, back_off
 from .leaving_out import can_spare, on_dead_throws
 from .monitor import Monitor, Progress
-from .notices import NoticeEvent, notice
+from .notices import Notices
 from .notifier import Notifier
 from .running_trend import RunningTrend
 from .stopping import Interrupted, Signals, Stopped
@@ -62,7 +62,7 @@ class Series:
         self._unsafe: list[Finding] = []
         self._failed: list[int] = []
         self._said: set[str] = set()  # warnings that need not be said again for the next pass
-        self._notifier = notifier
+        self._notices = Notices(notifier, header, recorder, self.monitor.warn)
         self._job: Job | None = None
         self._missed_in_a_row = 0
         self._trend = RunningTrend(self.folder, self.monitor.warn)
@@ -72,7 +72,7 @@ class Series:
         """Whatever ends the run early is logged, and leaves with the way to go on."""
         with self._signals, kept_awake():
             try:
-                self._tell_of_notifier()
+                self._notices.warn_of_failures()
                 yield
             except BaseException as error:
                 self._signals.held = True
@@ -80,10 +80,8 @@ class Series:
                     raise
                 raise explained from explained.__cause__
             finally:
-                if self._notifier:
-                    self._signals.held = True  # the run is over, whatever comes now
-                    self._notifier.finish()
-                    self._tell_of_notifier()
+                self._signals.held = True  # the run is over, whatever comes now
+                self._notices.finish()
 
     @contextlib.contextmanager
     def leaving_safe(self, source: Source) -> Iterator[None]:
@@ -106,6 +104,11 @@ class Series:
         """For a bench that could not even be approached."""
         self._unsafe = [warning("bench-not-reached", cause=cause)]
         self._log("unsafe", message(self._unsafe[0]))
+
+    def outage(self, fault: Fault | None) -> None:
+        """Hears of a fault that the first retries did not clear, and with None that a later one did."""
+        if not self._missed_in_a_row:  # or it is known, and is over only once a whole pass is measured
+            self._notices.send("lost" if fault else "recovered", outage(str(fault) if fault else None), None)
 
     def measure(self, job: Job, frequency: Real, source: Source, operator: Operator | None) -> None:
         """Everything that the record lacks, with the estimates of all passes but the last."""
@@ -173,7 +176,7 @@ class Series:
             save_result(result, self.folder)
         self._conclude(number, result, own)
         self._end("Finished.", good=True)
-        self._notify("finished", ending(result.verdict, sentences(notes)), result=result)
+        self._notices.send("finished", ending(result.verdict, sentences(notes)), self._unsafe, result=result)
         return result
 
     def _check_calibration(self, job: Job) -> None:
@@ -232,7 +235,7 @@ class Series:
         if self._missed_in_a_row:
             recovered = warning("series-recovered", number=number, missed=self._missed_in_a_row)
             self._missed_in_a_row, self._unsafe = 0, []
-            self._notify("recovered", message(recovered))
+            self._notices.send("recovered", message(recovered), None)
             self.monitor.warn(recovered)
         return True
 
@@ -242,7 +245,7 @@ class Series:
         self._park(source)
         if self._missed_in_a_row == 1:
             text = [message(missed), *sentences(self._unsafe), *self._offer(fault, running=True)]
-            self._notify("lost", "\n".join(text))
+            self._notices.send("lost", "\n".join(text), self._unsafe)
         self._conclude(number, None, ())
 
     def _estimate(self, number: int) -> Result:
@@ -273,19 +276,11 @@ class Series:
         sample = self._trend.add(number, result, failure)
         if result:
             self.recorder.estimated(result.method, warnings, sample)
-        self._tell_of_notifier()
+        self._notices.warn_of_failures()
 
     def _end(self, text: str, *, good: bool) -> None:
         self._trend.end(text, good=good)
         self.monitor.finish(text)
-
-    def _notify(self, event: NoticeEvent, text: str, resume: str | None = None, result: Result | None = None) -> None:
-        if self._notifier:
-            self._notifier.send(notice(event, text, self.header, self.recorder, self._unsafe, resume, result))
-
-    def _tell_of_notifier(self) -> None:
-        for finding in self._notifier.findings() if self._notifier else ():
-            self.monitor.warn(finding)
 
     def _park(self, source: Source) -> None:
         """Between passes."""
@@ -312,7 +307,7 @@ class Series:
     def _explain(self, error: BaseException) -> BaseException:
         cause = "\n".join([_describe(error), *sentences(self._unsafe)])
         if not self.recorder.is_open:
-            self._notify("stopped", cause)
+            self._notices.send("stopped", cause, self._unsafe)
             if isinstance(error, KeyboardInterrupt):
                 return Interrupted(f"{cause}\nNothing was measured.")
             return InputError(cause) if isinstance(error, InputError | InstrumentError) else error
@@ -321,10 +316,10 @@ class Series:
         kept = f"Every sweep so far is safe in {self.recorder.path}. {how}:\n  {resumption}"
         way_on = "\n".join([*self._offer(error), kept])
         if isinstance(error, InputError):
-            self._notify("stopped", cause)
+            self._notices.send("stopped", cause, self._unsafe)
         else:
-            self._notify("stopped", f"{cause}\n{way_on}", resumption)
-        self._end(f"Stopped: {cause}", good=False)
+            self._notices.send("stopped", f"{cause}\n{way_on}", self._unsafe, resume=resumption)
+        self._end(f"Stopped: {cause}", good=isinstance(error, KeyboardInterrupt) and not self.header.passes)
         if isinstance(error, KeyboardInterrupt):
             return Interrupted(f"{cause}\n{way_on}")
         if not isinstance(error, InputError | _STOPS):
@@ -349,9 +344,8 @@ class Series:
         return f"labauto.resume({str(self.folder)!r}, {', '.join(more)})"
 
     def resume_command(self, *more: str) -> str:
-        notify = ["--notify", self._notifier.text] if self._notifier else []  # a record never names a program to run
         hooks = ["--without-hooks"] * bool(self.header.hooks)
-        return command("resume", self.folder, *self.unrecorded, *hooks, *notify, *more)
+        return command("resume", self.folder, *self.unrecorded, *hooks, *self._notices.options, *more)
 
 
 _STOPS = Stopped | InstrumentError | CannotRecord | OSError

@@ -12,8 +12,9 @@ from typing import Literal
 
 from ..findings import Finding, Severity, warning
 from ..messages import Worded, message, word
+from ..messages.formatting import timestamp
 from .locks import is_running
-from .store.entries import DATA_EVENTS, Event, Omission, RecordedSweep, timestamp
+from .store.entries import DATA_EVENTS, Event, Omission, RecordedSweep
 from .store.format import COLUMNS
 from .store.reader import Damaged, Session, record_path
 

@@ -5,9 +5,9 @@ import csv
 import io
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import UTC, datetime
 
 from ..files.safety import inert
+from ..messages.formatting import timestamp
 from .changes import Point
 from .markers import Marker
 from .rows import Row
@@ -36,7 +36,7 @@ def _cells(point: Point | None) -> tuple[float | None, ...]:
 
 
 def line(row: Row, points: Mapping[Marker, Point | None], readings: Iterable[str], start: float) -> str:
-    time = datetime.fromtimestamp(row.time, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+    time = timestamp(row.time, "milliseconds")
     duration, verdict = (round(row.sample.end - row.time, 3), row.sample.verdict) if row.sample else (None, None)
     changed = " ".join(marker.key for marker, point in points.items() if point and point.before is not None)
     values = (cell for point in points.values() for cell in _cells(point))

@@ -18,8 +18,9 @@ from ...files.touchstone import write_touchstone
 from ...findings import Warn, warning
 from ...inputs import Inputs, StrPath, save_inputs
 from ...messages import in_words
+from ...messages.formatting import timestamp
 from ..status import gaps
-from ..store.entries import WHOLE_RUN, RecordedSweep, timestamp
+from ..store.entries import WHOLE_RUN, RecordedSweep
 from ..store.reader import Session
 from .assembly import SYSTEM_IMPEDANCE, assemble, choose_pass, file_name
 

@@ -21,11 +21,12 @@ from ...files.result_folder.folder import check_folder, check_not_a_run
 from ...findings import Finding
 from ...inputs import BenchInputs, StrPath, likely_causes
 from ...messages import in_words, message
+from ...messages.formatting import timestamp
 from ...report import save_result
 from ...result import Result, with_findings
 from ...trend.markers import check_markers
 from ..status import gaps
-from ..store.entries import WHOLE_RUN, describe, timestamp
+from ..store.entries import WHOLE_RUN, describe
 from ..store.job import read_inputs, read_job, read_survey
 from ..store.reader import Session
 from .assembly import Assembly, assemble, choose_pass, odd_check, unfinished

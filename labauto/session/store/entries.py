@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
 from typing import Any, Literal
 
 import numpy as np
@@ -149,10 +148,3 @@ class Reading:
     step: str  # empty between passes
     hook: str
     values: Mapping[str, Any]
-
-
-def timestamp(time: float, timespec: str = "seconds") -> str:
-    try:
-        return datetime.fromtimestamp(time, UTC).isoformat(timespec=timespec).replace("+00:00", "Z")
-    except (ValueError, OverflowError, OSError):
-        return "unknown time"

@@ -24,6 +24,12 @@ def out(tmp_path):
 
 
 @pytest.fixture(autouse=True)
+def patience_for_notifiers(monkeypatch):
+    for name in ("_AT_EXIT", "_IN_TURN"):
+        monkeypatch.setattr(f"labauto.sequencer.notifier.{name}", 120.0)
+
+
+@pytest.fixture(autouse=True)
 def no_back_off(monkeypatch):
     for module in ("instruments", "series"):
         monkeypatch.setattr(f"labauto.sequencer.{module}.back_off", lambda failures: 0.0)

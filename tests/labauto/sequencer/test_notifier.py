@@ -17,8 +17,7 @@ WINDOWS = sys.platform == "win32"
 
 
 @pytest.fixture(autouse=True)
-def patient(monkeypatch, tmp_path):
-    monkeypatch.setattr(notifier, "_AT_EXIT", 120.0)
+def in_its_own_folder(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
 
 
@@ -102,6 +101,7 @@ def test_one_that_hangs_is_ended(monkeypatch):
 
 def test_one_that_hangs_holds_up_neither_a_sweep_nor_the_exit(lab, out, tmp_path, monkeypatch):
     monkeypatch.setattr(notifier, "_AT_EXIT", 0.05)
+    monkeypatch.setattr(notifier, "_IN_TURN", 0.01)
     hanging = python("import os, time\nwhile not os.path.exists('release'): time.sleep(0.02)")
     actions, heard = {1: lab.power_off, 2: lab.power_on}, []
     try:

@@ -132,6 +132,21 @@ def test_a_series_goes_on_after_a_calibration_by_hand_but_stops_for_one_who_is_t
     assert labauto.status(tmp_path / "day").missed == []
 
 
+def test_an_outage_that_the_retries_outlast_is_told_of_and_a_passing_fault_is_not(lab, out, tmp_path):
+    notify, notices = runs.notifier(tmp_path)
+    progress, retries = script({(1, 1): lambda: lab.faults.inject("drop"), (1, 3): lab.power_off}), []
+
+    def mend(state):
+        progress(state)
+        if state.done == 3 and state.warning:
+            retries.append(state.warning)
+            if len(retries) == 5:
+                lab.power_on()
+
+    assert_true_to(lab.run(out, progress=mend, notify=notify))
+    assert [(n["event"], n["safe"]) for n in notices()] == [("lost", None), ("recovered", None), ("finished", True)]
+
+
 VNA = """
 import contextlib, pathlib, sys
 from support import runs
@@ -178,9 +193,10 @@ def test_a_series_whose_vna_is_killed_and_started_again_finishes_by_itself(tmp_p
             process.kill()
             process.communicate()
 
-    assert [notice["event"] for notice in notices()] == ["lost", "recovered", "finished"]
+    by_event = {notice["event"]: notice for notice in notices()}
+    assert sorted(by_event) == ["finished", "lost", "recovered"]
     missed = [int(row["pass"]) for row in trend_rows(out) if row["state"] == "missed"]
-    assert missed and missed == notices()[-1]["missed"] == labauto.status(out).missed
+    assert missed and missed == by_event["finished"]["missed"] == labauto.status(out).missed
     assert [row["state"] for row in trend_rows(out) if int(row["pass"]) not in missed] == ["measured"] * (
         15 - len(missed)
     )

@@ -1,6 +1,9 @@
 """The trend of a series, from the run to its files."""
 
+import contextlib
+import sys
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -65,19 +68,36 @@ def test_relays_that_do_not_repeat_are_noise_and_a_connection_that_stays_is_not(
     assert np.isclose(scatter, runs.NOISE, rtol=0.01) and uncertainty > 0.003
 
 
-def test_a_table_that_a_spreadsheet_holds_costs_no_pass_and_catches_up(lab, out, monkeypatch):
-    heard, lengths, opened = [], [], Path.open
+def hold(path, stack):
+    """As Excel does on Windows: others may only read it. Other systems have no such lock, so it is imitated."""
+    if sys.platform == "win32":
+        import _winapi
 
-    def held(path, mode="r", *arguments, **options):
-        if path.name == "series.csv" and "r" not in mode and len(lengths) in (2, 3):
+        handle = _winapi.CreateFile(str(path), _winapi.GENERIC_READ, 1, 0, _winapi.OPEN_EXISTING, 0, 0)
+        stack.callback(_winapi.CloseHandle, handle)
+        return
+    opened = Path.open
+
+    def refusing(self, mode="r", *arguments, **options):
+        if self == path and "r" not in mode:
             raise PermissionError(13, "Permission denied")
-        return opened(path, mode, *arguments, **options)
+        return opened(self, mode, *arguments, **options)
 
-    def count(_):
+    stack.enter_context(mock.patch.object(Path, "open", refusing))
+
+
+def test_a_table_that_a_spreadsheet_holds_costs_no_pass_and_catches_up(lab, out):
+    heard, lengths = [], []
+
+    def before_pass(moment):
         lengths.append(len(trend_rows(out)) if lengths else 0)
+        if moment.pass_number == 2:
+            hold(out / "series.csv", spreadsheet)
+        if moment.pass_number == 4:
+            spreadsheet.close()
 
-    monkeypatch.setattr(Path, "open", held)
-    lab.run(out, passes=4, before_pass=count, progress=lambda state: heard.append(state.warning or ""))
+    with contextlib.ExitStack() as spreadsheet:
+        lab.run(out, passes=4, before_pass=before_pass, progress=lambda state: heard.append(state.warning or ""))
     assert lengths == [0, 1, 1, 1]
     assert [row["pass"] for row in trend_rows(out)] == ["1", "2", "3", "4"]
     assert sum("series.csv" in warning for warning in heard) == 1
