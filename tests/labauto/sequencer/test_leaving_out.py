@@ -83,6 +83,7 @@ def test_a_series_gets_back_the_passes_that_lacked_only_that_step(make_lab, out)
     assert_true_to(labauto.read_result(out / "pass-0002"))
 
 
+@pytest.mark.slow
 def test_the_reference_for_drift_can_be_left_out(make_lab, out):
     lab = make_lab(runs.sequence(drift={"step": "r20", "every": 2}))
     lab.dead.add(R20)
@@ -103,6 +104,7 @@ def test_a_sign_that_becomes_free_is_told_before_anything_is_measured(tmp_path):
     assert [state.activity for state in heard if state.warning == cost.message] == ["connecting"]
 
 
+@pytest.mark.slow
 def test_a_spare_standard_can_be_left_out_and_a_needed_one_cannot(make_lab, out):
     lab = make_lab(bench=runs.bench(calibration={"standards": ["open", "short", "match", "r100"], "repeats": 1}))
     lab.run_until(out, 1, operator=lab.operator)
@@ -114,3 +116,15 @@ def test_a_spare_standard_can_be_left_out_and_a_needed_one_cannot(make_lab, out)
     assert warned(result, "step-left-out", step=spare)
     assert spare not in taken(out)
     assert_true_to(result)
+
+
+@pytest.mark.slow
+def test_a_closed_form_that_needs_the_step_gives_way(tmp_path):
+    reflections = [runs.step(load) for load in ("open", "short", "match")]
+    through = {"name": "through", "connect": {"vna.1": "dut.1", "vna.2": "dut.2"}}
+    options = {"simulate": runs.device(), "method": "pairs", "progress": runs.interrupt_at(1)}
+    with pytest.raises(KeyboardInterrupt):
+        labauto.run(runs.sequence(steps=[*reflections, through]), out=tmp_path, **options)
+    result = labauto.resume(tmp_path, without="through")
+    assert warned(result, "left-out-cost", method="pairs")
+    assert result.method == labauto.replay(tmp_path).method == "auto"

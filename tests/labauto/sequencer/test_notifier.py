@@ -115,6 +115,7 @@ def test_one_that_hangs_holds_up_neither_a_sweep_nor_the_exit(lab, out, tmp_path
                 thread.join()
 
 
+@pytest.mark.slow
 def test_instruments_that_are_not_there_at_the_start_and_a_resumed_run_are_told_of(lab, out, tmp_path):
     text, notices = runs.notifier(tmp_path)
     lab.power_off()

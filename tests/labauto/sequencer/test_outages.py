@@ -65,6 +65,7 @@ def test_an_outage_costs_its_passes_and_no_more(lab, out, tmp_path):
     assert states(tmp_path / "offline") == states(out)
 
 
+@pytest.mark.slow
 def test_an_outage_in_the_first_pass_is_borne_and_one_in_the_last_stops_the_series(lab, out, tmp_path):
     notify, notices = runs.notifier(tmp_path)
     progress = script({(1, 0): lab.power_off, (2, 0): lab.power_on, (3, 2): lab.power_off})
@@ -112,6 +113,7 @@ def test_an_endless_series_keeps_trying_to_make_the_bench_safe_while_it_waits(la
     assert kinds == ["missed", "unsafe", "safe"]
 
 
+@pytest.mark.slow
 def test_without_an_interval_the_pauses_after_missed_passes_grow(lab, out, monkeypatch):
     waits = []
     monkeypatch.setattr("labauto.sequencer.series.back_off", float)
@@ -120,6 +122,7 @@ def test_without_an_interval_the_pauses_after_missed_passes_grow(lab, out, monke
     assert waits == pytest.approx([4, 5], abs=0.9)
 
 
+@pytest.mark.slow
 def test_a_series_goes_on_after_a_calibration_by_hand_but_stops_for_one_who_is_there(make_lab, tmp_path):
     lab = make_lab(bench=runs.bench(calibration={"repeats": 1}))
     progress = script({(1, 5): lab.power_off, (2, 0): lab.power_on})
@@ -145,6 +148,15 @@ def test_an_outage_that_the_retries_outlast_is_told_of_and_a_passing_fault_is_no
 
     assert_true_to(lab.run(out, progress=mend, notify=notify))
     assert [(n["event"], n["safe"]) for n in notices()] == [("lost", None), ("recovered", None), ("finished", True)]
+
+
+@pytest.mark.slow
+def test_a_switch_that_is_gone_is_an_outage_and_no_dead_throw(lab, out):
+    with pytest.raises(labauto.Stopped) as stop:
+        lab.run(out, passes=2, retries=0, progress=script({(1, 1): lab.switches["box"].close}))
+    assert "--without" not in str(stop.value)
+    assert labauto.status(out).missed == [1, 2]
+    assert not lab.rf
 
 
 VNA = """

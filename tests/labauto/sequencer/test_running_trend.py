@@ -103,6 +103,7 @@ def test_a_table_that_a_spreadsheet_holds_costs_no_pass_and_catches_up(lab, out)
     assert sum("series.csv" in warning for warning in heard) == 1
 
 
+@pytest.mark.slow
 def test_a_series_that_an_earlier_release_recorded_has_a_trend_too(tmp_path):
     record = Path(runs.__file__).parents[1] / "released/0.1.0/series/out"
     labauto.replay(record, out=tmp_path)
