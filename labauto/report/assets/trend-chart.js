@@ -51,14 +51,14 @@ class TrendChart extends LineChart {
         if (joined) line.lineTo(...place);
         else line.moveTo(...place);
         if (few || scattered || !joined) dot(dots, ...place, few ? 2.2 : 1.3);
-        if (changed(i)) dot(rings, ...place, few ? 5 : 3.5);
+        if (changed(i)) dot(rings, ...place, few ? 5 : 2.2);
       }
       joined = shown;
     }
     Object.assign(context, { strokeStyle: scattered ? COLOURS.faint : colour, fillStyle: colour, lineWidth: 1.2 });
     context.stroke(line);
-    context.strokeStyle = COLOURS.alarm;
-    context.stroke(rings);
     context.fill(dots);
+    Object.assign(context, { strokeStyle: COLOURS.alarm, lineWidth: few ? 1.2 : 0.7 });
+    context.stroke(rings);
   }
 }

@@ -1,6 +1,7 @@
 // The trend of a series. The run appends each pass to this page as a line of data, so it is drawn once all is read.
 
 const RELOAD_SECONDS = 20;
+const SILENT_SECONDS = 600; // beyond the usual wait: retries take minutes
 const MOST_EVENTS = 300;
 const RADIUS_95 = 1.73; // of a complex error, in units of its rms
 const TIME_UNITS = [[86400, "d"], [3600, "h"], [60, "min"], [1, "s"]];
@@ -37,11 +38,15 @@ function axesOf(passes) {
   return axes;
 }
 
+function usualWait(passes) {
+  const waits = passes.slice(1).map((pass, i) => pass.time - passes[i].time);
+  return waits.sort((a, b) => a - b)[waits.length >> 1] ?? Infinity;
+}
+
 /** The passes before which the series stood still, as between a stop and its resumption. */
 function afterPauses(passes) {
-  const waits = passes.slice(1).map((pass, i) => pass.time - passes[i].time);
-  const usual = waits.toSorted((a, b) => a - b)[waits.length >> 1];
-  return new Set(passes.slice(1).filter((_, i) => waits[i] > 3 * usual + 10));
+  const longest = 3 * usualWait(passes) + 10;
+  return new Set(passes.slice(1).filter((pass, i) => pass.time - passes[i].time > longest));
 }
 
 /** Each stretch of missed passes, from halfway to the pass before it to halfway to the one after. */
@@ -89,7 +94,7 @@ function drawPlots(passes, axis, error) {
   DATA.markers.forEach((label, marker) => {
     const [pair, values] = [element(parent, "div", { className: "pair" }), valuesOf(passes, marker, error)];
     const free = passes.some((pass) => pass.points[marker]?.free_sign);
-    [[`${label}, dB`, " dB"], [`${label}, degrees${free ? " (or 180° more)" : ""}`, "°"]].forEach(([title, unit], k) => {
+    [[`${label}, dB`, " dB"], [`${label}, degrees${free ? " (or + 180)" : ""}`, "°"]].forEach(([title, unit], k) => {
       const own = shown.map((pass) => values.get(pass)[k]);
       const [y, low, high] = [0, 1, 2].map((column) => own.map((three) => three[column]));
       new TrendChart(pair, view, { height: 190 }).show({
@@ -143,13 +148,20 @@ function listEvents(passes) {
   if (rest > 0) element(parent, "p", { textContent: `${rest} earlier ones are in series.csv.` });
 }
 
+/** What to say of a series that has not ended, and in which tone. One that was killed could not say so. */
+function progressOf(passes) {
+  const last = passes.at(-1);
+  if (Date.now() / 1000 - last.time > 3 * usualWait(passes) + SILENT_SECONDS) {
+    return ['No pass has come for a long time. "labauto status" tells whether the series still runs.', "bad"];
+  }
+  if (last.state === "missed") return [`Pass ${last.number} was missed. The series tries again.`, "care"];
+  return ["The series is under way.", "note"];
+}
+
 function summarise(passes, ending) {
   const last = passes.at(-1);
-  const lost = last.state === "missed";
-  const going = lost ? `Pass ${last.number} was missed. The series tries again.` : "The series is under way.";
-  const tone = ending ? (ending.good ? "good" : "bad") : lost ? "care" : "note";
-  const headline = { textContent: ending?.text ?? going, className: `headline ${tone}` };
-  Object.assign(document.getElementById("headline"), headline);
+  const [textContent, tone] = ending ? [ending.text, ending.good ? "good" : "bad"] : progressOf(passes);
+  Object.assign(document.getElementById("headline"), { textContent, className: `headline ${tone}` });
   const judged = passes.some((pass) => pass.points.some((point) => point?.noise));
   const figures = {
     Passes: DATA.passes ? `${last.number} of ${DATA.passes}` : last.number,

@@ -305,6 +305,7 @@ def test_a_trend_shows_its_gap_and_its_change_against_time_or_a_reading(visit, t
     page = visit(width=360)
     assert page.evaluate(OVERFLOW) == 0
     assert page.locator("h1").text_content() == HOSTILE
+    assert "labauto status" in page.locator("#headline").text_content()  # its last pass was long ago
     events = [row.split("\t") for row in page.locator("#events tr").all_inner_texts()[1:]]
     assert [(row[0], row[2]) for row in events] == [
         ("8", "S21 at 1 GHz changed by +0.83 dB, +0°."),
