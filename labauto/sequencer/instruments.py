@@ -270,10 +270,12 @@ class Instruments:
             return Coverage()
         if state.corrected is False:
             return Coverage(ports=())
-        told, earlier = state.coverage, self._recorded_coverage
-        if told.band and told.band_assumed and earlier.band and np.isin(told.band, state.frequency).all():
-            # A run that was killed left its own sweep on the VNA, and that says nothing of the calibration.
-            return replace(earlier, ports=told.ports, only=told.only)
+        told, earlier = state.coverage, self._expected.coverage if self._expected else self._recorded_coverage
+        # A further connection finds the run's own sweep on the VNA. At most that shows that the calibration covers it.
+        if told.band and earlier.band and np.isin(told.band, state.frequency).all():
+            within = earlier.band[0] <= told.band[0] and told.band[1] <= earlier.band[1]
+            if told.band_assumed or within:
+                return replace(earlier, ports=told.ports, only=told.only)
         return told
 
     def _configure(self, vna: Vna, settings: SweepSettings) -> SweepState:

@@ -11,6 +11,7 @@ import pytest
 import labauto
 from labauto import InputError
 from labauto.sequencer.instruments import Instruments
+from labauto_mocks.vnas import MODELS
 from support import runs
 from support.command import labauto as command
 from support.runs import LOADS, assert_true_to, interrupt_at, query, taken, trend_rows, warned
@@ -157,6 +158,17 @@ def test_a_switch_that_is_gone_is_an_outage_and_no_dead_throw(lab, out):
     assert "--without" not in str(stop.value)
     assert labauto.status(out).missed == [1, 2]
     assert not lab.rf
+
+
+@pytest.mark.parametrize(
+    "model", [m if m == "keysight-pna" else pytest.param(m, marks=pytest.mark.slow) for m in MODELS]
+)
+def test_a_vna_is_not_taken_for_changed_when_a_series_connects_again_after_its_wait(model, out, monkeypatch):
+    monkeypatch.setattr(Instruments, "wait", lambda *_: None)
+    sequence = runs.sequence(steps=[runs.step(load) for load in ("open", "short", "match")]).to_data()
+    sequence["sweep"] = {"start": 100e6, "stop": 500e6, "points": 11}
+    options = {"simulate": runs.device(), "vna": model, "passes": 2, "interval": "1 h", "retries": 0}
+    assert not warned(labauto.run(labauto.Sequence(**sequence), out=out, **options), "passes-missed")
 
 
 VNA = """
