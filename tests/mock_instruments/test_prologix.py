@@ -1,5 +1,6 @@
 """The simulated adapter, as its manual describes it and as pyvisa-py's own Prologix client expects it."""
 
+import pytest
 import pyvisa
 
 from labauto_mocks.prologix import PrologixServer
@@ -28,6 +29,10 @@ def test_it_follows_the_manual():
 
 
 def test_pyvisa_py_reaches_an_instrument_through_it():
+    try:
+        import pyvisa_py.prologix  # noqa: F401
+    except AttributeError:
+        pytest.skip("pyserial cannot list ports under Wine, so pyvisa-py has no Prologix client")
     with Server(Scpi("unit")) as unit, PrologixServer() as server:
         server.attach(7, unit)
         manager = pyvisa.ResourceManager("@py")

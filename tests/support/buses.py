@@ -2,11 +2,14 @@
 
 import contextlib
 import importlib.util
+import os
 import struct
 import sys
 import types
 from pathlib import Path
 from unittest import mock
+
+import pytest
 
 from labauto_mocks.gpib import GpibInterface
 from labauto_mocks.prologix import PrologixServer
@@ -38,6 +41,8 @@ def behind(kind, server):
 @contextlib.contextmanager
 def linux_gpib(bus, longest=1000.0):
     """Stands in for that library's two modules. No read waits more than `longest` seconds, its last time-out."""
+    if os.name == "nt":
+        pytest.skip("linux-gpib is not for Windows")
     import pyvisa_py
     from pyvisa_py.sessions import Session
 
