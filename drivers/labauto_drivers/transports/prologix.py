@@ -119,7 +119,7 @@ class Station:
         self._gpib, self._timeout = address.gpib, max(timeout, FAREWELL)
         self._slice = max(0.01, min(POLL, timeout))  # how long the adapter waits for a byte
         self._quiet_since = 0.0
-        self._in_line = False
+        self._in_line = self._after_line = False
         self._has_spoken = False
         key = _identity(address.adapter)
         try:
@@ -139,13 +139,14 @@ class Station:
 
     def transmit(self, data: bytes, timeout: float, allowed: float) -> None:
         self._take_bus()
-        self._in_line = False
+        self._in_line = self._after_line = False
         self._adapter.put(_SPECIAL.sub(b"\x1b\\g<0>", data) + b"\n")
 
     def receive(self, count: int | None, seconds: float) -> bytes:
         if not self.inbox:
             self._listen(ask=True)
-        if count is not None:  # data may hold any byte, so only its length tells it from the mark
+        marked = self._after_line and self.inbox.startswith(_END)
+        if count is not None and not marked:  # data may hold any byte, so only its length tells it from the mark
             data = bytes(self.inbox[:count])
             del self.inbox[:count]
         else:
@@ -157,6 +158,7 @@ class Station:
                     data += b"\n"
         if data:
             self._has_spoken, self._in_line = True, not data.endswith(b"\n")
+            self._after_line = count is None and not self._in_line
         return data
 
     def waiting(self) -> bytes:

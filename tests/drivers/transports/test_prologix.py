@@ -79,6 +79,16 @@ def test_a_reply_may_pause_or_lack_its_line_feed(bus):
     assert (link.query("A?"), link.query("B?")) == ("1234", "next")
 
 
+def test_the_mark_after_a_line_is_not_taken_for_the_start_of_a_block(bus):
+    pieces = [(b"first\n", True), (block(EVERY_BYTE), True)]
+    bus.adapter.bus[16].talk = lambda seconds, until: pieces.pop(0)
+    link = bus.open(16)
+    receive = link._port._adapter._port.read
+    link._port._adapter.get = lambda: receive(1)  # so the mark comes by itself, as it may on a serial line
+    link.write("A?")
+    assert (link.read_line(), link.read_block()) == ("first", EVERY_BYTE)
+
+
 def test_ctrl_c_on_one_instrument_leaves_the_other_in_step(bus):
     def interrupt(link, event, data):
         if event == "received":
