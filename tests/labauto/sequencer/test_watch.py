@@ -78,6 +78,7 @@ def test_a_wrong_standard_costs_one_sweep_and_not_the_calibration(make_lab, out,
     assert not result.suspect_steps
 
 
+@pytest.mark.slow
 def test_a_doubt_that_is_overruled_is_not_raised_again(make_lab, out, raised, type_at_terminal):
     lab = make_lab(
         bench=runs.bench(manual=True),

@@ -101,6 +101,7 @@ def test_exchanged_cables():
     assert first(found, "again")[::2] == ("s6", ["s6"])
 
 
+@pytest.mark.slow
 def test_a_fault_that_is_no_usual_mistake_is_traced_to_its_step():
     assert first(doubts(spoil={"s6": lambda s: np.multiply(s, 0.3j, out=s)}), "steps") == ("s6", "doubt-fit", ["s6"])
 
