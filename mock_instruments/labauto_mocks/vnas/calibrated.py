@@ -20,10 +20,12 @@ class Calibration:
 
 
 class CalibratedChannel(Channel):
-    """Until it is given a calibration, it has one for all ports and for whatever it sweeps."""
+    """Until it is given a calibration, it has one for all ports, and for every frequency in its band."""
 
-    def __init__(self, hardware: Hardware, ranges: Ranges, extrapolates: bool) -> None:
+    def __init__(self, hardware: Hardware, ranges: Ranges, band: tuple[float, float], extrapolates: bool) -> None:
         super().__init__(hardware, ranges)
+        self.start, self.stop = band
+        self._ideal = Calibration(*band, self.points, tuple(range(1, hardware.ports + 1)))
         self.stated: Calibration | None = None
         self.offset = False
         """The receivers are tuned beside the source."""
@@ -31,12 +33,12 @@ class CalibratedChannel(Channel):
 
     @property
     def calibration(self) -> Calibration:
-        return self.stated or Calibration(self.start, self.stop, self.points, tuple(range(1, self._hardware.ports + 1)))
+        return self.stated or self._ideal
 
     @property
     def interpolated(self) -> bool:
-        cal = self.calibration
-        return (self.start, self.stop, self.points) != (cal.start, cal.stop, cal.points)
+        cal = self.stated
+        return cal is not None and (self.start, self.stop, self.points) != (cal.start, cal.stop, cal.points)
 
     def change(self, name: str, value: object) -> None:
         """One that does not extrapolate switches its correction off, and it stays off."""

@@ -147,9 +147,7 @@ class ScpiVna(Scpi):
                 channel.sample()
 
     def _new_channel(self) -> CalibratedChannel:
-        channel = CalibratedChannel(self.hardware, self.ranges, self.extrapolates)
-        channel.start, channel.stop = self.band
-        return channel
+        return CalibratedChannel(self.hardware, self.ranges, self.band, self.extrapolates)
 
     def _set_time(self, call: Call, seconds: float | None) -> None:
         self.keep(AUTO_TIME, call, seconds is None, True)

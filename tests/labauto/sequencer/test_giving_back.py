@@ -39,9 +39,9 @@ def test_the_vna_is_as_it_was_found_and_rf_too_unless_a_danger_is_stated(make_la
     assert lab.vna.device.setup() == found | {"rf": rf}
 
 
-@pytest.mark.parametrize("kind", ["drop", "restart"])
-def test_it_gets_what_was_found_first_after_a_new_connection(make_lab, out, kind):
-    lab = make_lab(bench=bench())
+@pytest.mark.parametrize(("model", "kind"), [("rs-znb", "drop"), ("keysight-pna", "drop"), ("cmt-rvna", "restart")])
+def test_it_gets_what_was_found_first_after_a_new_connection(make_lab, out, model, kind):
+    lab = make_lab(bench=bench(model=model))
     found = used(lab)
     lab.run(out, before_step=lambda moment: moment.step == "match" and lab.faults.inject(kind))
     assert labauto.status(out).faults == 1 and lab.vna.device.setup() == found
