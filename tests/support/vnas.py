@@ -85,11 +85,3 @@ class Rig:
 def rigs():
     with contextlib.ExitStack() as stack:
         yield lambda model, **serving: Rig(stack, model, **serving)
-
-
-def hides_a_partial_calibration(model, device):
-    """The manual's stated limit: these models have no known way to tell which ports their calibration covers."""
-    if model not in ("anritsu-shockline", "keysight-fieldfox", "siglent-sna"):
-        return False
-    stated = device.channels[1].stated
-    return bool(stated) and (len(stated.ports) < device.hardware.ports or not stated.thru)

@@ -9,7 +9,6 @@ from labauto_drivers.contract import VNA_CHECKS, VnaSubject
 from labauto_drivers.errors import Unsupported
 from labauto_drivers.protocols import Connection
 from labauto_drivers.vnas import VNAS
-from support.vnas import hides_a_partial_calibration
 
 NOISE = 1e-3
 SEEDS = range(6)
@@ -51,8 +50,8 @@ def test_a_used_one_gives_the_right_numbers_or_says_what_is_wrong_and_is_left_as
             _, state = served.ready(vna)
             if served.error(vna, state) < 1e-5:
                 right += 1
-            elif not complaints(state, served):
-                assert hides_a_partial_calibration(model, served.device), f"seed {seed}: wrong numbers in silence"
+            else:
+                assert complaints(state, served), f"seed {seed}: wrong numbers in silence"
         assert served.device.setup() == found, f"seed {seed}"
     assert right, "every used state was refused or warned of"
     assert len({repr(setup) for setup in setups}) > len(SEEDS) / 2, "the used states hardly differ"
