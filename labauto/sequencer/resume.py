@@ -82,7 +82,8 @@ def resume(
             lacking = withdrawals or calibration_visits(job, record, revision.omission.steps)
             measuring = bool(number != job.header.passes or not measured or lacking)
             relied_on = _throws_measured(record, withdrawals) if measuring and bench is not None else {}
-            unsafe = job.header.source == "bench" and not _left_safe(record)
+            owed = bool(recorded.found) and recorded.left is None  # the VNA has not had its settings back
+            unsafe = job.header.source == "bench" and (owed or not _left_safe(record))
         series = Series(recorder, job.header, hooks, progress, notifier)
         series.unrecorded = _options(again, bench, accept_changes)
         if measuring:

@@ -74,13 +74,14 @@ def test_settings_made_while_a_run_was_stopped_are_the_ones_to_give_back(make_la
     assert lab.vna.device.setup() == found
 
 
-@pytest.mark.parametrize("done", [2, 5])
-def test_resume_gives_back_what_a_killed_run_had_found(make_lab, out, monkeypatch, done):
+@pytest.mark.parametrize(("done", "safe"), [(2, False), (5, False), (5, True)])
+def test_resume_gives_back_what_a_killed_run_had_found(make_lab, out, monkeypatch, done, safe):
     lab = make_lab(bench=bench())
     found = used(lab)
     with monkeypatch.context() as patch:
-        patch.setattr(Instruments, "make_safe", lambda _: sys.exit())
-        patch.setattr(Instruments, "give_back", lambda *_: None)
+        if not safe:
+            patch.setattr(Instruments, "make_safe", lambda _: sys.exit())
+        patch.setattr(Instruments, "give_back", lambda *_: sys.exit())
         with pytest.raises(SystemExit):
             lab.run(out, progress=runs.interrupt_at(2) if done == 2 else None)
     assert lab.vna.device.setup() != found
