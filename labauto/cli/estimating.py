@@ -8,7 +8,7 @@ import typer
 import labauto
 
 from .app import Band, Method, Out, SequenceFile, app, flag, option, port_list
-from .output import say, show_result, show_values, show_verdict, warn, warn_of
+from .output import labelled, say, show_result, show_values, show_verdict, warn, warn_of
 
 if TYPE_CHECKING:
     from ..report.comparison import Comparison
@@ -108,4 +108,4 @@ def report(
         say(word(findings[0]).detail)
         say(comparison_notes(compared, result))
         _show_errors(compared)
-    say(f"Report: {path}")
+    labelled("Report", path)

@@ -65,6 +65,10 @@ def show_verdict(result: "Result", *more: "Finding") -> None:
         labelled("Assumed", assumption)
 
 
+def show_source(result: "Result") -> None:
+    labelled("Source", result.simulated and "a simulated bench, not a measurement")
+
+
 def show_result(result: "Result", folder: Path) -> None:
     from ..files.result_folder.folder import REPORT
     from ..messages import sources, summary
@@ -77,7 +81,7 @@ def show_result(result: "Result", folder: Path) -> None:
     labelled("Uncertainty", uncertainty_range(result) or "unknown")
     labelled("Not included", sources.listed(unknown_sources(result)))
     labelled("Ambiguous", result.free_signs and summary.either_sign(result.free_signs))
-    labelled("Source", result.simulated and "a simulated bench, not a measurement")
+    show_source(result)
     labelled("Method", result.method != "auto" and result.method)
     labelled("S-matrix", folder / f"dut.s{result.dut.nports}p")
     labelled("Report", (folder / REPORT).exists() and folder / REPORT)

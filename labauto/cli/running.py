@@ -27,7 +27,7 @@ from .app import (
     option,
 )
 from .instruments import part_files
-from .output import labelled, say, show_result, show_verdict, warn, warn_of
+from .output import labelled, say, show_result, show_source, show_verdict, warn, warn_of
 
 if TYPE_CHECKING:
     from .progress_bar import ProgressBar
@@ -77,11 +77,10 @@ def show_recorded(result: "labauto.Result", folder: Path) -> None:
         return
     warn(result.warnings)
     show_verdict(result)
-    if result.simulated:
-        say("Source:      a simulated bench, not a measurement")
-    say(f"Paths:       {len(result.parts)}")
-    say(f"Bench file:  {folder / NAME}")
-    say(f"Report:      {folder / REPORT}")
+    show_source(result)
+    labelled("Paths", len(result.parts))
+    labelled("Bench file", folder / NAME)
+    labelled("Report", folder / REPORT)
     say("Before the next run, connect the VNA and the device again as the wiring says.")
 
 

@@ -12,6 +12,7 @@ from labauto_sequences import Bench, InputError
 from labauto_sequences.document import Origin
 from labauto_sequences.errors import suggest
 from labauto_sequences.switch_units import LIBRECAL
+from labauto_sequences.wording import count
 
 from ..bench.loading import load_bench
 from ..bench.power import check_request
@@ -109,7 +110,7 @@ def resume(
                 if not job.simulation:
                     series.announce(calibration_gaps(job, setup))
                 recorder.setup(setup)
-                recorder.event("resume", f"Resumed, with {recorder.sweeps} sweep(s) in the record.{changes}")
+                recorder.event("resume", f"Resumed, with {count(recorder.sweeps, 'sweep')} in the record.{changes}")
                 for reason, by_pass in withdrawals.items():
                     recorder.withdraw(by_pass, reason)
                 if revision.taken_back:
