@@ -4,9 +4,11 @@ Each port's reflection is in several files, and nearly the same in all. That pic
 thousands, and a fit of the whole model at a few frequencies judges those.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache
+from heapq import nsmallest
 from itertools import permutations
 
 import numpy as np
@@ -31,7 +33,7 @@ from .sequence import Setup
 Labels = tuple[Pair, ...]
 """The ports of each file."""
 
-_POINTS, _SUSPECTS, _TRIED, _ROUNDS = 7, 4, 6, 4
+_POINTS, _SUSPECTS, _RANKED, _TRIED, _ROUNDS = 7, 4, 400, 6, 4
 _NOISE = 1e-3  # where none is stated. Fits are only compared with one another, so it need not be right
 _SOUND = 3.0  # χ² for each spare value, below which there is nothing to explain
 _STRIKING = 10.0  # a correction must lower it by this factor
@@ -51,7 +53,7 @@ class Judge:
         self.misfit = cache(self._misfit)
         traces = np.nan_to_num([file.network.s[:, k, k] for file in self._files for k in (0, 1)])
         self._held = np.array([name in (file.measure or name) for file in files for name in ("S11", "S22")])
-        self._distance = np.sqrt(power(traces[:, None] - traces).mean(axis=2))
+        self._distance = np.array([np.sqrt(power(traces - trace).mean(axis=1)) for trace in traces])
 
     @one_blas_thread()
     def _misfit(self, labels: Labels) -> float:
@@ -71,21 +73,36 @@ class Judge:
 
     def _discord(self, labels: Labels) -> np.ndarray:
         """For each file, how far its reflections lie from the others' at the same ports."""
-        ports = np.ravel(labels)
-        same = (ports[:, None] == ports) & self._held[:, None] & self._held
-        return np.asarray((self._distance * same).sum(axis=1) / np.maximum(same.sum(axis=1), 1)).reshape(-1, 2).sum(1)
+        ports, found = np.ravel(labels), np.zeros(2 * len(labels))
+        for port in range(1, self._ports + 1):
+            if len(same := np.flatnonzero((ports == port) & self._held)):
+                found[same] = self._distance[same[:, None], same].mean(axis=1)
+        return np.asarray(found.reshape(-1, 2).sum(axis=1))
+
+    def _changes(self, labels: Labels) -> Iterator[dict[int, Pair]]:
+        """A suspect on any other ports, alone or in exchange for the file that has them; or reversed with another."""
+        holders = defaultdict(list)
+        for number, pair in enumerate(labels):
+            holders[frozenset(pair)].append(number)
+        for k in np.argsort(-self._discord(labels))[:_SUSPECTS].tolist():
+            yield from ({j: labels[j][::-1] for j in (k, other)} for other in range(len(labels)))
+            for pair in permutations(range(1, self._ports + 1), 2):
+                yield {k: pair}
+                for other in (j for j in holders[frozenset(pair)] if j != k):
+                    yield from ({k: pair, other: own} for own in (labels[k], labels[k][::-1]))
 
     def _corrections(self, labels: Labels) -> Iterator[Labels]:
-        """A suspect on any other ports, alone or in exchange for the file that has them; or reversed with another."""
+        """Every file reversed, and the changes that bring reflections nearest to those at their new ports."""
         yield tuple(pair[::-1] for pair in labels)
-        for k in np.argsort(-self._discord(labels))[:_SUSPECTS].tolist():
-            for other in range(len(labels)):
-                yield tuple(own[::-1] if j in (k, other) else own for j, own in enumerate(labels))
-            for pair in permutations(range(1, self._ports + 1), 2):
-                moved = (*labels[:k], pair, *labels[k + 1 :])
-                yield moved
-                for other in (j for j, own in enumerate(labels) if j != k and {*own} == {*pair}):
-                    yield from ((*moved[:other], own, *moved[other + 1 :]) for own in (labels[k], labels[k][::-1]))
+        at = (np.ravel(labels)[:, None] == np.arange(self._ports + 1)) & self._held[:, None]
+        apart = (self._distance @ at / np.maximum(at.sum(axis=0), 1) * self._held[:, None]).tolist()
+
+        def rise(change: dict[int, Pair]) -> float:
+            ends = ((2 * k + end, pair[end], labels[k][end]) for k, pair in change.items() for end in (0, 1))
+            return float(sum(apart[trace][new] - apart[trace][old] for trace, new, old in ends))
+
+        for change in nsmallest(_RANKED, self._changes(labels), key=rise):
+            yield tuple(change.get(k, pair) for k, pair in enumerate(labels))
 
     def changed(self, labels: Labels) -> list[int]:
         return [k for k, pair in enumerate(labels) if pair != self.labels[k]]

@@ -46,7 +46,29 @@ def solve(a: Complex, b: Complex) -> Complex:
         return np.where(singular, np.nan, np.linalg.solve(np.where(singular, np.eye(a.shape[-1]), a), b))
 
 
+def product(a: Complex, b: Complex) -> Complex:
+    """a @ b. For stacks of the smallest matrices, a call of BLAS for each would cost more than the sums."""
+    if a.shape[-1] == 1:
+        return a * b
+    if a.shape[-1] == 2 and a.shape[-2] * b.shape[-1] <= 4:
+        found = np.empty(
+            (*np.broadcast_shapes(a.shape[:-2], b.shape[:-2]), a.shape[-2], b.shape[-1]), np.result_type(a, b)
+        )
+        for i, j in np.ndindex(found.shape[-2:]):
+            found[..., i, j] = a[..., i, 0] * b[..., 0, j] + a[..., i, 1] * b[..., 1, j]
+        return found
+    return a @ b
+
+
 def inverse(a: Complex) -> Complex:
+    if a.shape[-1] in (1, 2):
+        with np.errstate(all="ignore"):
+            if a.shape[-1] == 1:
+                return np.where(a == 0, np.nan, 1 / a)
+            determinant = a[..., 0, 0] * a[..., 1, 1] - a[..., 0, 1] * a[..., 1, 0]
+            over = np.where(determinant == 0, np.nan, 1 / determinant)
+            entries = [a[..., 1, 1] * over, -a[..., 0, 1] * over, -a[..., 1, 0] * over, a[..., 0, 0] * over]
+        return np.stack(entries, axis=-1).reshape(a.shape)
     return solve(a, np.eye(a.shape[-1], dtype=complex))
 
 

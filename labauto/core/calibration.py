@@ -7,8 +7,6 @@ from itertools import permutations
 
 import numpy as np
 
-from labauto_sequences.wiring import vna_ports
-
 from ..findings import Finding, Refusal, Severity, in_places, warning
 from .arrays import Complex, Mask, Real, located, pseudo_inverse, solve, transpose
 from .model.experiment import Experiment, Known, Measurement, Raw
@@ -44,7 +42,7 @@ def _views(
     sizes = {name: unknown.ports for name, unknown in experiment.unknowns.items()}
     reflects, thrus, leaks = defaultdict(list), dict[tuple[int, int], _View](), defaultdict(list)
     for step in (step for step in experiment.steps if step.standard):
-        ports, embedding = vna_ports(step.links), reduce_netlist(step.links, known, sizes)
+        ports, embedding = step.links.vna_ports, reduce_netlist(step.links, known, sizes)
         if np.nanmedian(np.abs(embedding.b).max(axis=(1, 2), initial=0)) > _LEAKAGE:
             raise Refusal("standards-with-device", step=step.name)
         ideal = np.broadcast_to(embedding.a, (len(experiment.frequency), *embedding.a.shape[1:]))
@@ -74,7 +72,7 @@ def plan_terms(experiment: Experiment) -> Raw:
     """Which terms the standards give, with ideal values. Raises `Refusal` unless they cover every sweep."""
     reflects, thrus, leaks = _views(experiment)
     for step in experiment.steps:
-        ports = vna_ports(step.links)
+        ports = step.links.vna_ports
         for source in (ports[j] for j in np.flatnonzero(step.valid.any(axis=0))):
             names = [view.step.name for view in reflects.get(source, ())]
             if len(names) < 3:
@@ -87,7 +85,7 @@ def plan_terms(experiment: Experiment) -> Raw:
     boxed = {frozenset(pair) for pair, view in thrus.items() if view.unknown}
     for pair in (pair for ends in boxed for pair in permutations(ends) if pair not in thrus):
         raise Refusal("thru-one-way", step=thrus[pair[1], pair[0]].step.name)
-    top = max(port for step in experiment.steps for port in vna_ports(step.links))
+    top = max(port for step in experiment.steps for port in step.links.vna_ports)
     return Raw(np.zeros((1, top, top), dtype=complex), frozenset(leaks), frozenset(boxed))
 
 
@@ -134,7 +132,7 @@ class Calibration:
 
     def scaled(self, step: Measurement, sweep: Complex) -> Complex:
         """A raw sweep as the fit takes it, on the scale of corrected data."""
-        ports = np.array(vna_ports(step.links)) - 1
+        ports = np.array(step.links.vna_ports) - 1
         with np.errstate(all="ignore"):
             return (sweep - self.directivity[:, ports][:, :, ports]) / self.tracking[:, ports][:, :, ports]
 
@@ -151,7 +149,7 @@ def without_match(sweep: Complex, match: Complex) -> Complex:
 def _unknown_thru(experiment: Experiment, view: _View, scaled: Complex, match: Complex) -> tuple[Known, Real, bool]:
     """The part, from a sweep whose transmissions may have the wrong sign; the signs that they need; and if sure."""
     assert view.unknown is not None
-    part, ports = experiment.known[view.unknown], vna_ports(view.step.links)
+    part, ports = experiment.known[view.unknown], view.step.links.vna_ports
     known = {name: other.s for name, other in experiment.known.items() if name != view.unknown}
     embedding, s = reduce_netlist(view.step.links, known, {view.unknown: 2}), without_match(scaled, match)
     assert len(ports) == 2
@@ -237,7 +235,7 @@ def corrected(experiment: Experiment) -> Experiment:
         return experiment
     steps, driven = [], np.abs(experiment.raw.match).max(axis=(0, 1)) > 0
     for step in (step for step in experiment.steps if not step.standard and step.measured is not None):
-        ports, sweep = np.array(vna_ports(step.links)) - 1, step.measured
+        ports, sweep = np.array(step.links.vna_ports) - 1, step.measured
         assert sweep is not None
         with np.errstate(all="ignore"):
             sweep = np.where(step.valid, sweep, np.nan_to_num(sweep) * driven[ports])

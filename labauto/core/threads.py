@@ -1,14 +1,18 @@
 """Our matrices are too small for BLAS's own threads, which only slow them down. Chunks of the band get threads."""
 
 import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from functools import cache
 
 from threadpoolctl import ThreadpoolController
 
+from .progress import abandoned
+
 _MOST = 8
+_LISTENING = 0.1  # seconds. On Windows, Ctrl-C does not end a wait
 _libraries = cache(ThreadpoolController)
 
 
@@ -22,5 +26,15 @@ def one_blas_thread() -> Iterator[None]:
 def in_parallel(work: Callable[[int], None], items: Sequence[int]) -> None:
     if len(items) == 1:
         return work(items[0])
-    with one_blas_thread(), ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST)) as threads:
-        list(threads.map(work, items))
+    stop = threading.Event()
+    workers = min(os.cpu_count() or 1, _MOST)
+    with one_blas_thread(), ThreadPoolExecutor(workers, initializer=abandoned.set, initargs=(stop,)) as threads:
+        try:
+            for future in [threads.submit(work, item) for item in items]:
+                while not wait([future], _LISTENING).done:
+                    pass
+                future.result()
+        except BaseException:
+            stop.set()
+            threads.shutdown(cancel_futures=True)
+            raise

@@ -18,6 +18,7 @@ from ..core.arrays import Mask, Real
 from ..core.calibration import plan_terms
 from ..core.model.errors import CALIBRATION, REPEATABILITY
 from ..core.model.experiment import DUT, Experiment, Known, Measurement, SignHint, Unknown, all_valid
+from ..core.model.links import Links
 from ..core.model.vna_terms import LOOSE
 from ..core.rf import lumped
 from ..findings import Refusal, Warn
@@ -118,7 +119,9 @@ def build_experiment(inputs: Inputs, frequency: Real, *, warn: Warn | None = Non
     for (place, step), links, count in zip(written_steps(sequence), netlists, sweep_counts(sequence), strict=True):
         noise = stated_noise(sequence, step)
         mean = None if noise is None else noise_at(noise, frequency) / count**0.5
-        steps.append(Measurement(step.name, links, _valid(step, links), noise=mean, standard=place[0] != "steps"))
+        steps.append(
+            Measurement(step.name, Links(links), _valid(step, links), noise=mean, standard=place[0] != "steps")
+        )
     used, in_standards = (set().union(*(s.parts for s in steps if s.standard or every)) for every in (True, False))
     parts = {name: part for name, part in sequence.all_parts().items() if name in used}
     unknown = {name: part for name, part in parts.items() if part.unknown and name not in in_standards}

@@ -279,15 +279,18 @@ class Sequence(Document):
         steps: tuple[Step, ...] = getattr(self, section)
         keys = [(*s.connect.items(), None, *s.clamp.items(), s.measure, s.ports) for s in steps]
         checked: dict[object, tuple[Link, ...]] = {}
+        read: dict[tuple[str, str], Link] = {}
         for index, key in enumerate(keys):
             if key not in checked:
-                checked[key] = _checked_links(steps[index], (section, index), ports)
+                checked[key] = _checked_links(steps[index], (section, index), ports, read)
         return [checked[key] for key in keys]
 
 
-def _checked_links(step: Step, place: tuple[str, int], ports: PortCounts) -> tuple[Link, ...]:
+def _checked_links(
+    step: Step, place: tuple[str, int], ports: PortCounts, read: dict[tuple[str, str], Link]
+) -> tuple[Link, ...]:
     try:
-        links = step_links(step.connect, step.clamp, ports)
+        links = step_links(step.connect, step.clamp, ports, read)
     except PlacedError as error:
         raise PlacedError(str(error), *place, *error.place) from None
     used = vna_ports(links)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from itertools import chain
 
 from .errors import PlacedError, suggest
 from .parts import Part
@@ -39,24 +40,34 @@ def insert_probes(links: list[Link], clamp: Mapping[str, Pin]) -> None:
         outermost[port] = Pin(probe, 2)
 
 
-def step_links(connect: Mapping[str, str], clamp: Mapping[str, str], ports: PortCounts) -> tuple[Link, ...]:
-    """Every link of the step, probes in series. Each appearance of a one-port part is a copy of its own."""
-    links = [(_pin(a, ports, "connect", a), _pin(b, ports, "connect", a)) for a, b in connect.items()]
+def step_links(
+    connect: Mapping[str, str],
+    clamp: Mapping[str, str],
+    ports: PortCounts,
+    read: dict[tuple[str, str], Link] | None = None,
+) -> tuple[Link, ...]:
+    """Every link of the step, probes in series. Each appearance of a one-port part is a copy of its own.
+
+    `read` keeps the links of earlier steps with these `ports`, since the steps of a large device repeat most of them.
+    """
+    read = {} if read is None else read
+    for a, b in (item for item in connect.items() if item not in read):
+        read[a, b] = _pin(a, ports, "connect", a), _pin(b, ports, "connect", a)
+    links = [read[item] for item in connect.items()]
     for probe in clamp:
         _pin(f"{probe}.3", ports, "clamp", probe)
     insert_probes(links, {probe: _pin(target, ports, "clamp", probe) for probe, target in clamp.items()})
-    uses = Counter(pin for link in links for pin in link)
-    highest = {pin.part: pin.port for pin in sorted(uses)}
+    uses = Counter(chain.from_iterable(links))
+    highest = dict(sorted(uses))
     if "vna" not in highest:
         raise PlacedError("nothing is connected to the VNA. Connect vna.1", "connect")
     for pin, count in uses.items():
-        copies_allowed = pin.part not in ("dut", "vna") and (ports[pin.part] or highest[pin.part]) == 1
-        if count > 1 and not copies_allowed:
+        if count > 1 and (pin.part in ("dut", "vna") or (ports[pin.part] or highest[pin.part]) != 1):
             raise PlacedError(f"{pin.part}.{pin.port} is connected {count} times. Each pin appears once", "connect")
     del highest["vna"]  # its other ports may idle
     for name, top in highest.items():
-        idle = [f"{name}.{port}" for port in range(1, (ports[name] or top) + 1) if Pin(name, port) not in uses]
-        if idle:
+        count = ports[name] or top
+        if count > 1 and (idle := [f"{name}.{port}" for port in range(1, count + 1) if (name, port) not in uses]):
             raise PlacedError(
                 f"nothing is connected to {', '.join(idle)}. Connect it, to `bare` if it is left so", "connect"
             )

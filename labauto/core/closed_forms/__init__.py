@@ -39,9 +39,9 @@ RECOGNISERS: Mapping[str, Callable[[Survey], Solver]] = {
 }
 
 
-def _solve(name: str, experiment: Experiment) -> Solution:
+def solve_by(name: str, experiment: Experiment, survey: Survey | None = None) -> Solution:
     with np.errstate(all="ignore"):
-        solution = RECOGNISERS[name](Survey(experiment))()
+        solution = RECOGNISERS[name](survey or Survey(experiment))()
         s = symmetric(solution.s) if experiment.dut.reciprocal else solution.s
     used = set(solution.steps)
     return replace(
@@ -51,7 +51,7 @@ def _solve(name: str, experiment: Experiment) -> Solution:
     )
 
 
-METHODS: Mapping[str, Callable[[Experiment], Solution]] = {name: partial(_solve, name) for name in RECOGNISERS}
+METHODS: Mapping[str, Callable[[Experiment], Solution]] = {name: partial(solve_by, name) for name in RECOGNISERS}
 
 
 def applicable(name: str, experiment: Experiment) -> Finding | None:

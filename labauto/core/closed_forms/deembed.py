@@ -12,7 +12,7 @@ def deembed(survey: Survey) -> Solver:
     if not survey.setups:
         raise NotApplicable("few-outer-ports", n=n)
     reach, best = max(
-        ((min(rank(setup.sample.b), rank(setup.sample.c)), setup) for setup in survey.setups), key=lambda pair: pair[0]
+        ((min(rank(setup.front.b), rank(setup.front.c)), setup) for setup in survey.setups), key=lambda pair: pair[0]
     )
     if reach == n:
         raise NotApplicable("partial-sweep", name=best.step.name)

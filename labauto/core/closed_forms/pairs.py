@@ -56,4 +56,9 @@ def pairs(survey: Survey) -> Solver:
         idle = {k: s.attached(k) if s else None for k, s in enumerate(carriers(setups, usual))}
         raise NotApplicable("no-pair", step=idle | on_vna(lacking[0]), any_load=True, more=len(lacking) - 1)
     used = [termination for termination in found if agrees(termination.labels, usual)]
-    return lambda: Solution(assemble([(t.seen, t.reading) for t in used], labelled_loads(setups, usual)), names(used))
+
+    def solve() -> Solution:
+        s = assemble([(t.seen, t.reading) for t in used], labelled_loads(setups, usual))
+        return Solution(s, names(used), direct=True)
+
+    return solve

@@ -71,7 +71,7 @@ class _Campaign:
 
 def _group(survey: Survey, by_reflection: bool) -> Iterator[_Campaign]:
     """Probes are moved from wire to wire, or else they all stay and count among the loads."""
-    probed = [setup for setup in survey.setups if survey.probes & set(setup.parts)]
+    probed = [setup for setup in survey.setups if survey.probes & setup.step.parts]
     for removed in (dict.fromkeys(survey.probes, _BARE_WIRE), {}):
         groups: dict[bytes, list[tuple[ReducedStep, Complex]]] = {}
         for setup in probed:
@@ -95,7 +95,7 @@ def probes(survey: Survey, by_reflection: bool) -> Solver:
     If `by_reflection`, the diagonal comes from the reflection of a single probe, so that no wire carries two.
     """
     n = survey.dut.ports
-    if not any(survey.probes & set(setup.parts) for setup in survey.setups):
+    if not any(survey.probes & setup.step.parts for setup in survey.setups):
         raise NotApplicable("no-probes")
 
     def flaws(group: _Campaign) -> tuple[int, int]:

@@ -30,6 +30,7 @@ class Solution:
     unique: bool = True  # False if it chose among roots that these sweeps may fit equally well
     findings: tuple[Finding, ...] = ()
     sign_steps: tuple[str, ...] = ()  # roughly known steps that chose signs, and must enter no fit
+    direct: bool = False  # the VNA saw every value itself, so that no sign was inferred
 
 
 Solver = Callable[[], Solution]

@@ -13,7 +13,7 @@ from ..model.experiment import DUT, Experiment
 from ..model.netlist import reduce_netlist
 from ..model.parameters import Parameters
 from ..rf.line_modes import physical_root
-from . import METHODS, RECOGNISERS
+from . import RECOGNISERS, solve_by
 from .solution import NotApplicable
 from .survey import Survey
 
@@ -27,6 +27,7 @@ class Start:
     unique: bool
     findings: list[Finding]
     unsolved: set[str]  # unknown parts that no single step gives
+    direct: bool  # see `Solution`
 
 
 def _deembed(experiment: Experiment, dut: Complex, name: str) -> tuple[Complex, str] | None:
@@ -46,15 +47,15 @@ def _chunks(points: int) -> list[slice]:
     return list(map(slice, edges[:-1], edges[1:]))
 
 
-def closed_form(experiment: Experiment, method: str) -> Start:
-    """Raises `NotApplicable`."""
+def closed_form(experiment: Experiment, method: str, first: Survey | None = None) -> Start:
+    """Raises `NotApplicable`. The survey of the `first` chunk of the band need not be made again."""
     layout = Parameters(experiment)
     x = np.empty((len(experiment.frequency), layout.size), dtype=complex)
     steps, sign_steps, unsolved, findings, unique = set[str](), set[str](), set[str](), list[Finding](), True
     for part in _chunks(len(x)):
         chunk = corrected(experiment.at(part))
         with np.errstate(all="ignore"):
-            solution = METHODS[method](chunk)
+            solution = solve_by(method, chunk, None if part.start else first)
             matrices = {name: chunk.known[name].s for name in layout.uncertain} | {DUT: solution.s}
             for name in list(experiment.unknowns)[1:]:
                 if found := _deembed(chunk, solution.s, name):
@@ -69,7 +70,8 @@ def closed_form(experiment: Experiment, method: str) -> Start:
         unique &= solution.unique
     if method == "open-short":
         x[:, layout.index[DUT]] = physical_root(layout.unpack(x, DUT), experiment.frequency)[0]
-    return Start(method, x, steps, sign_steps, unique and not unsolved, list(dict.fromkeys(findings)), unsolved)
+    direct = solution.direct and len(experiment.unknowns) == 1
+    return Start(method, x, steps, sign_steps, unique and not unsolved, list(dict.fromkeys(findings)), unsolved, direct)
 
 
 def first_closed_form(experiment: Experiment) -> Start | None:
@@ -77,5 +79,5 @@ def first_closed_form(experiment: Experiment) -> Start | None:
     for method, recognise in RECOGNISERS.items():
         with suppress(NotApplicable), np.errstate(all="ignore"):
             recognise(survey)
-            return closed_form(experiment, method)
+            return closed_form(experiment, method, survey)
     return None

@@ -16,9 +16,7 @@ from .reduced_steps import (
     Labels,
     Ports,
     ReducedStep,
-    fingerprint,
     nonzero,
-    on_ports,
     reduced_steps,
     step_names,
 )
@@ -27,7 +25,7 @@ from .solution import NotApplicable
 
 def _covered(setup: ReducedStep) -> Mask | None:
     """Which values of the loaded device the sweep gives, or None if what lies in front cannot be removed."""
-    front = on_ports(setup.sample, setup.seen)
+    front = setup.front
     out, back = nonzero(front.b), nonzero(front.c)
     if all((mask.sum(axis=axis) == 1).all() for mask in (out, back) for axis in (0, 1)):
         if setup.valid.all() or not nonzero(front.d).any():
@@ -73,7 +71,7 @@ class Termination:
         total = np.zeros((1, 1, 1), dtype=complex)
         weights = np.zeros_like(total)
         for setup, covered in self.setups.items():
-            front = on_ports(setup.embedding(), self.seen)
+            front = setup.whole_front()
             value = front.invert(np.where(setup.valid, setup.measured, front.a))
             out, back = singular_values(front.b), singular_values(front.c)
             clear = (out[:, -1] > TINY * out[:, 0]) & (back[:, -1] > TINY * back[:, 0])
@@ -85,14 +83,14 @@ class Termination:
 
 
 def _terminations(setups: list[ReducedStep], reciprocal: bool) -> Iterator[Termination]:
-    groups: dict[tuple[Ports, bytes], dict[ReducedStep, Mask]] = {}
+    groups: dict[object, dict[ReducedStep, Mask]] = {}
     for setup in setups:
         if (covered := _covered(setup)) is not None:
-            groups.setdefault((setup.seen, fingerprint(block(setup.sample.d, setup.hidden))), {})[setup] = covered
+            groups.setdefault((setup.seen, setup.behind), {})[setup] = covered
     for group in groups.values():
         first, covered = next(iter(group)), np.any([*group.values()], axis=0)
-        load = block(first.sample.d, first.hidden)
-        symmetric = reciprocal and not nonzero(load - transpose(load)).any()
+        load = block(first.sample.d, first.hidden) if first.labels is None else None
+        symmetric = reciprocal and (load is None or not nonzero(load - transpose(load)).any())
         if (covered | covered.T if symmetric else covered).all():
             yield Termination(first, group, symmetric)
 

@@ -9,7 +9,7 @@ from labauto_sequences.pins import parameter_name
 from ...findings import Finding, Refusal
 from .. import effort
 from ..arrays import Complex, power, spread
-from ..fitting.problem import ChunkedProblem
+from ..fitting.chunks import ChunkedProblem
 from ..fitting.rank import Rank, find_rank, null_space_of, random_unknowns, sample, with_open_values
 from ..model.experiment import DUT, Experiment
 from ..model.forward import Model, simulate

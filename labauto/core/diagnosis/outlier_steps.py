@@ -8,9 +8,10 @@ import numpy as np
 from ...findings import Finding, warning
 from .. import effort
 from ..arrays import Complex, Indices, Mask, adjoint, located, power, spread
+from ..fitting.chunks import ChunkedProblem
 from ..fitting.noise import Misfit
-from ..fitting.problem import ChunkedProblem
-from ..fitting.uncertainty import Assessment, covariance
+from ..fitting.problem import Problem
+from ..fitting.uncertainty import Assessment
 from ..model.experiment import DUT, Experiment
 from ..statistics import RARE, ROUNDING_NOISE, mean_square_limit, misfit_limit
 from .trials import Trial, affordable_searches, exchanged_steps, freed_parts, trial, trial_without, wrong_parts
@@ -26,22 +27,23 @@ _LARGE = 0.01  # an error in S worth explaining even where no noise is stated
 
 def _screen(band: ChunkedProblem, x: Complex) -> dict[str, float]:
     """For each step, χ² per redundant value without it against that with it, to first order."""
-    problem = band.at(np.arange(band.points))
-    local = problem.linearise(x)
-    cost, residual, jacobian, spread_of_x = local.cost, local.residual, local.jacobian, covariance(local.information)
-    left: dict[str, float] = {}
-    for batch in problem.model.batches:
-        rows, own = (a[:, batch.rows].reshape(len(x), len(batch.steps), -1, a.shape[-1]) for a in (jacobian, residual))
-        free, directions = np.linalg.eigh(
-            np.eye(rows.shape[2]) - np.nan_to_num(rows @ spread_of_x[:, None] @ adjoint(rows))
-        )
-        checked = free > 1e-7
-        explained = (power(adjoint(directions) @ own)[..., 0] / np.where(checked, free, np.inf)).sum(axis=2)
-        dof_left = 1 - checked.sum(axis=2) / band.redundancy
-        shares = np.where(dof_left > 0, (1 - explained / np.maximum(cost, 1e-300)[:, None]) / dof_left, np.inf)
-        shares = np.median(shares, axis=0)
-        left |= {step.name: float(share) for step, share in zip(batch.steps, shares, strict=True)}
-    return left
+    shares = np.empty((band.points, len(band.experiment.steps)))
+
+    def job(part: slice, problem: Problem) -> None:
+        local = problem.linearise(x[part])
+        for batch in problem.model.batches:
+            rows, own = batch.by_step(local.basis), batch.by_step(local.residual)
+            free, directions = np.linalg.eigh(np.eye(rows.shape[2]) - np.nan_to_num(rows @ adjoint(rows)))
+            checked = free > 1e-7
+            explained = (power(adjoint(directions) @ own)[..., 0] / np.where(checked, free, np.inf)).sum(axis=2)
+            dof_left, cost = 1 - checked.sum(axis=2) / band.redundancy, np.maximum(local.cost, 1e-300)[:, None]
+            steps = problem.step_of_row[batch.rows][:: rows.shape[2]]
+            shares[part, steps] = np.where(dof_left > 0, (1 - explained / cost) / dof_left, np.inf)
+
+    band.each_chunk(np.arange(band.points), job)
+    return {
+        step.name: share for step, share in zip(band.experiment.steps, np.median(shares, axis=0).tolist(), strict=True)
+    }
 
 
 def is_testable(experiment: Experiment, noise_stated: bool) -> bool:

@@ -13,6 +13,7 @@ from .. import effort
 from ..arrays import Complex, spread
 from ..model.experiment import DUT, VNA, Experiment, Known, Measurement, all_valid
 from ..model.forward import Model
+from ..model.links import Links
 
 Connections = list[list[str]]
 """Pairs of pins, as a sequence file names them."""
@@ -38,7 +39,7 @@ def _rewired(step: Measurement, cut: list[Link], made: list[Link]) -> Measuremen
     links = (*(link for link in step.links if link not in cut), *made)
     ports = sum(pin.part == VNA for link in links for pin in link)
     valid = step.valid if ports == len(step.valid) else all_valid(ports)
-    return Measurement("", links, valid) if ports else None
+    return Measurement("", Links(links), valid) if ports else None
 
 
 def _variations(step: Measurement, experiment: Experiment) -> list[Iterator[Measurement | None]]:

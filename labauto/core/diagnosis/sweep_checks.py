@@ -6,7 +6,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from labauto_sequences.pins import parameter_name
-from labauto_sequences.wiring import vna_ports
 
 from ...findings import Finding, Severity, in_places
 from .. import effort
@@ -42,7 +41,7 @@ def impossible_values(experiment: Experiment) -> Iterator[Finding]:
                 worst = reflection, peaks.max(), step, np.unravel_index(peaks.argmax(), peaks.shape)
     if worst:
         reflection, size, step, (row, column) = worst
-        ports, where = vna_ports(step.links), located(mask, experiment.frequency)
+        ports, where = step.links.vna_ports, located(mask, experiment.frequency)
         facts = {"step": step.name, "parameter": parameter_name(ports[row], ports[column]), "size": size}
         facts |= {"reflection": reflection, "asymmetry": _asymmetry(experiment.at(np.flatnonzero(mask)), step.name)}
         yield in_places("sweep-above-one", Severity.UNUSABLE, where, **facts)
@@ -105,7 +104,7 @@ def unchanged_sweeps(experiment: Experiment, troubled: bool, accused: set[str]) 
     """
     shapes = defaultdict(dict)  # type: ignore[var-annotated]
     for step in (step for step in experiment.steps if not step.standard):
-        shapes[tuple(vna_ports(step.links)), step.valid.tobytes()][frozenset(map(frozenset, step.links))] = step
+        shapes[step.links.vna_ports, step.valid.tobytes()][frozenset(map(frozenset, step.links))] = step
     points = slice(
         start := max(0, len(experiment.frequency) - effort.COMPARED_POINTS) // 2, start + effort.COMPARED_POINTS
     )

@@ -11,10 +11,10 @@ from ...findings import Refusal
 from .. import effort
 from ..arrays import Complex, spread, transpose
 from ..calibration import recalibrated
+from ..fitting.chunks import ChunkedProblem
 from ..fitting.levenberg_marquardt import fit_band
-from ..fitting.problem import ChunkedProblem
 from ..fitting.rank import find_rank
-from ..fitting.uncertainty import assess
+from ..fitting.uncertainty import expected_cost
 from ..model.experiment import DUT, Experiment, Unknown
 from ..model.parameters import start_from
 from ..search.multistart import Search
@@ -63,13 +63,13 @@ def trial(experiment: Experiment, matrices: dict[str, Complex], search: bool) ->
         x = searcher.pool.x[0]
     x = fit_band(band, points, x, 0.0)[0]
     if band.near is not None:
-        band = ChunkedProblem(experiment, x)
+        band = band.weighed_near(x)
         x = fit_band(band, points, x, 0.0)[0]
-    found = assess(band, x)
-    dof, lasting = round(float(np.nanmedian(found.dof))) + lacking, float(np.median(np.nan_to_num(found.lasting)))
+    cost, *expected = expected_cost(band, x)
+    dof, lasting = round(float(np.nanmedian(expected[0]))) + lacking, float(np.median(np.nan_to_num(expected[1])))
     if dof < 1:
         return Trial(np.inf, 0, not lacking)
-    return Trial(float(np.median(found.cost) / (dof - (1 - lasting / dof) / 3)), dof, not lacking, lasting)
+    return Trial(float(np.median(cost) / (dof - (1 - lasting / dof) / 3)), dof, not lacking, lasting)
 
 
 def trial_without(experiment: Experiment, step: str, matrices: dict[str, Complex], search: bool) -> Trial:

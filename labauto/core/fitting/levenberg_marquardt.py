@@ -1,23 +1,42 @@
 """Damped complex Gauss-Newton, batched over frequency."""
 
+from collections.abc import Callable
+from functools import partial
+from operator import itemgetter
+from typing import Any
+
 import numpy as np
 
 from .. import effort
-from ..arrays import Complex, Indices, Real, solve
-from .problem import ChunkedProblem, Problem
+from ..arrays import Complex, Indices, Mask, Real
+from .chunks import ChunkedProblem
+from .linearised import Normal
+from .problem import Problem
 
 _CONVERGED = 1e-9  # predicted gain, as a share of the cost
 _PATIENCE = 8  # iterations in which a fit must make headway, or it is creeping along a valley
 _ROUNDING = 1e-15
 _RUNAWAY = 1e5
 _SMALL_STEP = 1e-4
-# With errors beside noise the problem is far larger, and χ² has a scale of its own, so less precision will do.
-_ENOUGH, _FORESEEN, _WITHIN_ERRORS = 1e-3, 0.3, 1e3
+_ENOUGH = 1e-3  # of χ². With errors beside noise it has a scale of its own, so less precision will do
+_FORESEEN, _WITHIN_ERRORS = 0.3, 1e3  # likewise
 
 
-def _normal(problem: Problem, x: Complex) -> tuple[Real, Complex, Complex]:
+def _normal(problem: Problem, x: Complex) -> tuple[Real, Normal]:
     local = problem.linearise(x)
-    return local.cost, local.information, local.gradient
+    return local.cost, local.normal
+
+
+def _each(change: Callable[..., Complex], *normals: Any) -> Any:
+    """The normal equations, with this done to their arrays over frequency."""
+    if isinstance(first := normals[0], tuple):
+        return type(first)(*(_each(change, *fields) for fields in zip(*normals, strict=True)))
+    return change(*normals) if np.iscomplexobj(first) else first
+
+
+def _restored(points: Mask, new: Complex, old: Complex) -> Complex:
+    new[points] = old[points]
+    return new
 
 
 def _fit(problem: Problem, start: Complex, ceiling: Real, iterations: int) -> tuple[Complex, Real]:
@@ -28,16 +47,11 @@ def _fit(problem: Problem, start: Complex, ceiling: Real, iterations: int) -> tu
     active = np.arange(len(x))
     rounding = ((_ROUNDING / problem.scatter) ** 2).sum(axis=1)
     damping, last_gain, earlier = np.ones(len(x)), np.zeros(len(x)), np.full(len(x), np.inf)
-    cost, information, gradient = _normal(problem, x)
-    if problem.lasting:  # a start that misses only the stated errors needs no damping
-        damping[cost < _WITHIN_ERRORS * problem.model.size] = 1e-3
+    cost, normal = _normal(problem, x)
+    damping[cost < _WITHIN_ERRORS * problem.model.size] = 1e-3  # a start that all but fits needs none
     for iteration in range(iterations):
         now = cost[active]
-        damped = information.copy()
-        diagonal = np.einsum("fii->fi", damped)
-        diagonal += (damping[active] * now)[:, None] + 1e-15 * diagonal
-        step = solve(damped, gradient[:, :, None])[:, :, 0]
-        gain = np.einsum("fi,fi->f", gradient.conj(), step).real
+        step, gain = normal.step(damping[active] * now)
         # If the gains shrink so fast that the next will be negligible, this step is the last and needs no check.
         small = np.abs(step).max(axis=1) < _SMALL_STEP
         shrinking = small & (gain < 1e-2 * now) & (gain**2 < _CONVERGED * now * last_gain[active])
@@ -46,10 +60,11 @@ def _fit(problem: Problem, start: Complex, ceiling: Real, iterations: int) -> tu
         x[active[last]] += step[last]
         cost[active[shrinking]] -= gain[shrinking]
         going = np.isfinite(gain) & ~converged & (np.abs(x[active]).max(axis=1) < _RUNAWAY)
-        if problem.lasting and (near := going & (damping[active] < 1e-2) & (np.abs(step).max(axis=1) < 0.1)).any():
+        if (near := going & (damping[active] < 1e-2) & (np.abs(step).max(axis=1) < 0.1)).any():
             # Where the step does just what the linear model said, a new Jacobian would find nothing more.
             reached = problem.at(np.flatnonzero(near)).cost(x[active[near]] + step[near])
-            near[near] = borne_out = np.abs(now[near] - gain[near] - reached) < _FORESEEN
+            unit = 1 if problem.lasting else np.minimum(reached / problem.model.size, 1)  # exact data goes on
+            near[near] = borne_out = np.abs(now[near] - gain[near] - reached) < _FORESEEN * unit
             x[active[near]], cost[active[near]] = x[active[near]] + step[near], reached[borne_out]
             going &= ~near
         if iteration % _PATIENCE == 0:
@@ -59,16 +74,15 @@ def _fit(problem: Problem, start: Complex, ceiling: Real, iterations: int) -> tu
             break
         if not going.all():
             problem = problem.at(np.flatnonzero(going))
-            active, step, gain, information, gradient = (a[going] for a in (active, step, gain, information, gradient))
+            active, step, gain, normal = active[going], step[going], gain[going], _each(itemgetter(going), normal)
         trial = x[active] + step
-        new_cost, new_information, new_gradient = _normal(problem, trial)
+        new_cost, new_normal = _normal(problem, trial)
         achieved = (cost[active] - new_cost) / gain
         better = achieved > 0
         last_gain[active] = gain * (np.abs(achieved - 1) < 0.01)
         damping[active] *= np.select([achieved > 0.6, achieved > 0.2, better], [0.2, 0.7, 2.0], 6.0)
         x[active[better]], cost[active[better]] = trial[better], new_cost[better]
-        new_information[~better], new_gradient[~better] = information[~better], gradient[~better]
-        information, gradient = new_information, new_gradient
+        normal = new_normal if better.all() else _each(partial(_restored, ~better), new_normal, normal)
     return x, cost
 
 

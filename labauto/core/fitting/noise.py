@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Complex, Indices, Mask, Real, power, spread
 from ..model.experiment import Experiment
+from ..model.forward import number_rows
 from ..model.parameters import Parameters, start_from
 from ..segments import segments
 from ..statistics import (
@@ -18,10 +19,11 @@ from ..statistics import (
     running_mean,
     running_median,
 )
+from .chunks import ChunkedProblem
 from .levenberg_marquardt import fit_band
-from .problem import PROVISIONAL_NOISE, ChunkedProblem, Problem
+from .problem import PROVISIONAL_NOISE, Problem
 from .rank import find_rank
-from .uncertainty import Assessment, covariance
+from .uncertainty import Assessment
 
 _POOLED_VALUES = 100  # enough to know a noise level within 5 %
 _NEIGHBOURS = 5
@@ -74,8 +76,7 @@ def _unfitted(band: ChunkedProblem, x: Complex, points: Indices) -> float:
     """How many of the uncertain parts' values the sweeps leave as they were stated."""
     problem = band.at(points)
     with np.errstate(all="ignore"):
-        information = problem.linearise(x[points]).information
-        unfitted = (np.einsum("fii->fi", covariance(information)).real * problem.prior_weight).sum(axis=1)
+        unfitted = (problem.linearise(x[points]).variance * problem.prior_weight).sum(axis=1)
     return float(np.median(np.nan_to_num(unfitted)))
 
 
@@ -126,10 +127,11 @@ def noise_from_roughness(experiment: Experiment, matrices: dict[str, Complex]) -
     residuals = np.empty((band.points, band.rows), dtype=complex)
 
     def job(part: slice, problem: Problem) -> None:
-        residuals[part] = (problem.measured - problem.model.predict(x[part])) * problem.present
+        own = (problem.measured - problem.model.predict(x[part])) * problem.present
+        residuals[part] = own[:, np.argsort(problem.step_of_row, kind="stable")]
 
     band.each_chunk(points, job)
-    rows = band.at(points[:1]).model.rows
+    rows = number_rows([step] for step in experiment.steps)[0]
     for step in experiment.steps:
         residuals[:, rows[step.name]] /= experiment.noise_gain(step)
     residuals[~np.isfinite(cost)] = np.nan

@@ -1,20 +1,19 @@
 """The weighted least-squares problem at each frequency."""
 
 import copy
-from collections.abc import Callable
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
-from labauto_sequences.wiring import vna_ports
-
-from ..arrays import Complex, Indices, Real, adjoint, inverse, power
+from ..arrays import Complex, Indices, Real, adjoint, power
 from ..model.errors import remade, remade_ports
-from ..model.experiment import Experiment, Known
+from ..model.experiment import DUT, Experiment, Known
 from ..model.forward import Model
-from ..model.parameters import Parameters
+from ..model.terminated import Departures, TerminatedModel
 from ..model.vna_terms import LOOSE
-from ..threads import in_parallel
+from .elimination import Groups, Sparse, sparse_normal
+from .hermitian import inverse_lower
+from .linearised import Dense, DenseNormal, Linearised
 
 PROVISIONAL_NOISE = 1e-4
 """Weighs the sweeps while their noise is unknown. It enters no result."""
@@ -22,21 +21,10 @@ PROVISIONAL_NOISE = 1e-4
 SPECIMEN_SHARE = 0.5
 """Of the variance of a load of which there are several, this much is common to all: that of their model."""
 
-_CHUNK_BYTES = 3e6  # of Jacobian: small enough to stay in the cache
-_KEPT_BYTES = 2e8
 _LEAST_SHARE = 3e-6  # noise is weighed as at least this much of a stated error, or JᴴJ would be singular in rounding
 _EXACT = 1e-10  # stands in for an uncertainty of zero
 _LEAST_OWN = 1e-3  # of a value's uncertainty is its own, however much it shares with the part's other values
 _RAW_MATCH = 0.1  # of a VNA port before correction
-
-
-class Linearised(NamedTuple):
-    predicted: Complex
-    cost: Real
-    residual: Complex  # whitened, and shaped (frequency, row, 1)
-    jacobian: Complex  # whitened
-    information: Complex  # JᴴJ, with what is stated of parts and calibration
-    gradient: Complex  # Jᴴr, likewise
 
 
 def _beyond_twelve_terms(experiment: Experiment, rows: dict[str, slice], measured: Complex) -> Real:
@@ -47,7 +35,7 @@ def _beyond_twelve_terms(experiment: Experiment, rows: dict[str, slice], measure
     error, groups = np.zeros(measured.shape), dict[object, list[str]]()
     for step in experiment.steps if experiment.calibration.any() else ():
         if len(step.valid) > 1 and not step.standard:
-            groups.setdefault((tuple(vna_ports(step.links)), step.valid.tobytes()), []).append(step.name)
+            groups.setdefault((step.links.vna_ports, step.valid.tobytes()), []).append(step.name)
     valid = {step.name: step.valid for step in experiment.steps}
     for names in groups.values():
         shown = valid[names[0]]
@@ -61,20 +49,28 @@ def _beyond_twelve_terms(experiment: Experiment, rows: dict[str, slice], measure
     return error
 
 
+def _from(span: slice, first: int) -> slice:
+    return slice(span.start - first, span.stop - first)
+
+
 class Problem:
     """Cost is Σ |error|² / variance, over the measured values and all that is fitted within a stated uncertainty."""
 
-    def __init__(self, experiment: Experiment) -> None:
-        self.model = model = Model(experiment)
+    def __init__(self, experiment: Experiment, departures: Departures | None = None) -> None:
+        self.model = model = TerminatedModel(experiment, departures) if departures else Model(experiment)
+        self._groups = Groups(model, departures) if isinstance(model, TerminatedModel) and departures else None
+        self.step_of_row = np.empty(model.size, dtype=np.intp)
         layout, points = model.layout, len(experiment.frequency)
         self.measured = np.zeros((points, model.size), dtype=complex)
         self.noise = np.full((points, model.size), PROVISIONAL_NOISE)
-        for step in experiment.steps:
+        for number, step in enumerate(experiment.steps):
+            self.step_of_row[model.rows[step.name]] = number
             if step.measured is not None:
                 self.measured[:, model.rows[step.name]] = step.measured[:, step.valid]
             if step.noise is not None:
                 self.noise[:, model.rows[step.name]] = step.noise[:, None]
-            self.noise[:, model.rows[step.name]] *= step.copies**0.5 * experiment.noise_gain(step)
+            if step.copies > 1 or experiment.raw:
+                self.noise[:, model.rows[step.name]] *= step.copies**0.5 * experiment.noise_gain(step)
         self.present = np.isfinite(self.measured)
         self.measured[~self.present] = 0
         self.drift = np.zeros((points, 1)) if experiment.drift is None else experiment.drift[:, None]
@@ -86,7 +82,6 @@ class Problem:
         self.scatter = np.sqrt(self.noise**2 + self.drift**2 + self.unmodelled**2 + floor**2)  # of each on its own
         self.weight = self.present / self.scatter
         self.whitening: list[Complex] = []
-        self.connections: list[Complex] = []  # for each batch, the changes that its remade connections give
         self.prior = np.zeros((points, layout.size), dtype=complex)
         self.prior_weight = np.zeros((points, layout.size))
         # The inverse of a part's covariance is its diagonal `prior_weight` less t tᴴ, for its `low_rank` t if any.
@@ -113,11 +108,12 @@ class Problem:
             self.low_rank[name] = weight * together / np.sqrt(1 + (weight * power(together)).sum(axis=1, keepdims=True))
 
     def on_prior(self, covariance: Complex) -> Complex:
-        """The gain (frequency, ·, parameter) on independent errors of rms 1 in what is stated, from rows of it."""
-        root = np.sqrt(self.prior_weight)
+        """The gain on independent errors of rms 1 in what is stated, from some rows and the last columns of it."""
+        first = self.model.layout.size - covariance.shape[2]
+        root = np.sqrt(self.prior_weight[:, first:])
         gain = covariance * root[:, None]
         for name, tie in self.low_rank.items():
-            span = self.model.layout.span[name]
+            span = _from(self.model.layout.span[name], first)
             v = tie / root[:, span]
             share = 1 / (1 + np.sqrt((1 - power(v).sum(axis=1)).clip(0)))
             gain[:, :, span] -= (gain[:, :, span] @ v[:, :, None]) * (share[:, None] * v.conj())[:, None]
@@ -131,27 +127,39 @@ class Problem:
         problem.prior, problem.prior_weight = self.prior[points], self.prior_weight[points]
         problem.low_rank = {name: tie[points] for name, tie in self.low_rank.items()}
         problem.whitening = [matrix[points] for matrix in self.whitening]
-        problem.connections = [changes[points] for changes in self.connections]
+        return problem
+
+    def connections(self, x: Complex) -> Complex:
+        """(frequency, row, error): the changes that each step's own connections give."""
+        batches = self.model.batches
+        each = [remade(batch, waves, self.remade) for batch, waves in zip(batches, self.model.waves(x), strict=True)]
+        changes = np.zeros((*self.measured.shape, max(own.shape[3] for own in each)), dtype=complex)
+        scale = (self.repeatability[:, None] * self.present)[:, :, None]
+        for batch, own in zip(batches, each, strict=True):
+            np.multiply(
+                own.view(float), batch.by_step(scale), out=batch.by_step(changes)[..., : own.shape[3]].view(float)
+            )
+        return changes
+
+    def whitening_near(self, x: Complex) -> list[Complex]:
+        """For each batch, the inverse roots of its steps' covariances."""
+        changes, found = self.connections(x), []
+        for batch in self.model.batches:
+            covariance = batch.by_step(changes) @ adjoint(batch.by_step(changes))
+            diagonal = np.einsum("fkii->fki", covariance)
+            # The last term keeps it positive in rounding.
+            diagonal += batch.by_step(self.scatter) ** 2 + 1e-13 * diagonal.real.max(axis=2, keepdims=True)
+            found.append(inverse_lower(np.asarray(np.linalg.cholesky(covariance), dtype=complex)))
+        return found
+
+    def whitened_by(self, whitening: list[Complex]) -> Self:
+        problem = copy.copy(self)
+        problem.weight, problem.whitening = self.present.astype(float), whitening
         return problem
 
     def near(self, x: Complex) -> Self:
         """With each step weighted by the covariance that its connections give near x."""
-        if not self.remade:
-            return self
-        problem = copy.copy(self)
-        problem.weight = self.present.astype(float)
-        problem.whitening, problem.connections, scale = [], [], self.repeatability[:, None] * self.present
-        for batch in self.model.batches:
-            changes = remade(batch, batch.waves(x), self.remade)
-            changes *= scale[:, batch.rows].reshape(*changes.shape[:3], 1)
-            problem.connections.append(changes)
-            covariance = changes @ adjoint(changes)
-            floor = 1e-13 * np.abs(covariance).max(axis=(-1, -2))[..., None]  # keeps it positive in rounding
-            np.einsum("fkii->fki", covariance)[...] += (self.scatter**2)[:, batch.rows].reshape(
-                changes.shape[:3]
-            ) + floor
-            problem.whitening.append(inverse(np.asarray(np.linalg.cholesky(covariance), dtype=complex)))
-        return problem
+        return self.whitened_by(self.whitening_near(x)) if self.remade else self
 
     def pulled(self, towards: Complex, rms: float) -> Self:
         """As if the unknowns were stated to be these, within `rms`."""
@@ -171,13 +179,13 @@ class Problem:
             block[...] = (matrix @ block.reshape(*matrix.shape[:3], -1)).reshape(block.shape)
         return rows
 
-    def gain_on_rows(self, gain: Complex) -> Complex:
-        """A gain (frequency, ·, row) on whitened rows, as a gain on the measured values."""
-        gain = gain * self.weight[:, None, :]
+    def weigh(self, rows: Complex) -> Complex:
+        """The adjoint of `whiten`, as a copy."""
+        found = np.empty(rows.shape, dtype=complex) if self.whitening else rows.copy()
         for batch, matrix in zip(self.model.batches, self.whitening, strict=False):
-            block = gain[:, :, batch.rows].reshape(*gain.shape[:2], *matrix.shape[1:3]).swapaxes(1, 2)
-            gain[:, :, batch.rows] = (block @ matrix).swapaxes(1, 2).reshape(*gain.shape[:2], -1)
-        return gain
+            np.matmul(adjoint(matrix), batch.by_step(rows), out=batch.by_step(found))
+        found.view(float)[...] *= self.weight[:, :, None]
+        return found
 
     def precision(self) -> Real:
         """The diagonal of the inverse covariance of the measured values."""
@@ -199,73 +207,52 @@ class Problem:
         return self._cost(x, self.residual(x))
 
     def linearise(self, x: Complex) -> Linearised:
-        predicted, jacobian = self.model.linearise(x)
-        jacobian[:, :, self.model.layout.held] = 0
+        return self.dense(x) if self._groups is None else self.sparse(x)
+
+    def dense(self, x: Complex) -> Dense:
+        assert isinstance(self.model, Model)
+        layout, (predicted, jacobian) = self.model.layout, self.model.linearise(x)
+        jacobian[:, :, layout.held] = 0
         residual, jacobian = self.whiten((self.measured - predicted)[:, :, None]), self.whiten(jacobian)
-        return Linearised(
-            predicted, self._cost(x, residual), residual, jacobian, *self._normal_equations(x, residual, jacobian)
-        )
-
-    def _normal_equations(self, x: Complex, residual: Complex, jacobian: Complex) -> tuple[Complex, Complex]:
-        layout = self.model.layout
-        gradient = self.prior_weight * (self.prior - x)
+        information, gradient = np.zeros((*x.shape, x.shape[1]), dtype=complex), self._prior_gradient(x)
+        blocks = [(batch.rows, batch.columns) for batch in self.model.batches]
         if layout.uncertain or layout.terms.size:  # every step has a part in the last parameters
-            back = adjoint(jacobian)
-            information, gradient = back @ jacobian, gradient + (back @ residual)[:, :, 0]
-        else:
-            information = np.zeros((*x.shape, x.shape[1]), dtype=complex)
-            for batch in self.model.batches:
-                block = jacobian[:, batch.rows, batch.columns]
-                back = adjoint(block)
-                information[:, batch.columns, batch.columns] += back @ block
-                gradient[:, batch.columns] += (back @ residual[:, batch.rows])[:, :, 0]
-        np.einsum("fii->fi", information)[...] += self.prior_weight
-        information[:, layout.held, layout.held] = _EXACT**-2
+            blocks = [(slice(None), slice(None))]
+        for rows, columns in blocks:
+            back = adjoint(block := jacobian[:, rows, columns])
+            information[:, columns, columns] += back @ block
+            gradient[:, columns] += (back @ residual[:, rows])[:, :, 0]
+        self._add_prior_information(information, np.arange(layout.size))
+        return Dense(predicted, self._cost(x, residual), residual, jacobian, DenseNormal(information, gradient))
+
+    def sparse(self, x: Complex) -> Sparse:
+        assert isinstance(self.model, TerminatedModel) and self._groups
+        groups = self._groups
+        layout, (predicted, jacobian, frame) = self.model.layout, self.model.linearise(x)
+        jacobian[:, np.isin(self.model.places, layout.held)] = 0
+        residual = self.whiten((self.measured - predicted)[:, :, None])
+        normal = sparse_normal(groups, frame, jacobian := groups.arranged(self.whiten(jacobian)), residual)
+        self._add_prior_information(normal.outer, groups.shared)
+        gradient = self._prior_gradient(x)
+        if self.prior_weight[:, layout.span[DUT]].any():  # a pull on S. Its curvature in T only guides the steps
+            np.einsum("fgii->fgi", normal.inner)[...] += self.prior_weight[:, groups.own]
+            gradient = frame.gradient_in_y(gradient)
+        normal.gradient[...] += gradient
+        return Sparse(predicted, self._cost(x, residual), residual, jacobian, normal)
+
+    def _prior_gradient(self, x: Complex) -> Complex:
+        gradient = self.prior_weight * (self.prior - x)
         for name, tie in self.low_rank.items():
-            span, outer = layout.span[name], tie[:, :, None] * tie[:, None].conj()
-            information[:, span, span] -= outer
-            gradient[:, span] -= (outer @ (self.prior - x)[:, span, None])[:, :, 0]
-        return information, gradient
+            span = self.model.layout.span[name]
+            gradient[:, span] -= tie * (tie.conj() * (self.prior - x)[:, span]).sum(axis=1, keepdims=True)
+        return gradient
 
-
-class ChunkedProblem:
-    """An experiment's problem at any of its frequencies, a chunk at a time, so that memory stays bounded.
-
-    What a connection's error does to a sweep depends on the device. It counts if a rough x is given as `near`.
-    """
-
-    def __init__(self, experiment: Experiment, near: Complex | None = None) -> None:
-        self.experiment = experiment
-        self.near = near if experiment.repeatability.any() else None
-        self.layout = Parameters(experiment)
-        self.points = len(experiment.frequency)
-        self.rows = sum(int(step.valid.sum()) for step in experiment.steps)
-        self.redundancy = self.rows - self.layout.free_size
-        self.noise_known = experiment.noise_known
-        self.chunk = max(1, int(_CHUNK_BYTES / (16 * self.layout.size * max(self.rows, self.layout.size))))
-        self.chunk *= 3 if self.layout.uncertain else 1  # each step is then a batch of its own, with its overhead
-        per_point = 16 * sum(
-            4 * len(step.links) ** 2 + 2 * step.valid.size**2 * (self.near is not None) for step in experiment.steps
-        )
-        self._whole = (
-            self._weighted(Problem(experiment), slice(None)) if per_point * self.points < _KEPT_BYTES else None
-        )
-
-    def _weighted(self, problem: Problem, points: Indices | slice) -> Problem:
-        with np.errstate(all="ignore"):
-            return problem if self.near is None else problem.near(self.near[points])
-
-    def at(self, points: Indices) -> Problem:
-        if self._whole and len(points) and (np.diff(points) == 1).all():  # a view spares the copies
-            return self._whole.at(slice(points[0], points[-1] + 1))
-        return self._whole.at(points) if self._whole else self._weighted(Problem(self.experiment.at(points)), points)
-
-    def each_chunk(self, points: Indices, job: Callable[[slice, Problem], None]) -> None:
-        """Call `job` with slices of `points` and their problems. The slices do not depend on the number of cores."""
-
-        def work(start: int) -> None:
-            part = slice(start, start + self.chunk)
-            with np.errstate(all="ignore"):
-                job(part, self.at(points[part]))
-
-        in_parallel(work, range(0, len(points), self.chunk))
+    def _add_prior_information(self, information: Complex, places: Indices) -> None:
+        """In place. `places` are those of its rows in x, and end with all that are not the DUT's."""
+        layout = self.model.layout
+        first = layout.size - len(places)
+        np.einsum("fii->fi", information)[...] += self.prior_weight[:, places]
+        information[:, layout.held - first, layout.held - first] = _EXACT**-2
+        for name, tie in self.low_rank.items():
+            span = _from(layout.span[name], first)
+            information[:, span, span] -= tie[:, :, None] * tie[:, None].conj()

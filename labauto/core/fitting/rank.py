@@ -8,6 +8,8 @@ from ..arrays import Complex, Mask, end_for_end, largest_gain, power, random_dev
 from ..model.experiment import DUT, Experiment, distinct_steps
 from ..model.forward import Model
 from ..model.parameters import Parameters
+from .chunks import paying_departures
+from .problem import Problem
 
 _ZERO = 1e-10  # of the largest singular value
 
@@ -54,17 +56,25 @@ class Rank:
         return self.null_space.shape[1]
 
 
+def _null_space(experiment: Experiment, x: Complex) -> Complex:
+    """At one frequency."""
+    layout = Parameters(experiment)
+    if departures := paying_departures(experiment, layout):
+        plain = replace(experiment, steps=tuple(replace(s, measured=None, noise=np.ones(1)) for s in experiment.steps))
+        if (found := Problem(plain, departures).sparse(x).null_space(_ZERO)) is not None:
+            return found
+    held = np.zeros((len(layout.held), layout.size))
+    held[np.arange(len(held)), layout.held] = 1
+    return null_space_of(np.vstack([Model(experiment).linearise(x)[1][0], held]))
+
+
 def find_rank(experiment: Experiment) -> Rank:
     few = sample(experiment, 3)
-    model = Model(few)
-    x = model.layout.pack(random_unknowns(few))
-    ranks = []
+    x, ranks = Parameters(few).pack(random_unknowns(few)), []
     for point in range(len(x)):
         here = slice(point, point + 1)
         with np.errstate(all="ignore"):
-            jacobian = model.at(here).linearise(x[here])[1][0]
-        jacobian = np.vstack([jacobian, np.eye(model.layout.size)[model.layout.held]])
-        ranks.append(Rank(few.at(here), x[here], null_space_of(jacobian)))
+            ranks.append(Rank(few.at(here), x[here], _null_space(few.at(here), x[here])))
         if not ranks[-1].lacking:
             break
     return min(ranks, key=lambda rank: rank.lacking)

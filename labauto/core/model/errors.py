@@ -14,11 +14,10 @@ from itertools import groupby
 import numpy as np
 
 from labauto_sequences.pins import Pin
-from labauto_sequences.wiring import vna_ports
 
-from ..arrays import Complex, Mask, transpose
+from ..arrays import Complex, Mask
 from .experiment import DUT, VNA, Experiment
-from .forward import Batch, Waves
+from .forward import Batch, Crossing, Waves, crossing
 
 NOISE = "trace noise"
 REPEATABILITY = "connection repeatability"
@@ -30,22 +29,19 @@ def part_source(name: str) -> str:
     return f"part {name}"
 
 
-def _junctions(left: Complex, s: Complex, right: Complex, ports: Mask) -> Complex:
-    """`left` and `right` are (frequency, step, measured value, port), and `ports` chooses among the first of these."""
-    chosen = np.flatnonzero(ports)
-    outward, inward = left[..., chosen], left @ s[..., chosen]
-    entering, leaving = right[..., chosen], right @ transpose(s)[..., chosen]
+def _junctions(waves: Crossing) -> Complex:
+    outward, inward, entering, leaving = waves
     changes = np.stack([outward * entering, inward * leaving, outward * leaving + inward * entering], axis=-1)
-    return np.where(np.abs(changes) < 1e50, changes, 0).reshape(*changes.shape[:3], -1)
+    if not np.abs(changes.view(float)).max(initial=0) < 1e50:
+        changes = np.where(np.abs(changes) < 1e50, changes, 0)
+    return changes.reshape(*changes.shape[:3], -1)
 
 
 def at_unknown(batch: Batch, waves: Waves, name: str, ports: Mask) -> Complex:
     """For the connections at these ports of an unknown."""
-    pins = [(slot, port) for slot, size in zip(batch.slots, batch.sizes, strict=True) for port in range(size)]
     if name not in batch.slots:
         return np.zeros((*waves.m.shape[:2], batch.valid.sum(), 3 * ports.sum()), dtype=complex)
-    left, right = waves.by_value(batch.valid)
-    return _junctions(left, waves.s, right, np.array([slot == name and ports[port] for slot, port in pins]))
+    return _junctions(waves.crossing(batch, name, ports))
 
 
 def at_vna(batch: Batch, waves: Waves, numbers: list[int]) -> Complex:
@@ -54,16 +50,15 @@ def at_vna(batch: Batch, waves: Waves, numbers: list[int]) -> Complex:
     left, right = (
         np.broadcast_to(identity[k], (*waves.m.shape[:2], len(k), len(identity))) for k in batch.valid.nonzero()
     )
-    own = _junctions(left, waves.m, right, np.ones(len(identity), dtype=bool))
-    placed = np.array([np.equal.outer(vna_ports(step.links), numbers) for step in batch.steps])
+    own = _junctions(crossing(left, waves.m, right, np.arange(len(identity))))
+    placed = np.array([np.equal.outer(step.links.vna_ports, numbers) for step in batch.steps])
     return np.einsum("fkrpe,kpq->fkrqe", own.reshape(*own.shape[:3], -1, 3), placed).reshape(*own.shape[:3], -1)
 
 
 def connection_runs(experiment: Experiment, pin: Pin) -> list[list[str]]:
     """The steps' names, split wherever this pin is joined to something else, or its part is taken out."""
-    steps = [step for step in experiment.steps if not step.standard]
-    partners = {step.name: link[link[0] == pin] for step in steps for link in step.links if pin in link}
-    return [list(names) for other, names in groupby((step.name for step in steps), partners.get) if other]
+    partners = {step.name: step.links.partners.get(pin) for step in experiment.steps if not step.standard}
+    return [list(names) for other, names in groupby(partners, partners.get) if other]
 
 
 def remade_ports(experiment: Experiment) -> dict[str, Mask]:

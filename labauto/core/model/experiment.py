@@ -7,13 +7,10 @@ from typing import Literal, Self
 
 import numpy as np
 
-from labauto_sequences.pins import Link
-from labauto_sequences.wiring import vna_ports
-
 from ..arrays import Complex, Indices, Mask, Real, take
-
-DUT = "dut"
-VNA = "vna"
+from .links import DUT as DUT
+from .links import VNA as VNA
+from .links import Links, as_links
 
 
 @dataclass(frozen=True)
@@ -71,21 +68,24 @@ class Measurement:
     """The sweep's ports are the step's VNA ports in rising order."""
 
     name: str
-    links: tuple[Link, ...]
+    links: Links
     valid: Mask  # (m, m): which values are measured
     measured: Complex | None = None  # (frequency, m, m); NaN marks a bad point. None in a dry run
     noise: Real | None = None  # (frequency or 1,): rms complex error of one value, as the VNA gave it
     copies: int = 1  # how many steps hold this same sweep, and so share its weight
     standard: bool = False  # a step of the calibration
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "links", as_links(self.links))
+
     @property
-    def key(self) -> tuple[tuple[Link, ...], bytes]:
+    def key(self) -> tuple[Links, bytes]:
         """Equal for steps that measure the same thing."""
         return self.links, self.valid.tobytes()
 
     @property
-    def parts(self) -> set[str]:
-        return {pin.part for link in self.links for pin in link} - {VNA}
+    def parts(self) -> frozenset[str]:
+        return self.links.parts
 
     def at(self, points: Indices | slice) -> Self:
         measured = None if self.measured is None else self.measured[points]
@@ -146,7 +146,7 @@ class Experiment:
         """(frequency or 1, valid value): from the step's `noise` to that of `measured`."""
         if not self.raw or self.raw.gain is None:
             return np.ones((1, 1))
-        ports = np.array(vna_ports(step.links)) - 1
+        ports = np.array(step.links.vna_ports) - 1
         return self.raw.gain[:, ports][:, :, ports][:, step.valid]
 
     def noise_of(self, step: Measurement) -> Real:

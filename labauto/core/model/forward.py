@@ -1,18 +1,30 @@
 """The forward model of all steps, and its Jacobian: dM = L dS R."""
 
 import copy
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from labauto_sequences.wiring import vna_ports
-
-from ..arrays import Complex, Indices, Mask, Real, inverse, take, transpose
+from ..arrays import Complex, Indices, Mask, Real, inverse, product, take, transpose
 from .experiment import Experiment, Measurement
 from .netlist import Embedding, reduce_netlist
 from .parameters import Parameters
-from .vna_terms import MATCH, Seen, term_jacobian, through
+from .vna_terms import MATCH, Seen, Terms, term_jacobian, through
+
+
+class Crossing(NamedTuple):
+    """The waves at some ports of an unknown, each shaped (frequency, step, measured value, port)."""
+
+    outward: Complex  # what a wave that leaves the port does to the value
+    inward: Complex  # and one that enters it
+    entering: Complex  # the waves that the value's source causes there
+    leaving: Complex
+
+
+def crossing(left: Complex, s: Complex, right: Complex, chosen: Indices) -> Crossing:
+    return Crossing(left[..., chosen], left @ s[..., chosen], right[..., chosen], right @ transpose(s)[..., chosen])
 
 
 @dataclass(frozen=True)
@@ -34,6 +46,11 @@ class Waves:
         receiver, source = np.nonzero(valid)
         return self.left[:, :, receiver, source if self.seen else 0], self.right[:, :, 0, source]
 
+    def crossing(self, batch: "Batch", name: str, ports: Mask) -> Crossing:
+        pins = [(slot, port) for slot, size in zip(batch.slots, batch.sizes, strict=True) for port in range(size)]
+        left, right = self.by_value(batch.valid)
+        return crossing(left, self.s, right, np.flatnonzero([slot == name and ports[port] for slot, port in pins]))
+
 
 @dataclass(frozen=True)
 class Batch:
@@ -54,15 +71,30 @@ class Batch:
         """Those of S's parameters that have a part in the batch."""
         return slice(self.layers.shape[-1])
 
-    def waves(self, x: Complex) -> Waves:
+    @property
+    def size(self) -> int:
+        return self.rows.stop - self.rows.start
+
+    def at(self, points: Indices | slice) -> Self:
+        return replace(self, blocks=tuple(take(block, points) for block in self.blocks))
+
+    def by_step(self, rows: np.ndarray) -> np.ndarray:
+        """Its share of (frequency, row, …), as a view (frequency, step, measured value, …)."""
+        return rows[:, self.rows].reshape(len(rows), len(self.steps), self.size // len(self.steps), *rows.shape[2:])
+
+    def waves(self, x: Complex, loads: Complex | None = None) -> Waves:
+        """x is (frequency, step or 1, parameter). `loads` are on the first ports of S, and already a part of it."""
         a, b, c, d, match = self.blocks
-        s = np.concatenate([x, np.zeros_like(x[:, :1])], axis=1)[:, None, self.index]
-        loop = inverse(np.eye(len(self.index), dtype=complex) - d @ s)
-        right, out = loop @ c, b @ s
-        m, left = a + out @ right, b + out @ loop @ d
+        s = np.concatenate([x, np.zeros((*x.shape[:2], 1), dtype=complex)], axis=2)[:, :, self.index]
+        if loads is not None:
+            d, first = np.broadcast_to(d, s.shape).copy(), np.arange(loads.shape[-1])
+            d[..., first, first] -= loads
+        loop = inverse(np.eye(len(self.index), dtype=complex) - product(d, s))
+        right, out = product(loop, c), product(b, s)
+        m, left = a + product(out, right), b + product(product(out, loop), d)
         if not (count := self.basis.shape[-1]):
             return Waves(s, m, left[:, :, :, None], transpose(right)[:, :, None], None)
-        terms = (x[:, -count:] @ self.basis.reshape(-1, count).T).reshape(len(x), *self.basis.shape[:-1])
+        terms = (x[:, 0, -count:] @ self.basis.reshape(-1, count).T).reshape(len(x), *self.basis.shape[:-1])
         terms[:, MATCH] += match
         seen = through(m, terms)
         return Waves(s, m, seen.outward @ left[:, :, None], (seen.arriving @ transpose(right))[:, :, None], seen)
@@ -89,66 +121,82 @@ class Batch:
             out[:, :, -slopes.shape[-1] :] = slopes.reshape(*out.shape[:2], -1)
 
 
+def batch_of(
+    steps: list[Measurement],
+    embeddings: list[Embedding],
+    own: list[Indices],
+    size: int,
+    terms: Terms | None,
+    rows: slice,
+) -> Batch:
+    """`own` has the places, among `size` parameters, of each block along the diagonal of S."""
+    blocks = tuple(np.stack(np.broadcast_arrays(*(getattr(e, k) for e in embeddings)), axis=1) for k in "abcd")
+    ports = blocks[3].shape[-1]
+    index, start = np.full((ports, ports), size), 0
+    for block in own:
+        index[start : start + len(block), start : start + len(block)] = block
+        start += len(block)
+    uses = np.bincount(index[index < size], minlength=min(size, 1))
+    layers, seen = np.full((uses.max(initial=0), 2, len(uses)), ports), [0] * size
+    for (row, column), parameter in zip(np.argwhere(index < size).tolist(), index[index < size].tolist(), strict=True):
+        layers[seen[parameter], :, parameter] = row, column
+        seen[parameter] += 1
+    match, basis = (terms.match(steps[0]), terms.basis(steps[0])) if terms else (np.zeros(1, complex), np.zeros(0))
+    sizes, slots = tuple(map(len, own)), embeddings[0].slots
+    return Batch(tuple(steps), (*blocks, match), slots, sizes, index, layers, basis, steps[0].valid, rows)
+
+
+def number_rows(batches: Iterable[list[Measurement]]) -> tuple[dict[str, slice], list[slice]]:
+    """The rows of each step, and of each batch."""
+    rows, spans, size = dict[str, slice](), [], 0
+    for steps in batches:
+        start, each = size, int(steps[0].valid.sum())
+        rows |= {step.name: slice(start + k * each, start + (k + 1) * each) for k, step in enumerate(steps)}
+        spans.append(slice(start, size := start + each * len(steps)))
+    return rows, spans
+
+
 class Model:
     """Predicts every measured value from x. `rows` says which values are each step's."""
 
     def __init__(self, experiment: Experiment) -> None:
-        self.layout = Parameters(experiment)
-        fitted = {name: len(index) for name, index in self.layout.index.items()}
+        self.layout = layout = Parameters(experiment)
+        fitted = {name: len(index) for name, index in layout.index.items()}
         known = {name: part.s for name, part in experiment.known.items() if name not in fitted}
         reduced: dict[object, Embedding] = {}
         shapes: dict[object, list[Measurement]] = {}
         for step in experiment.steps:
             if step.links not in reduced:
                 reduced[step.links] = reduce_netlist(step.links, known, fitted)
-            slots = reduced[step.links].slots
-            firsts = tuple(index[0, 0] for index in self.layout.slot_indices(step, slots))
-            ports = tuple(vna_ports(step.links)) if self.layout.terms.size else ()
+            firsts = tuple(index[0, 0] for index in layout.slot_indices(step.links, reduced[step.links].slots))
+            ports = step.links.vna_ports if layout.terms.size else ()
             # A standard's connections are counted by its own links.
             shapes.setdefault((firsts, ports, step.valid.tobytes(), step.standard and step.links), []).append(step)
+        self.rows, spans = number_rows(shapes.values())
+        self.size = spans[-1].stop if spans else 0
         self.batches: list[Batch] = []
-        self.rows: dict[str, slice] = {}
-        self.size = 0
-        for steps in shapes.values():
-            start, each = self.size, int(steps[0].valid.sum())
-            for step in steps:
-                self.rows[step.name] = slice(self.size, self.size + each)
-                self.size += each
-            self.batches.append(self._batch(steps, [reduced[step.links] for step in steps], slice(start, self.size)))
-
-    def _batch(self, steps: list[Measurement], embeddings: list[Embedding], rows: slice) -> Batch:
-        blocks = tuple(np.stack(np.broadcast_arrays(*(getattr(e, k) for e in embeddings)), axis=1) for k in "abcd")
-        ports, none = blocks[3].shape[-1], self.layout.size
-        index, start = np.full((ports, ports), none), 0
-        own = self.layout.slot_indices(steps[0], embeddings[0].slots)
-        for block in own:
-            index[start : start + len(block), start : start + len(block)] = block
-            start += len(block)
-        uses = np.bincount(index[index < none], minlength=1)
-        layers = np.full((uses.max(), 2, len(uses)), ports)
-        seen = np.zeros(none, dtype=int)
-        for row, column in np.argwhere(index < none):
-            parameter = index[row, column]
-            layers[seen[parameter], :, parameter] = row, column
-            seen[parameter] += 1
-        terms, sizes = self.layout.terms, tuple(map(len, own))
-        blocks, basis = (*blocks, terms.match(steps[0])), terms.basis(steps[0])
-        return Batch(tuple(steps), blocks, embeddings[0].slots, sizes, index, layers, basis, steps[0].valid, rows)
+        for steps, span in zip(shapes.values(), spans, strict=True):
+            embeddings = [reduced[step.links] for step in steps]
+            own = layout.slot_indices(steps[0].links, embeddings[0].slots)
+            self.batches.append(batch_of(steps, embeddings, own, layout.size, layout.terms, span))
 
     def at(self, points: Indices | slice) -> Self:
         model = copy.copy(self)
-        model.batches = [replace(b, blocks=tuple(take(block, points) for block in b.blocks)) for b in self.batches]
+        model.batches = [batch.at(points) for batch in self.batches]
         return model
 
+    def waves(self, x: Complex) -> Iterator[Waves]:
+        """For each batch."""
+        return (batch.waves(x[:, None]) for batch in self.batches)
+
     def predict(self, x: Complex) -> Complex:
-        return np.concatenate([batch.values(batch.waves(x).sweep) for batch in self.batches], axis=1)
+        return np.hstack([batch.values(waves.sweep) for batch, waves in zip(self.batches, self.waves(x), strict=True)])
 
     def linearise(self, x: Complex) -> tuple[Complex, Complex]:
         """The prediction (frequency, row) and its Jacobian (frequency, row, parameter)."""
         predicted = np.empty((len(x), self.size), dtype=complex)
         jacobian = np.zeros((len(x), self.size, self.layout.size), dtype=complex)
-        for batch in self.batches:
-            waves = batch.waves(x)
+        for batch, waves in zip(self.batches, self.waves(x), strict=True):
             predicted[:, batch.rows] = batch.values(waves.sweep)
             batch.jacobian(waves, jacobian[:, batch.rows])
         return predicted, jacobian

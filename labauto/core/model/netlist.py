@@ -1,14 +1,15 @@
 """A step's netlist, reduced to the one model: M = A + B S (I − D S)⁻¹ C."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
-from labauto_sequences.pins import Link
+from labauto_sequences.pins import Link, Pin
 
-from ..arrays import Complex, pseudo_inverse, solve, transpose
-from .experiment import DUT, VNA
+from ..arrays import Complex, product, pseudo_inverse, solve, transpose
+from .links import DUT, VNA, Piece, dut_ports
 
 
 @dataclass(frozen=True)
@@ -26,21 +27,24 @@ class Embedding:
 
     def invert(self, measured: Complex) -> Complex:
         """S from one sweep; the least-squares solution where the VNA has more ports than S."""
-        x = pseudo_inverse(self.b) @ (measured - self.a) @ pseudo_inverse(self.c)
-        return transpose(solve(transpose(np.eye(x.shape[-1]) + self.d @ x), transpose(x)))
+        x = product(product(pseudo_inverse(self.b), measured - self.a), pseudo_inverse(self.c))
+        return transpose(solve(transpose(np.eye(x.shape[-1]) + product(self.d, x)), transpose(x)))
 
 
 def reduce_netlist(links: Sequence[Link], known: Mapping[str, Complex], unknown: Mapping[str, int]) -> Embedding:
-    """Join the `known` parts. `unknown` gives port counts, in the order in which they are to stand in S."""
-    size = {name: s.shape[-1] for name, s in known.items()} | dict(unknown)
+    """Join the `known` parts. `unknown` gives port counts, in the order in which they are to stand in S.
+
+    The links may be a piece of a step. S then holds only those ports of the DUT that they touch.
+    """
     pins = [pin for link in links for pin in link]
+    size = {name: unknown.get(name) or known[name].shape[-1] for name, _ in pins if name != VNA}
     # Pins 2k and 2k+1 are joined. Every appearance of a one-port is its own copy.
     copies: dict[tuple[str, int], list[int]] = {}
     for index in sorted(range(len(pins)), key=lambda i: pins[i].port):
         name = pins[index].part
         copies.setdefault((name, index if name != VNA and size[name] == 1 else 0), []).append(index)
-    slots = [key for name in unknown for key in sorted(copies) if key[0] == name]
-    outer = copies.pop((VNA, 0))
+    slots = [key for name in unknown if name in size for key in sorted(copies) if key[0] == name]
+    outer = copies.pop((VNA, 0), [])
     m = len(outer)
     outer += [index for key in slots for index in copies.pop(key)]
     inner = [index for indices in copies.values() for index in indices]
@@ -59,3 +63,17 @@ def reduce_netlist(links: Sequence[Link], known: Mapping[str, Complex], unknown:
         leaving = solve(np.eye(len(inner)) - parts @ among, leaving)
     s = joined[np.ix_(outer, outer)] + into.T @ leaving
     return Embedding(s[:, :m, :m], s[:, :m, m:], s[:, m:, :m], s[:, m:, m:], tuple(name for name, _ in slots))
+
+
+Reducer = Callable[[Piece], Embedding]
+
+
+def reducer(known: Mapping[str, Complex], unknown: Mapping[str, int]) -> Reducer:
+    """`reduce_netlist`, once for all pieces that differ only in which of the DUT's ports they are on."""
+    reduced = cache(lambda links: reduce_netlist(links, known, unknown))
+
+    def reduce(links: Piece) -> Embedding:
+        first = {Pin(DUT, port + 1): Pin(DUT, number) for number, port in enumerate(dut_ports(links), 1)}
+        return reduced(tuple((first.get(a, a), first.get(b, b)) for a, b in links))
+
+    return reduce

@@ -1,14 +1,14 @@
 """Where each value to be fitted stands in the parameter vector x."""
 
-from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from labauto_sequences.pins import Pin
+from labauto_sequences.pins import Link, Pin
 
 from ..arrays import Complex, Indices, end_for_end, symmetric
-from .experiment import Experiment, Measurement
+from .experiment import Experiment
 from .vna_terms import Terms
 
 _HELD_AT = 0.4 + 0.3j  # any value will do that is neither small nor special
@@ -25,22 +25,21 @@ def entry_index(ports: int, reciprocal: bool, line: bool = False) -> Indices:
     return np.unique(index, return_inverse=True)[1].reshape(ports, ports)
 
 
-def partners(step: Measurement, name: str) -> list[Pin]:
+def partners(links: Sequence[Link], name: str) -> list[Pin]:
     """What each copy of a one-port part is joined to, in the order in which the copies stand in S."""
-    return [link[1 - end] for link in step.links for end in (0, 1) if link[end].part == name]
+    return [link[1 - end] for link in links for end in (0, 1) if link[end].part == name]
 
 
 def _specimens(experiment: Experiment) -> dict[str, list[Pin]]:
     """A load that some step uses twice is several loads. Each is taken to stay with the pin that it is put on."""
     kinds = {name for name, part in experiment.known.items() if part.specimens and part.uncertainty is not None}
-    places: dict[str, dict[Pin, None]] = defaultdict(dict)
-    several = set()
-    for step in experiment.steps if kinds else ():
-        uses = [(link[end].part, link[1 - end]) for link in step.links for end in (0, 1) if link[end].part in kinds]
-        several |= {name for name, count in Counter(name for name, _ in uses).items() if count > 1}
-        several |= {name for name, _ in uses if experiment.known[name].per_pin}
-        for name, pin in uses:
-            places[name][pin] = None
+    used = set().union(*(step.parts for step in experiment.steps))
+    several = kinds & set().union(*(step.links.repeated for step in experiment.steps))
+    several |= {name for name in kinds & used if experiment.known[name].per_pin}
+    places: dict[str, set[Pin]] = defaultdict(set)
+    for link in set().union(*(step.links for step in experiment.steps)) if several else ():
+        for near, far in (link, link[::-1]):
+            places[near.part].add(far)
     return {name: sorted(places[name]) for name in several}
 
 
@@ -80,9 +79,9 @@ class Parameters:
         self.span[name] = slice(self.size, self.size + (len(self.specimens.get(name, ())) or int(index.max()) + 1))
         self.size = self.span[name].stop
 
-    def slot_indices(self, step: Measurement, slots: tuple[str, ...]) -> list[Indices]:
+    def slot_indices(self, links: Sequence[Link], slots: tuple[str, ...]) -> list[Indices]:
         """The parameters of each block along the diagonal of the step's S."""
-        own = {name: iter(partners(step, name)) for name in self.specimens.keys() & slots}
+        own = {name: iter(partners(links, name)) for name in self.specimens.keys() & slots}
         return [self.index[k] + (self.specimens[k].index(next(own[k])) if k in own else 0) for k in slots]
 
     def pack(self, matrices: Mapping[str, Complex]) -> Complex:

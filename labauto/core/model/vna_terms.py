@@ -12,8 +12,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from labauto_sequences.wiring import vna_ports
-
 from ..arrays import Complex, Real, inverse
 from .experiment import Experiment, Measurement
 
@@ -34,7 +32,7 @@ _RESIDUAL = {
 
 
 def _terms_of(step: Measurement) -> list[Term]:
-    ports = vna_ports(step.links)
+    ports = step.links.vna_ports
     values = [(ports[i], ports[j]) for i, j in np.argwhere(step.valid).tolist()]
     matches = [(MATCH, port, source) for source in dict.fromkeys(j for _, j in values) for port in ports]
     return [(kind, *value) for kind in (DIRECTIVITY, TRACKING) for value in values] + matches
@@ -53,7 +51,7 @@ class Terms:
     def __init__(self, experiment: Experiment) -> None:
         self.raw = raw = experiment.raw
         self._solved: dict[Term, dict[Term, float]] = {}  # each term, as a sum of parameters
-        shapes = {(tuple(vna_ports(s.links)), s.valid.tobytes(), s.standard): s for s in experiment.steps}.values()
+        shapes = {(s.links.vna_ports, s.valid.tobytes(), s.standard): s for s in experiment.steps}.values()
         for kind, i, j in sorted({term for step in shapes for term in _terms_of(step)}) if raw else ():
             assert raw is not None
             if kind == DIRECTIVITY and i != j and (i, j) not in raw.leakage:
@@ -76,7 +74,7 @@ class Terms:
 
     def basis(self, step: Measurement) -> Real:
         """(kind, receiving, driving, parameter), over the step's own ports."""
-        ports = vna_ports(step.links)
+        ports = step.links.vna_ports
         basis = np.zeros((3, len(ports), len(ports), self.size))
         for term in _terms_of(step):
             own = basis[term[0], ports.index(term[1]), ports.index(term[2])]
@@ -88,7 +86,7 @@ class Terms:
 
     def match(self, step: Measurement) -> Complex:
         """As the standards gave it: (frequency or 1, receiving, driving)."""
-        ports = np.array(vna_ports(step.links)) - 1
+        ports = np.array(step.links.vna_ports) - 1
         return self.raw.match[:, ports][:, :, ports] if self.raw else np.zeros((1, len(ports), len(ports)), complex)
 
 

@@ -4,8 +4,9 @@ import numpy as np
 
 from .. import effort
 from ..arrays import PASSIVE, Complex, Indices, Mask, Real, largest_gain, take
+from ..fitting.chunks import ChunkedProblem
 from ..fitting.levenberg_marquardt import band_cost, fit_band
-from ..fitting.problem import PROVISIONAL_NOISE, ChunkedProblem
+from ..fitting.problem import PROVISIONAL_NOISE
 from ..model.experiment import Unknown
 from ..signs.groups import SignGroups
 from ..statistics import LEAN, MARGIN, ROUNDING_NOISE, VERY_RARE, mean_square_limit

@@ -4,8 +4,8 @@ import numpy as np
 
 from .. import effort
 from ..arrays import Complex, Indices, Mask, Real, adjoint, power, random_device, spread, transpose
-from ..fitting.problem import ChunkedProblem, Problem
-from ..fitting.uncertainty import covariance
+from ..fitting.chunks import ChunkedProblem
+from ..fitting.problem import Problem
 from ..signs.groups import sign_groups, single_ports
 from ..signs.weak import find_weak_signs
 from ..statistics import MARGIN, running_median
@@ -18,13 +18,23 @@ class Search:
         self.rng = np.random.default_rng(0)
         self.exact_groups = sign_groups(band.experiment)
         self.pool = Pool(band, self.exact_groups)
-        size = band.layout.size
-        self.round_fits = int(np.clip(effort.ROUND_FLOPS / (size**2 * (band.rows + size)), 10, effort.ROUND_FITS))
+        self.round_fits = int(np.clip(effort.ROUND_FLOPS / band.work, 10, effort.ROUND_FITS))
         self.expect_passive = False
 
     @property
     def spent(self) -> bool:
         return self.pool.fits > effort.SPARE_ROUNDS * self.round_fits + effort.FITS_A_POINT * self.band.points
+
+    def refine(self, start: Complex) -> Pool:
+        """For a start that is `direct`. There is nothing to search for, but a bad point may need its neighbours."""
+        pool, everywhere = self.pool, np.arange(self.band.points)
+        usable = everywhere[np.isfinite(start).all(axis=1)]
+        pool.offer(usable, start[usable])
+        pool.measure_level(everywhere)
+        pool.keeps_rivals = False
+        for _ in range(2):
+            self._spread_from(everywhere, np.flatnonzero(np.isfinite(pool.cost[0])), forced=False)
+        return pool
 
     def run(self, start: Complex | None = None, unique: bool = False) -> Pool:
         """`unique` promises that `start`, where it fits, has no rival."""
@@ -194,14 +204,15 @@ def across_fold(band: ChunkedProblem, points: Indices, x: Complex) -> tuple[Comp
     def job(part: slice, problem: Problem) -> None:
         here = x[part]
         local = problem.linearise(here)
-        residual, jacobian, spread = local.residual, local.jacobian, covariance(local.information)
-        weakest = np.linalg.eigh(np.nan_to_num(spread))[1][:, :, -1:]
+        root = np.nan_to_num(local.root)
+        weakest = root @ np.linalg.eigh(adjoint(root) @ root)[1][:, :, -1:]
+        weakest /= np.linalg.norm(weakest, axis=1, keepdims=True)
         ahead, behind = (problem.residual(here + step * weakest[:, :, 0]) for step in (_PROBE, -_PROBE))
-        curve = (2 * residual - ahead - behind) / (2 * _PROBE**2)
+        slope, curve = (behind - ahead) / (2 * _PROBE), (2 * local.residual - ahead - behind) / (2 * _PROBE**2)
         # The other directions take up what they can of the curvature.
-        taken = spread @ (adjoint(jacobian) @ curve)
+        taken = local.taken(curve)
         taken -= weakest * (adjoint(weakest) @ taken)
-        slope, curve = jacobian @ weakest, curve - jacobian @ taken
+        curve = curve - local.slope(taken)
         reach = -(adjoint(curve) @ slope) / (adjoint(curve) @ curve)
         starts[part] = here + (reach * weakest - reach**2 * taken)[:, :, 0]
         cost = power(reach * slope + reach**2 * curve).sum(axis=(1, 2))

@@ -9,8 +9,8 @@ import numpy as np
 
 from .. import effort
 from ..arrays import Complex, Indices, Real, power, spread
+from ..fitting.chunks import ChunkedProblem
 from ..fitting.levenberg_marquardt import band_cost, fit_band
-from ..fitting.problem import ChunkedProblem
 from ..fitting.uncertainty import Assessment
 from ..signs.groups import SignGroups
 from ..statistics import DECISIVE, running_mean
@@ -55,8 +55,7 @@ def plateau_doubt(
     # A resonance that fits the noise is not bent itself, but its neighbours are.
     beside = running_mean((found.bend > _BENT).astype(float), max(11, band.points // 10)) > 0
     weak = np.flatnonzero(beside & np.isfinite(found.bend) & np.isfinite(found.cost))
-    size = band.layout.size
-    tried = spread(len(weak), max(effort.PROBES, int(effort.PULL_FLOPS / (size**2 * (band.rows + size) + 2e4))))
+    tried = spread(len(weak), max(effort.PROBES, int(effort.PULL_FLOPS / (band.work + 2e4))))
     reach = _reach(search, weak[tried], x, found, unit, groups)
     # The points between those that were tried take the worse of their two neighbours.
     before = np.searchsorted(tried, np.arange(len(weak)), side="right") - 1

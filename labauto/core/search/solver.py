@@ -8,10 +8,10 @@ from .. import effort
 from ..arrays import Complex, Indices, Mask, power
 from ..calibration import corrected
 from ..closed_forms.starts import Start
+from ..fitting.chunks import ChunkedProblem
 from ..fitting.draws import follow_signs
 from ..fitting.levenberg_marquardt import fit_band
 from ..fitting.noise import Misfit, find_misfit, noise_from_residuals, noise_from_roughness, with_noise
-from ..fitting.problem import ChunkedProblem
 from ..fitting.uncertainty import Assessment, assess, farthest
 from ..model.experiment import DUT, Experiment
 from ..model.parameters import Parameters, start_from
@@ -71,7 +71,7 @@ def _refined(band: ChunkedProblem, x: Complex, groups: SignGroups) -> tuple[Chun
     """Fitted again, with new weights, wherever the search has left the x that the weights were made for."""
     if band.near is None or not (moved := ~(groups.distance(x, band.near) < _MOVED)).any():
         return band, x
-    band, x = ChunkedProblem(band.experiment, np.where(moved[:, None], x, band.near)), x.copy()
+    band, x = band.weighed_near(np.where(moved[:, None], x, band.near)), x.copy()
     x[moved] = fit_band(band, np.flatnonzero(moved), x[moved])[0]
     return band, x
 
@@ -86,7 +86,11 @@ def solve(experiment: Experiment, start: Start | None) -> Fit:
     if experiment.dut.line and start and start.unique:  # its only rivals are the modes' signs
         search.pool.keeps_rivals = False
     first = near if near is not None else start.x if start else None
-    pool, exact = search.run(first, bool(start and start.unique and as_given)), search.exact_groups
+    if start and start.direct and first is not None and np.isfinite(first).all(axis=1).any():
+        pool = search.refine(first)
+    else:
+        pool = search.run(first, bool(start and start.unique and as_given))
+    exact = search.exact_groups
     of_modes = settle_modes(pool) if experiment.dut.line else []
     choice, followed = choose(pool), pool.groups
     x, cost = choice.x, choice.cost

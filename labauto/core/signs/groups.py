@@ -10,7 +10,8 @@ from labauto_sequences.pins import Pin
 
 from ..arrays import Complex, Indices, Mask, Real, spread
 from ..model.experiment import DUT, Experiment, distinct_steps
-from ..model.netlist import Embedding, reduce_netlist
+from ..model.links import dut_ports
+from ..model.netlist import Embedding, reducer
 from ..model.parameters import Parameters
 
 _ZERO = 1e-12
@@ -20,7 +21,8 @@ def components(count: int, pairs: Iterable[Iterable[int]]) -> Indices:
     """A label for each node, numbered by first appearance."""
     label = np.arange(count)
     for a, b in pairs:
-        label[label == max(label[a], label[b])] = min(label[a], label[b])
+        if label[a] != label[b]:
+            label[label == max(label[a], label[b])] = min(label[a], label[b])
     return np.unique(label, return_inverse=True)[1]
 
 
@@ -106,9 +108,13 @@ def sign_groups(experiment: Experiment) -> SignGroups:
     if sample.dut.line:  # a wire's two ends flip together. The signs of the modes are not those of any ports
         pairs |= {(port, port + ports[DUT] // 2) for port in range(ports[DUT] // 2)}
     spare = itertools.count(len(node))
+    # A known load ties nothing.
+    plain = {load for step in sample.steps for load in step.links.loads.values()}
+    plain = {load for load in plain if all(pin.part == DUT or pin.part in known for link in load for pin in link)}
+    reduce = reducer(known, ports)
     for step in sample.steps:
-        embedding = reduce_netlist(step.links, known, ports)
-        pins = [Pin(name, port + 1) for name in embedding.slots for port in range(ports[name])]
+        embedding, own = reduce(links := step.links.without(plain)), dut_ports(links)
+        pins = [Pin(name, k + 1) for name in embedding.slots for k in (own if name == DUT else range(ports[name]))]
         if nodes := [next(spare) if pin.part in loads else node[pin] for pin in pins]:
             pairs |= {(nodes[i], nodes[j]) for i, j in np.argwhere(netlist_ties(embedding, step.valid, _ZERO))}
     return SignGroups(experiment, components(next(spare), sorted(pairs))[: len(node)])

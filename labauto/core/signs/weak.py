@@ -12,7 +12,6 @@ from .. import effort
 from ..arrays import Complex, Indices, Mask, Real, power, spread, take
 from ..fitting.levenberg_marquardt import fit_band
 from ..fitting.problem import Problem
-from ..fitting.uncertainty import solved
 from ..statistics import DECISIVE, MARGIN
 from .groups import SignGroups, single_ports
 from .parity import LEAKAGE, unseen_flips
@@ -55,8 +54,8 @@ def _candidates(pool: Pool, points: Indices, loose: SignGroups) -> tuple[list[tu
 
     def job(part: slice, problem: Problem) -> None:
         local = problem.linearise(starts[part])
-        step = solved(local.information, local.gradient[:, :, None])[:, :, 0]
-        whole[part], left[part] = local.cost, local.cost - (local.gradient.conj() * step).sum(axis=1).real
+        step, gain = local.normal.step(np.full(len(local.cost), 1e-30))
+        whole[part], left[part] = local.cost, local.cost - gain
         moved[part] = np.linalg.norm(step, axis=1)
 
     band.each_chunk(np.tile(points, len(flips)), job)

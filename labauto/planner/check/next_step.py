@@ -10,6 +10,7 @@ from labauto_sequences.pins import parts_in
 from labauto_sequences.wiring import vna_ports
 
 from ...core.arrays import Complex, Indices, spread
+from ...core.fitting.problem import Problem
 from ...core.model.experiment import DUT, Experiment, Measurement
 from ...core.model.forward import Model
 from ...core.model.parameters import Parameters
@@ -74,7 +75,7 @@ def cross_check(experiment: Experiment, guess: Complex | None) -> CrossCheck:
 
     with np.errstate(all="ignore"):
         jacobian = np.nan_to_num(model.linearise(model.layout.pack(devices))[1])[:, :, free]
-        unseen, unclear = drowned(band.at(np.arange(band.points)), x, names, mistakes(band.layout))
+        unseen, unclear = drowned(Problem(band.experiment).near(x), x, names, mistakes(band.layout))
     gaps = find_gaps([jacobian[:, model.rows[name]] for name in names], mistakes(model.layout)[:, free], _VISIBLE)
     unexposed = {*gaps.unexposed, *unseen}
     unnamed = {*unexposed, *unclear, *(wrong for wrong, _ in gaps.confused)}

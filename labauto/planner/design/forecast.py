@@ -13,7 +13,7 @@ from labauto_sequences.wording import listed
 
 from ...bench.simulation.serving import DEFAULT_NOISE
 from ...core.arrays import Complex, Real, located, spread
-from ...core.fitting.problem import ChunkedProblem
+from ...core.fitting.chunks import ChunkedProblem
 from ...core.fitting.rank import random_unknowns
 from ...core.fitting.uncertainty import assess
 from ...core.model.experiment import DUT, VNA, Experiment

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Complex, Mask, Real, adjoint, power
+from ...core.fitting.hermitian import covariance
 from ...core.fitting.problem import Problem
-from ...core.fitting.uncertainty import covariance
 from ...core.model.experiment import DUT
 from ...core.model.parameters import Parameters
 from ...core.statistics import RARE, mean_square_limit
@@ -63,8 +63,8 @@ def drowned(problem: Problem, x: Complex, steps: Sequence[str], mistakes: Comple
     it is. On the median trial. A mistake that leaves the device within its uncertainty does no harm, and counts only
     if no other in that step would show either.
     """
-    local, dut = problem.linearise(x), problem.model.layout.span[DUT]
-    whole = np.nan_to_num(covariance(local.information))
+    local, dut = problem.dense(x), problem.model.layout.span[DUT]
+    whole = np.nan_to_num(covariance(local.normal.information))
     blocks = [np.nan_to_num(local.jacobian[:, problem.model.rows[name]]) for name in steps]
     variance = np.abs(np.einsum("fii->fi", whole))[:, dut, None]
 

@@ -14,6 +14,7 @@ from ...bench.wiring.catalogue import Catalogue
 from ...bench.wiring.graph import BoundGraph
 from ...core.arrays import Complex, Real, largest_gain
 from ...core.model.experiment import DUT, Experiment, Known, Measurement, all_valid
+from ...core.model.links import Links
 from ...core.model.netlist import reduce_netlist
 from ...estimation.experiments import build_experiment, under_its_grade
 from ...inputs import BenchInputs, Inputs
@@ -69,7 +70,7 @@ class StepBuilder:
             if len(build.by_hand) > sum(not self.by_switch(pair) for pair in piece.connect):
                 return None
             links = self.links(Piece(build.netlist))
-        step = Measurement("", links, valid)
+        step = Measurement("", Links(links), valid)
         for name in step.parts - self._known.keys() - self._empty.unknowns.keys():
             self._known[name] = replace(self.known(name), uncertainty=None)
         return step if self._is_safe(step) else None

@@ -7,7 +7,7 @@ import pytest
 from labauto.core.arrays import complex_normal
 from labauto.core.diagnosis.identifiability import analyse, signs_of
 from labauto.core.estimator import estimate
-from labauto.core.fitting.problem import ChunkedProblem
+from labauto.core.fitting.chunks import ChunkedProblem
 from labauto.core.model.experiment import Known, SignHint, Unknown
 from labauto.core.search.multistart import across_fold
 from labauto.core.signs.groups import sign_groups

@@ -1,0 +1,119 @@
+"""An experiment's problem over the band, a chunk of frequencies at a time, so that memory stays bounded."""
+
+import copy
+from collections.abc import Callable
+from typing import Self
+
+import numpy as np
+
+from ..arrays import Complex, Indices, runs
+from ..model.experiment import DUT, Experiment
+from ..model.parameters import Parameters
+from ..model.terminated import RESONANT, Departures, largest_wave
+from ..progress import Count
+from ..threads import in_parallel
+from .problem import Problem
+
+_CHUNK_BYTES = 3e6  # of Jacobian: small enough to stay in the cache
+_KEPT_BYTES = 2e8  # of a problem that is built once. A larger one is built anew, in blocks of a tenth of this
+_OVERHEAD, _ROW = (
+    1e5,
+    20_000,
+)  # of elimination, in products at each frequency; and for each row, where time is shared out
+
+
+def paying_departures(experiment: Experiment, layout: Parameters) -> Departures | None:
+    """Those from the usual terminations, if it is less work to go by them than by the dense Jacobian."""
+    rows, size = sum(int(step.valid.sum()) for step in experiment.steps), layout.size
+    if (dense := (rows + size) * size**2) < _OVERHEAD or experiment.dut.line:
+        return None
+    departures = Departures(experiment)
+    own = [len(places) for places in departures.own_parameters(layout.index[DUT]).values()]
+    sparse = (rows + size) * (size - sum(own)) ** 2 + len(own) * (max(own, default=0) * experiment.dut.ports) ** 2
+    return departures if own and dense > _OVERHEAD + 3 * sparse else None
+
+
+class ChunkedProblem:
+    """What a connection's error does to a sweep depends on the device. It counts if a rough x is given as `near`."""
+
+    def __init__(self, experiment: Experiment, near: Complex | None = None) -> None:
+        self.experiment = experiment
+        self.layout = layout = Parameters(experiment)
+        self.points = len(experiment.frequency)
+        self.rows = sum(int(step.valid.sum()) for step in experiment.steps)
+        self.redundancy = self.rows - layout.free_size
+        self.noise_known = experiment.noise_known
+        self._departures = departures = paying_departures(experiment, layout)
+        self._sparse = np.zeros(self.points, dtype=bool)
+        width, links = layout.size, {step.name: len(step.links) for step in experiment.steps}
+        if departures:
+            with np.errstate(all="ignore"):
+                self._sparse = largest_wave(experiment, departures) < RESONANT
+            width -= sum(map(len, departures.own_parameters(layout.index[DUT]).values())) - 2
+        if self._sparse.all() and departures:
+            links = {name: len(own) for name, own in departures.links.items()}
+        # Where parts are fitted, each step is a batch of its own, with its overhead.
+        dense = _CHUNK_BYTES / (16 * layout.size * max(self.rows, layout.size)) * (3 if layout.uncertain else 1)
+        self._chunks = max(1, int(dense)), max(1, int(_CHUNK_BYTES / (16 * width * self.rows)))
+        self.work = layout.size**2 * (self.rows + layout.size)  # of one iteration at one frequency, in products
+        if self._sparse.any():
+            self.work = min(self.work, (width**2 + _ROW) * (self.rows + width))
+        per_point = sum(64 * links[step.name] ** 2 + 16 * step.valid.size**2 for step in experiment.steps)
+        self._block = int(_KEPT_BYTES / 10 / per_point)
+        # A chunk of a large problem is worth less than building that problem for it.
+        kept = per_point * self.points < _KEPT_BYTES * (5 if self._block < 4 * self._chunks[1] and departures else 1)
+        uniform = self._sparse.all() or not self._sparse.any()
+        self._whole = self._built(slice(None)) if kept and uniform else None
+        self.near: Complex | None = None
+        self._weigh(near)
+
+    def _built(self, points: Indices | slice) -> Problem:
+        with np.errstate(all="ignore"):
+            return Problem(self.experiment.at(points), self._departures if self._sparse[points].all() else None)
+
+    def _weigh(self, near: Complex | None) -> None:
+        if near is None or not self.experiment.repeatability.any():
+            return
+        if self._whole:
+            found: dict[int, list[Complex]] = {}
+
+            def job(part: slice, problem: Problem) -> None:
+                found[part.start] = problem.whitening_near(near[part])
+
+            self.each_chunk(np.arange(self.points), job)
+            chunks = (found.pop(start) for start in sorted(found))
+            self._whole = self._whole.whitened_by([np.concatenate(own) for own in zip(*chunks, strict=True)])
+        self.near = near
+
+    def weighed_near(self, x: Complex) -> Self:
+        band = copy.copy(self)
+        band._weigh(x)
+        return band
+
+    def at(self, points: Indices) -> Problem:
+        if not self._whole:
+            with np.errstate(all="ignore"):
+                return self._built(points) if self.near is None else self._built(points).near(self.near[points])
+        if len(points) and (np.diff(points) == 1).all():  # a view spares the copies
+            return self._whole.at(slice(points[0], points[-1] + 1))
+        return self._whole.at(points)
+
+    def each_chunk(self, points: Indices, job: Callable[[slice, Problem], None]) -> None:
+        """Call `job` with slices of `points` and their problems. The slices do not depend on the number of cores."""
+        blocks, count = [], Count(len(points))
+        for sparse, chunk in enumerate(self._chunks):
+            size = chunk if self._whole else chunk * max(1, self._block // chunk)
+            for first, end in runs(self._sparse[points] == sparse):
+                blocks += [(start, min(start + size, end), chunk) for start in range(first, end, size)]
+
+        def work(number: int) -> None:
+            first, end, chunk = blocks[number]
+            problem = self.at(points[first:end])
+            for start in range(first, end, chunk):
+                stop = min(start + chunk, end)
+                own = problem if end - first <= chunk else problem.at(slice(start - first, stop - first))
+                with np.errstate(all="ignore"):
+                    job(slice(start, stop), own)
+                count.add(stop - start)
+
+        in_parallel(work, range(len(blocks)))
