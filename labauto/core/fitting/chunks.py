@@ -58,7 +58,12 @@ class ChunkedProblem:
         self.work = layout.size**2 * (self.rows + layout.size)  # of one iteration at one frequency, in products
         if self._sparse.any():
             self.work = min(self.work, (width**2 + _ROW) * (self.rows + width))
-        per_point = sum(64 * links[step.name] ** 2 + 16 * step.valid.size**2 for step in experiment.steps)
+        remade = bool(experiment.repeatability.any())
+        varying = any(len(part.s) > 1 for name, part in experiment.known.items() if name not in layout.index)
+        per_point = sum(
+            64 * varying * links[s.name] ** 2 + 16 * s.valid.size * (s.valid.size * remade + 4)
+            for s in experiment.steps
+        )
         self._block = int(_KEPT_BYTES / 10 / per_point)
         # A chunk of a large problem is worth less than building that problem for it.
         kept = per_point * self.points < _KEPT_BYTES * (5 if self._block < 4 * self._chunks[1] and departures else 1)

@@ -35,8 +35,10 @@ def turns(points: int, draws: int) -> np.ndarray:
 def pack(errors: Complex, variance: Real) -> Packed:
     """`errors` is (frequency, parameter, draw)."""
     with np.errstate(all="ignore"):
-        scaled = np.ascontiguousarray(errors / np.sqrt(variance)[..., None], dtype=np.complex64).view(np.float32)
-    return np.where(np.abs(scaled) < 1e3, scaled, 0).astype(np.float16).reshape(*errors.shape, 2)
+        scaled = np.array(errors, dtype=np.complex64, order="C").view(np.float32)
+        scaled /= np.sqrt(variance).astype(np.float32)[..., None]
+    scaled[~(np.abs(scaled) < 1e3)] = 0
+    return scaled.astype(np.float16).reshape(*errors.shape, 2)
 
 
 def unpack(packed: Packed, variance: Real) -> Complex:

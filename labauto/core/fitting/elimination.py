@@ -276,7 +276,7 @@ class _SparseGain:
         own = product(local.own_root, local.normal.groups.gathered(self.weighed, covaried))
         shared = self._back @ covaried[:, :, width:]
         both = local.root @ shared + local.to_x(2 * own[..., width:])
-        variance = np.einsum("fpk,fpk->fp", both.view(float), local.root.view(float))
+        variance = np.vecdot(both, local.root).real
         variance += local.own_variance(product(own[..., :width], adjoint(local.own_root)))
         return variance[:, : self.unknown].clip(0)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Complex, Real, adjoint, inverse
+from ..arrays import Complex, Real, inverse
 
 _RIDGE = 1e-15  # for each parameter
 _SMALL = 4  # rows of a triangle that is inverted at once
@@ -55,4 +55,6 @@ def covariance_root(information: Complex) -> Complex:
     except np.linalg.LinAlgError:
         values, vectors = np.linalg.eigh(scaled)
         return scale * vectors / np.sqrt(values.clip(_RIDGE * scaled.shape[-1]))[..., None, :]
-    return scale * adjoint(inverse_lower(lower))
+    lower = inverse_lower(lower)
+    lower *= scale.swapaxes(-1, -2)
+    return np.conjugate(lower, out=lower).swapaxes(-1, -2)

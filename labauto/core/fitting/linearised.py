@@ -128,8 +128,7 @@ class Dense:
 
 def row_power(a: Complex) -> Real:
     """Σ|a|² over the last axis."""
-    parts = np.ascontiguousarray(a).view(a.real.dtype)
-    return np.einsum("...i,...i->...", parts, parts)
+    return np.vecdot(a, a).real
 
 
 def rows_of_runs(runs: Indices) -> list[Indices]:

@@ -20,8 +20,10 @@ from .linearised import Gain, Linearised, row_power
 from .problem import Problem
 
 CURVATURE = "non-linearity"
+_IN_PLACE = "connections that stay"  # in the budget, a part of the repeatability
 
 _SINGULAR = 1e13
+_LAST_STEP = 1e-3  # up to which first order is trusted with no check
 _NEGLIGIBLE = 0.02  # of a variance
 _STRAIGHT = 0.3  # the largest variance over the error of a measured value, up to which first order surely holds
 
@@ -30,8 +32,10 @@ _STRAIGHT = 0.3  # the largest variance over the error of a measured value, up t
 class Assessment:
     """Arrays run over frequency. Variances are (frequency, unknown parameter)."""
 
+    x: Complex
     variance: Real
     noise_variance: Real  # the share that is independent from one frequency to the next
+    scatter: Real  # the share that differs if the same sequence is measured again
     shares: dict[str, Real]  # each source's mean variance over the DUT's parameters
     cost: Real
     dof: Real  # the cost that the known errors would give
@@ -124,7 +128,7 @@ def _by_source(
     sources[NOISE] = gain.by_value(problem.noise)
     effects = list(_stated_gains(experiment, problem, local))
     if problem.remade and not problem.remade[DUT].all():
-        effects.append((REPEATABILITY, never_changed(problem, x)))
+        effects.append((_IN_PLACE, never_changed(problem, x)))
     if experiment.drift is not None:
         sources[DRIFT] = gain.by_value(np.broadcast_to(problem.drift, problem.noise.shape))
         effects.append((DRIFT, gain.on(_drifted(experiment, problem, x))))
@@ -149,10 +153,23 @@ def _by_source(
     return sources, together @ shared + gain.on(errors)
 
 
+def _finished(problem: Problem, x: Complex, local: Linearised) -> Complex:
+    """The fit stops a step short, since this Jacobian gives that for free. Moves x, and gives the change in M."""
+    step = local.taken(local.residual)
+    moved = local.slope(step)[:, :, 0]
+    small = (row_power(moved) < local.cost / problem.model.size) & (np.abs(step).max(axis=(1, 2)) < _LAST_STEP)
+    x[small] += step[small, :, 0]
+    local.cost[small] -= row_power(moved[small])
+    return np.where(small[:, None], moved * problem.scatter, 0)
+
+
 def _at_points(
     experiment: Experiment, problem: Problem, x: Complex, turns: Complex, runs: Indices
 ) -> tuple[dict[str, Real], draws.Packed, dict[str, Real], Real]:
-    """Each source's variance, the joint draws, the figures of `Assessment` by name, and the squared residuals."""
+    """Each source's variance, the joint draws, the figures of `Assessment` by name, and the squared residuals.
+
+    A fitted x is finished in place.
+    """
     layout, local, count = problem.model.layout, problem.linearise(x), turns.shape[-1]
     unknown, gain = slice(layout.unknown_size), _gain(experiment, problem, local)
     own, (dof, lasting, spare) = local.variance[:, unknown], _freedom(problem, local, gain)
@@ -180,7 +197,10 @@ def _at_points(
     scatter = (problem.scatter**2 * problem.present + row_power(changes)).sum(axis=1)
     figures = {"cost": local.cost, "dof": dof, "lasting": lasting, "bend": bend}
     figures["expected"] = np.sqrt(scatter * spare.clip(0)) / problem.model.size
-    return sources, packed, figures, power(problem.measured - local.predicted) * problem.present
+    residual = problem.measured - local.predicted
+    if count and not gain:
+        residual -= _finished(problem, x, local)
+    return sources, packed, figures, power(residual) * problem.present
 
 
 def expected_cost(band: ChunkedProblem, x: Complex) -> tuple[Real, Real, Real]:
@@ -198,9 +218,9 @@ def expected_cost(band: ChunkedProblem, x: Complex) -> tuple[Real, Real, Real]:
 
 def assess(band: ChunkedProblem, x: Complex, *, drawn: bool = False) -> Assessment:
     """At x, which holds one row for each frequency of the band. Joint draws are made only if they are to be `drawn`."""
-    layout, points = band.layout, np.arange(band.points)
+    layout, points, x = band.layout, np.arange(band.points), x.copy()
     count = draws.draw_count(len(points), layout.unknown_size) if drawn else 0
-    variance, noise_variance = np.empty((2, len(points), layout.unknown_size))
+    variance, noise_variance, scatter = np.empty((3, len(points), layout.unknown_size))
     figures = {name: np.empty(len(points)) for name in ("cost", "dof", "lasting", "expected", "bend")}
     packed, turns = np.empty((*variance.shape, count, 2), dtype=np.float16), draws.turns(len(points), count)
     shares: dict[str, Real] = {}
@@ -210,6 +230,9 @@ def assess(band: ChunkedProblem, x: Complex, *, drawn: bool = False) -> Assessme
     def job(part: slice, problem: Problem) -> None:
         sources, packed[part], own, squares = _at_points(band.experiment, problem, x[part], turns[part], runs)
         variance[part], noise_variance[part] = sum(sources.values()), sources[NOISE]
+        scatter[part] = sum(sources.get(source, 0) for source in (NOISE, DRIFT, REPEATABILITY))
+        if _IN_PLACE in sources:
+            sources[REPEATABILITY] += sources.pop(_IN_PLACE)
         for source, values in sources.items():
             shares.setdefault(source, np.zeros(len(points)))[part] = values[:, dut].mean(axis=1)
         for name, values in own.items():
@@ -221,9 +244,8 @@ def assess(band: ChunkedProblem, x: Complex, *, drawn: bool = False) -> Assessme
     band.each_chunk(points, job)
     residuals = dict(zip(names, by_step, strict=True))
     order = sorted(shares, key=lambda source: source == CURVATURE)  # whichever chunk came first
-    return Assessment(
-        variance, noise_variance, {k: shares[k] for k in order}, residuals=residuals, draws=packed, **figures
-    )
+    shares = {source: shares[source] for source in order}
+    return Assessment(x, variance, noise_variance, scatter, shares, residuals=residuals, draws=packed, **figures)
 
 
 def predict(experiment: Experiment, devices: Mapping[str, Complex]) -> dict[str, Real]:

@@ -65,6 +65,7 @@ class Batch:
     basis: Real  # of the VNA's error terms, which are the last parameters
     valid: Mask
     rows: slice
+    echoing: Indices  # the rows of D that are not zero
 
     @property
     def columns(self) -> slice:
@@ -76,6 +77,8 @@ class Batch:
         return self.rows.stop - self.rows.start
 
     def at(self, points: Indices | slice) -> Self:
+        if all(len(block) == 1 for block in self.blocks):
+            return self
         return replace(self, blocks=tuple(take(block, points) for block in self.blocks))
 
     def by_step(self, rows: np.ndarray) -> np.ndarray:
@@ -89,9 +92,18 @@ class Batch:
         if loads is not None:
             d, first = np.broadcast_to(d, s.shape).copy(), np.arange(loads.shape[-1])
             d[..., first, first] -= loads
-        loop = inverse(np.eye(len(self.index), dtype=complex) - product(d, s))
-        right, out = product(loop, c), product(b, s)
-        m, left = a + product(out, right), b + product(product(out, loop), d)
+        out, left, right = product(b, s), b, c
+        if len(echoing := self.echoing if loads is None else np.arange(len(self.index))):
+            # Only the ports that something reflects into need solving for.
+            some = slice(None) if len(echoing) == len(self.index) else echoing
+            d = d[..., some, :]
+            back = product(d, s)
+            loop = inverse(np.eye(len(echoing), dtype=complex) - back[..., some])
+            left = b + product(product(out[..., some], loop), d)
+            right = np.broadcast_to(c, (*out.shape[:2], *c.shape[2:])).copy()
+            right[..., some, :] += product(loop, product(back, c))
+        m = a + product(out, right)
+        left, right = (np.broadcast_to(side, (*m.shape[:2], *side.shape[2:])) for side in (left, right))
         if not (count := self.basis.shape[-1]):
             return Waves(s, m, left[:, :, :, None], transpose(right)[:, :, None], None)
         terms = (x[:, 0, -count:] @ self.basis.reshape(-1, count).T).reshape(len(x), *self.basis.shape[:-1])
@@ -143,7 +155,8 @@ def batch_of(
         seen[parameter] += 1
     match, basis = (terms.match(steps[0]), terms.basis(steps[0])) if terms else (np.zeros(1, complex), np.zeros(0))
     sizes, slots = tuple(map(len, own)), embeddings[0].slots
-    return Batch(tuple(steps), (*blocks, match), slots, sizes, index, layers, basis, steps[0].valid, rows)
+    echoing = np.flatnonzero(blocks[3].any(axis=(0, 1, 3)))
+    return Batch(tuple(steps), (*blocks, match), slots, sizes, index, layers, basis, steps[0].valid, rows, echoing)
 
 
 def number_rows(batches: Iterable[list[Measurement]]) -> tuple[dict[str, slice], list[slice]]:

@@ -114,7 +114,8 @@ def solve(experiment: Experiment, start: Start | None) -> Fit:
         reweighted = experiment.has_lasting_errors or any(step.noise is not None for step in experiment.steps)
         band = ChunkedProblem(with_noise(experiment, noise_from_residuals(band, x, cost)), x)
         x = fit_band(band, everywhere, x)[0] if reweighted else x
-    found, assessed = assess(band, x, drawn=True), x[:, unknown]
+    found = assess(band, x, drawn=True)
+    x, assessed = found.x, found.x[:, unknown]
     misfit = find_misfit(band, found)
     if (shift := plateau_doubt(band, x, found, misfit.factor, followed)) is not None:
         found = found.widened(shift, band.layout.index[DUT].ravel())

@@ -8,8 +8,8 @@ from ....findings import Refusal
 from ... import effort
 from ...arrays import Complex, Indices, Real, random_device
 from ...calibration import corrected, recalibrated
+from ...fitting.chunks import ChunkedProblem
 from ...fitting.levenberg_marquardt import fit_band
-from ...fitting.problem import ChunkedProblem
 from ...fitting.rank import find_rank
 from ...model.experiment import DUT, Experiment
 from ...model.parameters import Parameters, start_from
