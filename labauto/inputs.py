@@ -17,6 +17,7 @@ from labauto_sequences.sequence import Section
 from labauto_sequences.yaml_tree import Place
 
 from .core.arrays import Real
+from .core.progress import counted, stage
 from .files.coverage_comment import coverage_line
 from .files.fillers import check_fillers
 from .files.grids import with_ports
@@ -93,7 +94,7 @@ def read_networks(
     """Read the files that `document` names at these places, each once."""
     networks: dict[str, rf.Network] = {}
     warnings: list[Finding] = []
-    for place, path in named:
+    for place, path in counted(list(named)):
         if path not in networks:
             try:
                 networks[path] = load_touchstone(document.origin.folder / path, warnings.append)
@@ -106,6 +107,7 @@ def read_networks(
     return networks, tuple(dict.fromkeys(warnings))
 
 
+@stage("reading")
 def load_inputs(source: Sequence | StrPath, *, sweeps: bool) -> Inputs:
     """A sequence with its part data, and with its steps' measured files if `sweeps`."""
     sequence = source if isinstance(source, Sequence) else Sequence.load(source)

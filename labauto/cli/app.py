@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -11,9 +12,13 @@ from typer.core import TyperCommand, TyperGroup
 
 import labauto
 
+from ..core.progress import stage
+from . import status_line
 from .output import warn_of
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+# These ask nothing and wait for nothing, so any pause in them is work.
+_UNATTENDED = {"combine", "convert", "deembed", "estimate", "export", "replay", "report", "voltages"}
 _WAYS_IN = ("measure", "combine", "run", "demo")
 
 
@@ -28,6 +33,10 @@ class _Command(TyperCommand):
                 name = " or ".join([*parameter.opts[:1], *parameter.secondary_opts])
                 warn_of(f"{name} is given {count} times, but takes one value. Only the last counts.")
         return super().parse_args(ctx, args)
+
+    def invoke(self, ctx: Any) -> Any:
+        with status_line.shown(), stage("working") if self.name in _UNATTENDED else nullcontext():
+            return super().invoke(ctx)
 
     def get_short_help_str(self, limit: int = 45) -> str:
         """The whole first sentence, wrapped and not cut."""

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 
 import typer
 
+from .status_line import cleared
+
 if TYPE_CHECKING:
     from ..findings import Finding
     from ..result import Result
@@ -16,7 +18,8 @@ _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 def say(text: str, *, err: bool = False) -> None:
     """Names come from files and instruments, so they must not drive the terminal."""
-    typer.echo(_CONTROLS.sub("?", text), err=err)
+    with cleared():
+        typer.echo(_CONTROLS.sub("?", text), err=err)
 
 
 def warn_of(warning: "Finding | str") -> None:

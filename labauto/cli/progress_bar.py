@@ -23,14 +23,14 @@ class ProgressBar:
 
     def __call__(self, progress: Progress) -> None:
         with contextlib.suppress(OSError):  # a terminal that has gone must not end the run
-            if progress.warning or progress.activity == "asking":
+            if progress.warning or progress.activity in ("asking", "estimating"):  # the status line takes over
                 self.close()
             if progress.warning:
                 warn_of(progress.warning)
             elif progress.activity == "asking":
                 if self._console.is_terminal:
                     say(f"\n{progress.done} of {progress.total} sweeps are done.", err=True)
-            else:
+            elif progress.activity != "estimating" or not self._console.is_terminal:
                 self._draw(progress)
 
     def _draw(self, progress: Progress) -> None:

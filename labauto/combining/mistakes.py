@@ -21,6 +21,7 @@ from ..core.diagnosis.trials import trial
 from ..core.fitting.noise import with_noise
 from ..core.model.experiment import DUT
 from ..core.model.parameters import Parameters
+from ..core.progress import stage
 from ..core.threads import one_blas_thread
 from ..estimation.sweeps import measured_experiment
 from ..findings import Warn, warning
@@ -148,6 +149,7 @@ def with_parameter_names(files: Sequence[PairFile], setup: Setup, warn: Warn) ->
     return [replace(file, pair=pair) for file, pair in zip(files, fitting[0], strict=True)]
 
 
+@stage("ports")
 def with_mistakes_mended(files: Sequence[PairFile], setup: Setup, warn: Warn) -> list[PairFile]:
     """Refuses if there are two ways to do so, or if it leaves a pair without a file."""
     judge = Judge(files, setup)

@@ -17,6 +17,7 @@ from labauto_sequences.limits import MAX_PORTS
 from labauto_sequences.pins import parameter_name, parse_parameter
 from labauto_sequences.wording import count
 
+from ..core.progress import counted, stage
 from ..files.fillers import filler_values
 from ..files.touchstone import load_touchstone
 from ..files.touchstone.traces import missing_values
@@ -144,6 +145,7 @@ def _measured(networks: Sequence[rf.Network]) -> Iterator[tuple[str, ...] | None
             yield own.measured if own and (own.certain or every) else None
 
 
+@stage("reading")
 def read_files(
     found: Mapping[Path, bool],
     pairs: Mapping[StrPath, Sequence[int]],
@@ -167,7 +169,7 @@ def read_files(
     for path in skipped:
         tell(f"Not used: {_unclear(path, [])}")
     used = [path for path in paths if path not in skipped]
-    networks = [_two_port(path, warn) for path in used]
+    networks = [_two_port(path, warn) for path in counted(used)]
     measures = list(_measured(networks))
     for network in networks:
         network.s[:, missing_values(network)] = 0  # as a Touchstone file has them

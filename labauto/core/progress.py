@@ -1,17 +1,23 @@
 """How far long work has come, for whoever wants to show it. The work only counts; it never waits for a display."""
 
 import threading
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from typing import TypeVar
+
+_Item = TypeVar("_Item")
 
 
 @dataclass
 class Tally:
     """Read it from any thread."""
 
+    when_idle: Callable[[], None] = lambda: None
     stages: list[str] = field(default_factory=list)  # the outermost first
+    since: float = 0.0  # when that began, by `time.monotonic`
     count: "Count | None" = None
 
 
@@ -21,8 +27,8 @@ abandoned: ContextVar[threading.Event | None] = ContextVar("abandoned", default=
 
 
 @contextmanager
-def tallied() -> Iterator[Tally]:
-    token = _tally.set(tally := Tally())
+def tallied(tally: Tally) -> Iterator[Tally]:
+    token = _tally.set(tally)
     try:
         yield tally
     finally:
@@ -31,13 +37,16 @@ def tallied() -> Iterator[Tally]:
 
 @contextmanager
 def stage(code: str) -> Iterator[None]:
-    """Also a decorator. `messages/stages.py` words the codes."""
+    """Also a decorator. `cli/status_line.py` words the codes."""
     tally = _tally.get() or Tally()
+    tally.since = tally.since if tally.stages else time.monotonic()
     tally.stages, tally.count = [*tally.stages, code], None
     try:
         yield
     finally:
         tally.stages, tally.count = tally.stages[:-1], None
+        if not tally.stages:
+            tally.when_idle()
 
 
 def checkpoint() -> None:
@@ -57,3 +66,10 @@ class Count:
     def add(self, items: int = 1) -> None:
         self.done += items
         checkpoint()
+
+
+def counted(items: Collection[_Item]) -> Iterator[_Item]:
+    count = Count(len(items))
+    for item in items:
+        yield item
+        count.add()

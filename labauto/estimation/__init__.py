@@ -13,6 +13,7 @@ from ..core.closed_forms import METHODS
 from ..core.diagnosis.remedies import connections
 from ..core.model.errors import DRIFT
 from ..core.model.experiment import DUT, Experiment
+from ..core.progress import stage
 from ..files.grids import as_network, describe_grid
 from ..files.sign_comments import sign_comment
 from ..findings import Refusal
@@ -67,6 +68,7 @@ def _provenance(
     return {"Estimate": summary, "Steps": steps, "Parts": described}
 
 
+@stage("estimating")
 def estimate_inputs(inputs: Inputs, method: str = estimator.AUTO) -> Result:
     check_method(method)
     sequence, warnings = inputs.sequence, list(inputs.warnings)

@@ -9,6 +9,7 @@ import skrf as rf
 from labauto_sequences.wording import count, numbered
 
 from .. import __version__
+from ..core.progress import stage
 from ..files.atomic import write_atomically
 from ..files.result_folder.folder import REPORT, staged_result
 from ..files.touchstone import read_touchstone
@@ -130,12 +131,13 @@ def write_report(
     write_page(result, Path(path), compared, add)
 
 
+@stage("writing")
 def save_result(result: Result, folder: str | PathLike[str]) -> None:
     """Write the whole result folder, in place of any earlier result there."""
     failure = None
-    with staged_result(result, Path(folder)) as stage:
+    with staged_result(result, Path(folder)) as staging:
         try:
-            write_page(result, stage / REPORT)
+            write_page(result, staging / REPORT)
         except Exception as error:  # whatever ails the report, the numbers must be kept
             failure = f"{type(error).__name__}: {error}"
     if failure:

@@ -15,6 +15,7 @@ from ..bench.routing.route import Routing, route
 from ..bench.simulation.serving import Simulation
 from ..core.arrays import Real
 from ..core.closed_forms import METHODS, applicable
+from ..core.progress import stage
 from ..estimation.coverage import coverage_findings
 from ..estimation.experiments import build_experiment
 from ..files.coverage_comment import Correction
@@ -79,6 +80,7 @@ def new_job(
     )
 
 
+@stage("checking")
 def checked_routing(inputs: Inputs, bench: BenchInputs, method: str) -> tuple[Routing, list[Finding]]:
     """The routing and the dry run's warnings, or a refusal."""
     sequence = inputs.sequence

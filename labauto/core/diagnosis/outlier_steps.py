@@ -13,6 +13,7 @@ from ..fitting.noise import Misfit
 from ..fitting.problem import Problem
 from ..fitting.uncertainty import Assessment
 from ..model.experiment import DUT, Experiment
+from ..progress import counted, stage
 from ..statistics import RARE, ROUNDING_NOISE, mean_square_limit, misfit_limit
 from .trials import Trial, affordable_searches, exchanged_steps, freed_parts, trial, trial_without, wrong_parts
 
@@ -102,6 +103,7 @@ def _stated_errors_suffice(sample: Experiment, matrices: dict[str, Complex], bes
     return bool(trial(replace(sample, steps=quiet), matrices, search=False).ratio < _STATED_REACH)
 
 
+@stage("diagnosing")
 def diagnose(band: ChunkedProblem, x: Complex, found: Assessment, misfit: Misfit, noise_stated: bool) -> list[Finding]:
     """A step that is to be left out is the only finding."""
     solved, tested = np.isfinite(misfit.ratio), is_testable(band.experiment, noise_stated)
@@ -127,11 +129,11 @@ def diagnose(band: ChunkedProblem, x: Complex, found: Assessment, misfit: Misfit
         return []
 
     judge = _Judge(whole := trial(sample, matrices, search=False), len(points), tested)
-    trials = {(_STEP, name): trial_without(sample, name, matrices, search=False) for name in ranked}
+    trials = {(_STEP, name): trial_without(sample, name, matrices, search=False) for name in counted(ranked)}
     explained = any(map(judge.explains, trials.values()))
     if large and not explained:
         # A grossly wrong step can drag the fit into another valley.
-        for change in sorted(trials, key=lambda change: trials[change].ratio)[: affordable_searches(band)]:
+        for change in counted(sorted(trials, key=lambda change: trials[change].ratio)[: affordable_searches(band)]):
             trials[change] = trial_without(sample, change[1], matrices, search=True)
     testable = any(tried.dof for tried in trials.values())
     # An error of calibration that nobody stated differs between the directions, but not by much.

@@ -6,6 +6,7 @@ from .. import effort
 from ..arrays import Complex, Indices, Mask, Real, adjoint, power, random_device, spread, transpose
 from ..fitting.chunks import ChunkedProblem
 from ..fitting.problem import Problem
+from ..progress import stage
 from ..signs.groups import sign_groups, single_ports
 from ..signs.weak import find_weak_signs
 from ..statistics import MARGIN, running_median
@@ -59,7 +60,8 @@ class Search:
             self._solve_grid(np.union1d(everywhere[::stride], probes))
             stride //= 4
         if not (unique or pool.misfits):
-            self._look_across_folds(everywhere[np.isfinite(pool.cost[0])])
+            with stage("searching"):
+                self._look_across_folds(everywhere[np.isfinite(pool.cost[0])])
         if pool.tied.any() and not pool.misfits:
             self._hunt_rivals(everywhere)
         return pool
@@ -69,6 +71,7 @@ class Search:
         promising = excess < 100 * MARGIN * self.pool.level  # the model is rough
         self.pool.offer(points[promising], starts[promising])
 
+    @stage("searching")
     def _hunt_rivals(self, grid: Indices) -> None:
         """Where rivals exist, a good fit proves nothing: every point tries its neighbours' solutions, and where
         those are too far off to lead anywhere, random ones.

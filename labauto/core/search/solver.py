@@ -15,6 +15,7 @@ from ..fitting.noise import Misfit, find_misfit, noise_from_residuals, noise_fro
 from ..fitting.uncertainty import Assessment, assess, farthest
 from ..model.experiment import DUT, Experiment
 from ..model.parameters import Parameters, start_from
+from ..progress import stage
 from ..signs.groups import SignGroups
 from ..signs.hints import Settled, apply_hints
 from ..signs.tracking import make_continuous, weak_links
@@ -76,6 +77,7 @@ def _refined(band: ChunkedProblem, x: Complex, groups: SignGroups) -> tuple[Chun
     return band, x
 
 
+@stage("fitting")
 def solve(experiment: Experiment, start: Start | None) -> Fit:
     experiment, near = _weighed(experiment, start)
     band = ChunkedProblem(experiment, near)
@@ -114,7 +116,8 @@ def solve(experiment: Experiment, start: Start | None) -> Fit:
         reweighted = experiment.has_lasting_errors or any(step.noise is not None for step in experiment.steps)
         band = ChunkedProblem(with_noise(experiment, noise_from_residuals(band, x, cost)), x)
         x = fit_band(band, everywhere, x)[0] if reweighted else x
-    found = assess(band, x, drawn=True)
+    with stage("uncertainty"):
+        found = assess(band, x, drawn=True)
     x, assessed = found.x, found.x[:, unknown]
     misfit = find_misfit(band, found)
     if (shift := plateau_doubt(band, x, found, misfit.factor, followed)) is not None:

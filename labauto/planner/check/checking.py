@@ -12,6 +12,7 @@ from ...bench.power import rf_warnings
 from ...core.arrays import Complex, Real
 from ...core.diagnosis.identifiability import signs_of
 from ...core.model.experiment import distinct_steps
+from ...core.progress import stage
 from ...core.threads import one_blas_thread
 from ...estimation.experiments import build_experiment
 from ...files.grids import describe_grid, grid_facts
@@ -151,6 +152,7 @@ def examine(
 
 
 @one_blas_thread()
+@stage("checking")
 def check(
     sequence: Sequence | StrPath, *, bench: Bench | StrPath | None = None, like: rf.Network | StrPath | None = None
 ) -> Check:

@@ -21,6 +21,7 @@ from ...bench.instruments import traits
 from ...bench.loading import load_bench
 from ...bench.wiring.catalogue import Catalogue
 from ...bench.wiring.graph import WiringGraph
+from ...core.progress import stage
 from ...core.threads import one_blas_thread
 from ...files.atomic import write_atomically
 from ...files.grids import same_grid
@@ -122,6 +123,7 @@ def _finish(
 
 
 @one_blas_thread()
+@stage("planning")
 def plan(
     *,
     ports: int,
