@@ -9,6 +9,7 @@ import labauto
 
 from .app import app, option, port_list
 from .output import say, warn, warn_of
+from .status_line import cleared
 
 
 def _impedance(text: str) -> complex:
@@ -121,5 +122,6 @@ def voltages(
         write_atomically(out, text)
         say(f"Wrote {out}")
     else:
-        for piece in text:
-            typer.echo(piece.decode(), nl=False)
+        with cleared():
+            for piece in text:
+                typer.echo(piece.decode(), nl=False)

@@ -70,7 +70,9 @@ class Judge:
                 for file in files:
                     ports = np.subtract(file.pair, 1)
                     start[DUT][:, ports[:, None], ports] = np.nan_to_num(file.network.s)
-            return float(np.nan_to_num(trial(experiment, start, search=False).ratio, nan=np.inf, posinf=np.inf))
+            tried = trial(experiment, start, search=False)
+        # Hundreds of sound files must not drown two wrong ones.
+        return float(np.nan_to_num(tried.ratio * tried.focus, nan=np.inf, posinf=np.inf))
 
     def _discord(self, labels: Labels) -> np.ndarray:
         """For each file, how far its reflections lie from the others' at the same ports."""

@@ -21,6 +21,7 @@ SMOOTHING_ROUNDS, FREED_FEATURES = 4, 40  # choices of λ, and the features that
 
 DIAGNOSED_POINTS, SEARCHED_POINTS = 12, 5
 REFITTED_STEPS = 24  # of those that the linear screening ranks highest
+REFIT_FLOPS = 3e7  # in one iteration of them all. Beyond it, and beyond three, only the likely ones are refitted
 EXCHANGED_STEPS, FREED_PARTS = 8, 12  # of those that fit worst
 SEARCHED_MISTAKES = 2
 TRIAL_FLOPS = 1e5  # in one iteration of all trials' searches; at least three are searched

@@ -24,7 +24,10 @@ def _undetermined(facts: Facts) -> str:
             "Set `reciprocal: true` if that holds. If not, it takes a jumper or an auxiliary circuit from a "
             "port that the VNA reaches to one that it does not."
         )
-    if not steps:
+    if not steps and (pairs := facts.get("pairs")):
+        named = and_more([f"{a}-{b}" for a, b in pairs], 12)
+        lines.append(f"Add a sweep of {'the ports' if len(pairs) == 1 else 'each of these pairs of ports:'} {named}.")
+    elif not steps:
         lines.append("Add steps with other loads, auxiliary circuits or VNA ports; `labauto plan` designs them.")
     else:
         lines.append(f"Add {'this step' if len(steps) == 1 else f'{len(steps)} steps such as these'}:")

@@ -84,6 +84,12 @@ class ReducedStep:
         found = reduce_netlist(links, self.parts, {DUT: len(self.seen + self.hidden)})
         return on_ports(_on_vna_ports(found, self.kept), tuple(map(near.index, self.seen)))
 
+    def load_on(self, port: int) -> Complex:
+        """What a hidden port sees, at all frequencies."""
+        if piece := self.step.links.loads.get(port):
+            return reduce_netlist(piece, self.parts, {DUT: len(self.seen + self.hidden)}).d[:, 0, 0]
+        return self.embedding().d[:, port, port]
+
     @cached_property
     def ties(self) -> Ties:
         return [(i, j) for i, j in np.argwhere(netlist_ties(self.sample, self.valid, TINY)).tolist() if i != j]

@@ -153,6 +153,6 @@ def carriers(setups: Sequence[ReducedStep], labels: Labels) -> list[ReducedStep 
 def labelled_loads(setups: Sequence[ReducedStep], labels: Labels) -> Complex:
     """(frequency, port): the reflections that these labels stand for."""
     return stack(
-        setup.embedding().d[:, port, port] if setup else np.zeros(1, dtype=complex)
+        setup.load_on(port) if setup else np.zeros(1, dtype=complex)
         for port, setup in enumerate(carriers(setups, labels))
     )

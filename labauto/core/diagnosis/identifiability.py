@@ -1,6 +1,7 @@
 """What a sequence can determine, before anything is measured."""
 
 from dataclasses import dataclass, field, replace
+from itertools import combinations
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from ..fitting.rank import Rank, find_rank, null_space_of, random_unknowns, samp
 from ..model.experiment import DUT, Experiment
 from ..model.forward import Model, simulate
 from ..model.parameters import Parameters, start_from
+from ..model.terminated import Departures
 from ..search.line_roots import keep_roots_like
 from ..search.local_minima import Pool
 from ..search.multistart import Search
@@ -76,6 +78,14 @@ def _completing_steps(rank: Rank) -> list[Connections]:
     return [] if null_space.shape[1] else chosen
 
 
+def _missing_pairs(rank: Rank) -> list[list[int]]:
+    """Ports that no step takes off their usual loads together, if that is all that is missing."""
+    dut, departures = rank.experiment.dut, Departures(rank.experiment)
+    seen = {pair for ports in departures.ports.values() for pair in combinations(ports, 2)}
+    missing = [[a + 1, b + 1] for a, b in combinations(range(dut.ports), 2) if (a, b) not in seen]
+    return missing if len(missing) * (1 if dut.reciprocal else 2) == rank.lacking else []
+
+
 def undetermined(rank: Rank) -> Refusal:
     experiment, needed = rank.experiment, len(rank.null_space)
     round_trips = [] if experiment.dut.reciprocal else sign_groups(experiment).free_signs()
@@ -86,6 +96,7 @@ def undetermined(rank: Rank) -> Refusal:
         open=_open_values(rank),
         few_loads=_too_few_loads(experiment),
         free_scale=[port for group in round_trips for port in group],
+        pairs=_missing_pairs(rank),
         steps=_completing_steps(rank) if needed <= effort.ADVISED_UNKNOWNS else [],
     )
 

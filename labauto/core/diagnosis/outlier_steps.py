@@ -129,7 +129,9 @@ def diagnose(band: ChunkedProblem, x: Complex, found: Assessment, misfit: Misfit
         return []
 
     judge = _Judge(whole := trial(sample, matrices, search=False), len(points), tested)
-    trials = {(_STEP, name): trial_without(sample, name, matrices, search=False) for name in counted(ranked)}
+    surely = max(3, int(effort.REFIT_FLOPS / band.work))
+    likely = [name for place, name in enumerate(ranked) if place < surely or left[name] < (1 + left[ranked[0]]) / 2]
+    trials = {(_STEP, name): trial_without(sample, name, matrices, search=False) for name in counted(likely)}
     explained = any(map(judge.explains, trials.values()))
     if large and not explained:
         # A grossly wrong step can drag the fit into another valley.

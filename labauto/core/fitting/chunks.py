@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Complex, Indices, runs
 from ..model.experiment import DUT, Experiment
+from ..model.links import Links
 from ..model.parameters import Parameters
 from ..model.terminated import RESONANT, Departures, largest_wave
 from ..progress import Count
@@ -15,7 +16,7 @@ from ..threads import in_parallel
 from .problem import Problem
 
 _CHUNK_BYTES = 3e6  # of Jacobian: small enough to stay in the cache
-_KEPT_BYTES = 2e8  # of a problem that is built once. A larger one is built anew, in blocks of a tenth of this
+_KEPT_BYTES, _BLOCK_BYTES = 3e8, 3e7  # of a problem that is built once; a larger one is built anew, block by block
 _OVERHEAD, _ROW = (
     1e5,
     20_000,
@@ -33,6 +34,18 @@ def paying_departures(experiment: Experiment, layout: Parameters) -> Departures 
     return departures if own and dense > _OVERHEAD + 3 * sparse else None
 
 
+def _bytes_at_a_point(experiment: Experiment, layout: Parameters, departures: Departures | None) -> int:
+    """Of the sweeps and their weights, and of the known networks that change with frequency."""
+    changing = {name for name, part in experiment.known.items() if len(part.s) > 1 and name not in layout.index}
+    total, remade = 0, bool(experiment.repeatability.any())
+    for step in experiment.steps:
+        links = Links(departures.links[step.name]) if departures else step.links
+        total += 64 * len(links) ** 2 * bool(links.parts & changing) + 16 * step.valid.size * (
+            4 + remade * step.valid.size
+        )
+    return total
+
+
 class ChunkedProblem:
     """What a connection's error does to a sweep depends on the device. It counts if a rough x is given as `near`."""
 
@@ -43,32 +56,23 @@ class ChunkedProblem:
         self.rows = sum(int(step.valid.sum()) for step in experiment.steps)
         self.redundancy = self.rows - layout.free_size
         self.noise_known = experiment.noise_known
-        self._departures = departures = paying_departures(experiment, layout)
+        self._departures = paying_departures(experiment, layout)
         self._sparse = np.zeros(self.points, dtype=bool)
-        width, links = layout.size, {step.name: len(step.links) for step in experiment.steps}
-        if departures:
+        width = layout.size  # of the Jacobian's dense part
+        self.work = width**2 * (self.rows + width)  # of one iteration at one frequency, in products
+        if self._departures:
             with np.errstate(all="ignore"):
-                self._sparse = largest_wave(experiment, departures) < RESONANT
-            width -= sum(map(len, departures.own_parameters(layout.index[DUT]).values())) - 2
-        if self._sparse.all() and departures:
-            links = {name: len(own) for name, own in departures.links.items()}
+                self._sparse = largest_wave(experiment, self._departures) < RESONANT
+            width -= sum(map(len, self._departures.own_parameters(layout.index[DUT]).values())) - 2
+        if self._sparse.any():
+            self.work = min(self.work, (width**2 + _ROW) * (self.rows + width))
         # Where parts are fitted, each step is a batch of its own, with its overhead.
         dense = _CHUNK_BYTES / (16 * layout.size * max(self.rows, layout.size)) * (3 if layout.uncertain else 1)
         self._chunks = max(1, int(dense)), max(1, int(_CHUNK_BYTES / (16 * width * self.rows)))
-        self.work = layout.size**2 * (self.rows + layout.size)  # of one iteration at one frequency, in products
-        if self._sparse.any():
-            self.work = min(self.work, (width**2 + _ROW) * (self.rows + width))
-        remade = bool(experiment.repeatability.any())
-        varying = any(len(part.s) > 1 for name, part in experiment.known.items() if name not in layout.index)
-        per_point = sum(
-            64 * varying * links[s.name] ** 2 + 16 * s.valid.size * (s.valid.size * remade + 4)
-            for s in experiment.steps
-        )
-        self._block = int(_KEPT_BYTES / 10 / per_point)
-        # A chunk of a large problem is worth less than building that problem for it.
-        kept = per_point * self.points < _KEPT_BYTES * (5 if self._block < 4 * self._chunks[1] and departures else 1)
+        per_point = _bytes_at_a_point(experiment, layout, self._departures if self._sparse.all() else None)
+        self._block = int(_BLOCK_BYTES / per_point)
         uniform = self._sparse.all() or not self._sparse.any()
-        self._whole = self._built(slice(None)) if kept and uniform else None
+        self._whole = self._built(slice(None)) if uniform and per_point * self.points < _KEPT_BYTES else None
         self.near: Complex | None = None
         self._weigh(near)
 

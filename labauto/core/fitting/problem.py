@@ -187,6 +187,11 @@ class Problem:
         found.view(float)[...] *= self.weight[:, :, None]
         return found
 
+    def step_sums(self, rows: np.ndarray) -> Real:
+        """(frequency, row) as (frequency, step), in the experiment's order."""
+        starts = np.flatnonzero(np.diff(self.step_of_row, prepend=-1))
+        return np.add.reduceat(rows, starts, axis=1, dtype=float)[:, np.argsort(self.step_of_row[starts])]
+
     def precision(self) -> Real:
         """The diagonal of the inverse covariance of the measured values."""
         if not self.whitening:

@@ -203,17 +203,18 @@ def _at_points(
     return sources, packed, figures, power(residual) * problem.present
 
 
-def expected_cost(band: ChunkedProblem, x: Complex) -> tuple[Real, Real, Real]:
-    """The `cost`, `dof` and `lasting` of an assessment, without the rest of it."""
+def expected_cost(band: ChunkedProblem, x: Complex) -> tuple[Real, Real, Real, Real]:
+    """The `cost`, `dof` and `lasting` of an assessment, without the rest of it; and each step's cost."""
     cost, dof, lasting = np.empty((3, band.points))
+    by_step = np.empty((band.points, len(band.experiment.steps)))
 
     def job(part: slice, problem: Problem) -> None:
         local = problem.linearise(x[part])
         dof[part], lasting[part], _ = _freedom(problem, local, _gain(band.experiment, problem, local))
-        cost[part] = local.cost
+        cost[part], by_step[part] = local.cost, problem.step_sums(row_power(local.residual))
 
     band.each_chunk(np.arange(band.points), job)
-    return cost, dof, lasting
+    return cost, dof, lasting, by_step
 
 
 def assess(band: ChunkedProblem, x: Complex, *, drawn: bool = False) -> Assessment:
@@ -237,9 +238,7 @@ def assess(band: ChunkedProblem, x: Complex, *, drawn: bool = False) -> Assessme
             shares.setdefault(source, np.zeros(len(points)))[part] = values[:, dut].mean(axis=1)
         for name, values in own.items():
             figures[name][part] = values
-        starts = np.flatnonzero(np.diff(problem.step_of_row, prepend=-1))
-        total, values = (np.add.reduceat(a, starts, axis=1, dtype=float) for a in (squares, problem.present))
-        by_step[problem.step_of_row[starts], part] = np.sqrt(total / values).T
+        by_step[:, part] = np.sqrt(problem.step_sums(squares) / problem.step_sums(problem.present)).T
 
     band.each_chunk(points, job)
     residuals = dict(zip(names, by_step, strict=True))

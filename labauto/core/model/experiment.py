@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Literal, Self
 
 import numpy as np
@@ -153,10 +153,14 @@ class Experiment:
         """The rms over the values of `measured`, at each frequency. NaN if unknown."""
         return np.sqrt((self.noise_gain(step) ** 2).mean(axis=1)) * (np.nan if step.noise is None else step.noise)
 
+    @cached_property
+    def parts(self) -> frozenset[str]:
+        """Those that some step uses."""
+        return frozenset().union(*(step.parts for step in self.steps))
+
     def largest_error(self) -> Real:
         """Of those stated for the parts in use, the connections and the calibration."""
-        used = set().union(*(step.parts for step in self.steps))
-        parts = (part for name, part in self.known.items() if name in used and not part.solved)
+        parts = (part for name, part in self.known.items() if name in self.parts and not part.solved)
         stated = (part.uncertainty.max(axis=(1, 2)) for part in parts if part.uncertainty is not None)
         return reduce(np.fmax, stated, np.fmax(self.repeatability, self.calibration))
 

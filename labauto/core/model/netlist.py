@@ -8,7 +8,7 @@ import numpy as np
 
 from labauto_sequences.pins import Link, Pin
 
-from ..arrays import Complex, product, pseudo_inverse, solve, transpose
+from ..arrays import Complex, inverse, product, pseudo_inverse, solve
 from .links import DUT, VNA, Piece, dut_ports
 
 
@@ -28,7 +28,7 @@ class Embedding:
     def invert(self, measured: Complex) -> Complex:
         """S from one sweep; the least-squares solution where the VNA has more ports than S."""
         x = product(product(pseudo_inverse(self.b), measured - self.a), pseudo_inverse(self.c))
-        return transpose(solve(transpose(np.eye(x.shape[-1]) + product(self.d, x)), transpose(x)))
+        return product(x, inverse(np.eye(x.shape[-1]) + product(self.d, x))) if self.d.any() else x
 
 
 def reduce_netlist(links: Sequence[Link], known: Mapping[str, Complex], unknown: Mapping[str, int]) -> Embedding:

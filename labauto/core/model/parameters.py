@@ -33,9 +33,8 @@ def partners(links: Sequence[Link], name: str) -> list[Pin]:
 def _specimens(experiment: Experiment) -> dict[str, list[Pin]]:
     """A load that some step uses twice is several loads. Each is taken to stay with the pin that it is put on."""
     kinds = {name for name, part in experiment.known.items() if part.specimens and part.uncertainty is not None}
-    used = set().union(*(step.parts for step in experiment.steps))
     several = kinds & set().union(*(step.links.repeated for step in experiment.steps))
-    several |= {name for name in kinds & used if experiment.known[name].per_pin}
+    several |= {name for name in kinds & experiment.parts if experiment.known[name].per_pin}
     places: dict[str, set[Pin]] = defaultdict(set)
     for link in set().union(*(step.links for step in experiment.steps)) if several else ():
         for near, far in (link, link[::-1]):
@@ -47,8 +46,9 @@ class Parameters:
     """The unknowns, an unknown thru, the parts that are fitted within their uncertainty, and the VNA's error terms."""
 
     def __init__(self, experiment: Experiment) -> None:
-        used = set().union(*(step.parts for step in experiment.steps))
-        uncertain = [k for k, part in experiment.known.items() if part.uncertainty is not None and k in used]
+        uncertain = [
+            k for k, part in experiment.known.items() if part.uncertainty is not None and k in experiment.parts
+        ]
         self.uncertain = sorted(uncertain, key=lambda name: not experiment.known[name].solved)
         self.estimated = [*experiment.unknowns, *(name for name in self.uncertain if experiment.known[name].solved)]
         self.specimens = _specimens(experiment)

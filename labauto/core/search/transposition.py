@@ -24,7 +24,7 @@ def without_false_direction(experiment: Experiment) -> Experiment:
         return experiment
     if any((step.valid & ~np.eye(len(step.valid), dtype=bool)).any() for step in experiment.steps):
         return experiment
-    used = set().union(*(step.parts for step in experiment.steps)) & experiment.known.keys()
+    used = experiment.parts & experiment.known.keys()
     if not 0 < max((_asymmetry(experiment.known[name]) for name in used), default=0) < NEARLY_RECIPROCAL:
         return experiment
     return replace(experiment, known={name: replace(p, s=symmetric(p.s)) for name, p in experiment.known.items()})

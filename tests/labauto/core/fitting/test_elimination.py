@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from labauto.core.arrays import complex_normal
+from labauto.core.diagnosis.identifiability import undetermined
 from labauto.core.estimator import estimate
 from labauto.core.fitting import chunks, draws, rank
 from labauto.core.fitting.chunks import ChunkedProblem
@@ -200,3 +201,8 @@ def test_many_ports_reach_their_bound_and_a_wrong_sweep_is_named():
     wrong[20] = wrong[20] | {"dut.9": "short"}
     found = estimate(measure(planned, truth, 1e-4, built=experiment(frequency, ports, wrong, parts)))
     assert [(f.code, f.facts["step"]) for f in found.findings if "step" in f.facts] == [("step-wrong", "s21")]
+
+
+def test_a_missing_pair_of_many_ports_is_named():
+    planned = experiment(F, 25, pairs(25, idle=lambda k: "match")).without(["s30"])
+    assert undetermined(rank.find_rank(planned)).finding.facts["pairs"] == [[2, 8]]
