@@ -17,7 +17,7 @@ from labauto_sequences import InputError
 
 from ..core.arrays import power, spread
 from ..core.closed_forms.starts import first_closed_form
-from ..core.diagnosis.trials import trial
+from ..core.diagnosis.trials import Trial, trial
 from ..core.fitting.noise import with_noise
 from ..core.model.experiment import DUT
 from ..core.model.parameters import Parameters
@@ -35,6 +35,7 @@ Labels = tuple[Pair, ...]
 """The ports of each file."""
 
 _POINTS, _SUSPECTS, _RANKED, _TRIED, _ROUNDS = 7, 4, 400, 6, 4
+_FEW = 15  # files: those of six ports
 _NOISE = 1e-3  # where none is stated. Fits are only compared with one another, so it need not be right
 _SOUND = 3.0  # χ² for each spare value, below which there is nothing to explain
 _STRIKING = 10.0  # a correction must lower it by this factor
@@ -51,13 +52,13 @@ class Judge:
         self._files = [replace(file, network=on_grid(file.network, few)) for file in files]
         self._setup, self._ports = replace(setup, same_connection=False), setup.keys["dut"]["ports"]
         self.labels: Labels = tuple(file.pair for file in files)
-        self.misfit = cache(self._misfit)
+        self._trial = cache(self._fitted)
         traces = np.nan_to_num([file.network.s[:, k, k] for file in self._files for k in (0, 1)])
         self._held = np.array([name in (file.measure or name) for file in files for name in ("S11", "S22")])
         self._distance = np.array([np.sqrt(power(traces - trace).mean(axis=1)) for trace in traces])
 
     @one_blas_thread()
-    def _misfit(self, labels: Labels) -> float:
+    def _fitted(self, labels: Labels) -> Trial:
         files = [replace(file, pair=pair) for file, pair in zip(self._files, labels, strict=True)]
         experiment = measured_experiment(self._setup.inputs(files), lambda _: None).experiment
         experiment = with_noise(experiment, np.full(len(experiment.frequency), _NOISE))
@@ -70,9 +71,19 @@ class Judge:
                 for file in files:
                     ports = np.subtract(file.pair, 1)
                     start[DUT][:, ports[:, None], ports] = np.nan_to_num(file.network.s)
-            tried = trial(experiment, start, search=False)
-        # Hundreds of sound files must not drown two wrong ones.
-        return float(np.nan_to_num(tried.ratio * tried.focus, nan=np.inf, posinf=np.inf))
+            return trial(experiment, start, search=False)
+
+    def misfit(self, labels: Labels) -> float:
+        """χ² for each spare value, among the files that fit worst: hundreds of sound ones would drown two others."""
+        tried = self._trial(labels)
+        costs = np.sort(tried.by_step or 1.0, axis=None) + 1e-300
+        return float(np.nan_to_num(tried.ratio * costs[-_FEW:].mean() / costs.mean(), nan=np.inf, posinf=np.inf))
+
+    def _suspects(self, labels: Labels) -> Iterator[list[int]]:
+        """By their reflections. Among many files, the loads alone can make some of those differ more than a mistake."""
+        yield np.argsort(-self._discord(labels))[:_SUSPECTS].tolist()
+        if len(costs := np.array(self._trial(labels).by_step)) > _FEW:
+            yield [k for k in np.argsort(-costs)[:_SUSPECTS].tolist() if costs[k] > costs.max() / _STRIKING]
 
     def _discord(self, labels: Labels) -> np.ndarray:
         """For each file, how far its reflections lie from the others' at the same ports."""
@@ -82,19 +93,19 @@ class Judge:
                 found[same] = self._distance[same[:, None], same].mean(axis=1)
         return np.asarray(found.reshape(-1, 2).sum(axis=1))
 
-    def _changes(self, labels: Labels) -> Iterator[dict[int, Pair]]:
+    def _changes(self, labels: Labels, suspects: list[int]) -> Iterator[dict[int, Pair]]:
         """A suspect on any other ports, alone or in exchange for the file that has them; or reversed with another."""
         holders = defaultdict(list)
         for number, pair in enumerate(labels):
             holders[frozenset(pair)].append(number)
-        for k in np.argsort(-self._discord(labels))[:_SUSPECTS].tolist():
+        for k in suspects:
             yield from ({j: labels[j][::-1] for j in (k, other)} for other in range(len(labels)))
             for pair in permutations(range(1, self._ports + 1), 2):
                 yield {k: pair}
                 for other in (j for j in holders[frozenset(pair)] if j != k):
                     yield from ({k: pair, other: own} for own in (labels[k], labels[k][::-1]))
 
-    def _corrections(self, labels: Labels) -> Iterator[Labels]:
+    def _corrections(self, labels: Labels, suspects: list[int]) -> Iterator[Labels]:
         """Every file reversed, and the changes that bring reflections nearest to those at their new ports."""
         yield tuple(pair[::-1] for pair in labels)
         at = (np.ravel(labels)[:, None] == np.arange(self._ports + 1)) & self._held[:, None]
@@ -104,7 +115,7 @@ class Judge:
             ends = ((2 * k + end, pair[end], labels[k][end]) for k, pair in change.items() for end in (0, 1))
             return float(sum(apart[trace][new] - apart[trace][old] for trace, new, old in ends))
 
-        for change in nsmallest(_RANKED, self._changes(labels), key=rise):
+        for change in nsmallest(_RANKED, self._changes(labels, suspects), key=rise):
             yield tuple(change.get(k, pair) for k, pair in enumerate(labels))
 
     def changed(self, labels: Labels) -> list[int]:
@@ -119,8 +130,10 @@ class Judge:
         for _ in range(_ROUNDS):
             if self.misfit(best) < _SOUND:
                 break
-            likely = sorted(filter(self._allowed, {*self._corrections(best)} - {*tried}))
-            tried += sorted(likely, key=lambda own: self._discord(own).sum())[:_TRIED]
+            for suspects in self._suspects(best):
+                if min(map(self.misfit, tried)) >= _SOUND:
+                    likely = sorted(filter(self._allowed, {*self._corrections(best, suspects)} - {*tried}))
+                    tried += sorted(likely, key=lambda own: self._discord(own).sum())[:_TRIED]
             before, best = (
                 best,
                 min(tried, key=lambda own: self.misfit(own) * _DEARER ** min(len(self.changed(own)), _ROUNDS)),

@@ -20,7 +20,6 @@ from ..model.parameters import start_from
 from ..search.multistart import Search
 from ..search.transposition import NEARLY_RECIPROCAL
 
-_FEW = 15  # steps
 _ANYTHING = 2.0  # an uncertainty that binds no passive part
 
 
@@ -30,7 +29,7 @@ class Trial:
     dof: float
     determined: bool
     lasting: float = 0.0  # of `dof`, what errors that persist over frequency give
-    focus: float = 1.0  # the mean cost of the few steps that fit worst, over that of all
+    by_step: tuple[float, ...] = ()  # each one's cost
 
     @property
     def cost(self) -> float:
@@ -71,9 +70,8 @@ def trial(experiment: Experiment, matrices: dict[str, Complex], search: bool) ->
     dof, lasting = round(float(np.nanmedian(expected[0]))) + lacking, float(np.median(np.nan_to_num(expected[1])))
     if dof < 1:
         return Trial(np.inf, 0, not lacking)
-    by_step = np.sort(np.nan_to_num(np.median(expected[2], axis=0))) + 1e-300
-    focus = float(by_step[-_FEW:].mean() / by_step.mean())
-    return Trial(float(np.median(cost) / (dof - (1 - lasting / dof) / 3)), dof, not lacking, lasting, focus)
+    by_step = tuple(np.nan_to_num(np.median(expected[2], axis=0)).tolist())
+    return Trial(float(np.median(cost) / (dof - (1 - lasting / dof) / 3)), dof, not lacking, lasting, by_step)
 
 
 def trial_without(experiment: Experiment, step: str, matrices: dict[str, Complex], search: bool) -> Trial:

@@ -271,3 +271,14 @@ def test_other_formats_and_one_sweep_saved_in_two(tmp_path):
     result = labauto.combine(bench.folder)
     assert [file[-7:] for file in result.provenance["Sweep files"].values()] == ["p12.s2p", "p13.csv", "p23.s2p"]
     assert bench.error(result) < 1e-3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("exchanged", [True, False], ids=["exchanged", "reversed"])
+def test_a_mistake_among_many_files_is_put_right(tmp_path, exchanged):
+    bench = Bench(tmp_path, 12, reflection=0.15).all_pairs("p{0}_{1}.s2p")
+    for name, ports in ({"p3_7.s2p": (4, 9), "p4_9.s2p": (3, 7)} if exchanged else {"p3_7.s2p": (7, 3)}).items():
+        bench.save(name, bench.sweep(*ports))
+    result = labauto.combine(bench.folder, reciprocal=True)
+    assert len(codes(result)["pair-misnamed"]["changes"]) == 1 + exchanged
+    assert bench.error(result) < 2e-4
