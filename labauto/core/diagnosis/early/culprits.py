@@ -6,11 +6,12 @@ from itertools import combinations, islice, takewhile
 
 import numpy as np
 
-from labauto_sequences.pins import Link, Pin
+from labauto_sequences.pins import Pin
 
 from ....findings import Finding, warning
 from ... import effort
 from ...model.experiment import DUT, VNA, Experiment, Known, Measurement
+from ...model.links import Links
 from ...model.parameters import Parameters
 from .agreement import Matrices, Verdict, calibrated, excess, rough_fit, search, spare_values
 
@@ -26,8 +27,8 @@ def _far_ends(step: Measurement) -> dict[Pin, Pin]:
 
 
 def _rewired(experiment: Experiment, names: list[str], ends: Mapping[Pin, Pin]) -> Experiment:
-    def links(step: Measurement) -> tuple[Link, ...]:
-        return (*(link for link in step.links if ends.keys().isdisjoint(link)), *ends.items())
+    def links(step: Measurement) -> Links:
+        return Links((*(link for link in step.links if ends.keys().isdisjoint(link)), *ends.items()))
 
     return replace(
         experiment, steps=tuple(replace(s, links=links(s)) if s.name in names else s for s in experiment.steps)

@@ -58,8 +58,9 @@ def test_a_four_port_from_one_runs_as_written_and_as_predicted(tmp_path):
     assert labauto.check(path, like=device).forecast.rms == pytest.approx(found, rel=0.25)
 
 
-@pytest.mark.usefixtures("no_rival_search")
-def test_a_non_reciprocal_eight_port_from_four():
+@pytest.mark.slow
+def test_a_non_reciprocal_eight_port_from_four(monkeypatch):
+    monkeypatch.undo()  # with little effort, rounding decides between 11 and 13 steps
     plan = labauto.plan(ports=8, vna_ports=4, loads=KIT, jumpers=True)
     assert len(plan.sequence.steps) <= 12
     assert not plan.check.ambiguities and not plan.check.cross_check.unnamed
