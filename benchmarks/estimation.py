@@ -1,6 +1,6 @@
 """The speed and accuracy of the estimator.
 
-    python benchmarks/estimation.py speed      the whole command against a SciPy fit per frequency, at 1,601 points
+    python benchmarks/estimation.py speed      the whole command against a SciPy loop, at 1,601 and 16,010 points
     python benchmarks/estimation.py grade      the whole command with `grade: lab` against the same without
     python benchmarks/estimation.py scaling    time and memory up to 100,001 points (memory needs psutil)
     python benchmarks/estimation.py accuracy   each closed form beside `auto` and the Cramér-Rao bound
@@ -39,7 +39,7 @@ from labauto.inputs import load_inputs
 from labauto.recipes import recipe
 from labauto_sequences import Sequence, ready
 
-LEAST_RATIO, MOST_FOR_A_GRADE, MOST_BYTES = 20, 3, 2e9
+LEAST_RATIOS, MOST_FOR_A_GRADE, MOST_BYTES = {1601: 20, 16010: 40}, 3, 2e9
 RECIPE_ON = {
     "amplifier-from-one-port": "loads-and-aux",
     "two-wire-matched": "one-probe",
@@ -75,6 +75,7 @@ def save(sequence: Sequence, experiment: Experiment, folder: Path) -> Path:
         "repeats": 1,
         "drift": None,
         "grade": None,
+        "sweep": None,
     }
     for part in data.get("parts", {}).values():
         part |= {key: str((sequence.origin.folder / part[key]).resolve()) for key in ("file", "probe") if key in part}
@@ -113,8 +114,8 @@ def scipy_fit(experiment: Experiment, first: Complex) -> Complex:
     return np.array(found)
 
 
-def speed(sequence: Sequence, truth_folder: Path, scratch: Path) -> bool:
-    experiment, truth = measured(sequence, truth_folder, 1601)
+def speed_at(points: int, sequence: Sequence, truth_folder: Path, scratch: Path) -> bool:
+    experiment, truth = measured(sequence, truth_folder, points)
     path, times = save(sequence, experiment, scratch), []
     for _ in range(5):
         start = time.perf_counter()
@@ -124,10 +125,16 @@ def speed(sequence: Sequence, truth_folder: Path, scratch: Path) -> bool:
     start = time.perf_counter()
     theirs = scipy_fit(experiment, truth[DUT][0])
     baseline, median = time.perf_counter() - start, float(np.median(times))
+    print(f"{points:,} points")
     print(f"SciPy, the fit alone      {baseline:7.2f} s   rms error {rms_error(experiment, theirs, truth[DUT]):.2e}")
     print(f"labauto estimate, whole   {median:7.2f} s   rms error {rms_error(experiment, ours, truth[DUT]):.2e}")
-    print(f"ratio {baseline / median:.1f} (target {LEAST_RATIO})")
-    return baseline / median >= LEAST_RATIO
+    print(f"ratio {baseline / median:.1f} (target {LEAST_RATIOS[points]})", flush=True)
+    return baseline / median >= LEAST_RATIOS[points]
+
+
+def speed(sequence: Sequence, truth_folder: Path, scratch: Path) -> bool:
+    met = [speed_at(points, sequence, truth_folder, scratch) for points in LEAST_RATIOS]
+    return all(met)
 
 
 def grade(sequence: Sequence, truth_folder: Path, scratch: Path) -> bool:

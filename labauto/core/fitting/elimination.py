@@ -210,7 +210,7 @@ class Sparse:
     def combined(self, own: np.ndarray, shared: np.ndarray) -> Complex:
         """R times these amounts of its two kinds of column, in their precision."""
         alone, following, root = (a.astype(own.dtype, copy=False) for a in (self.own_root, *self._shared_root))
-        return self.to_x(product(alone, own) + (_flat(following) @ shared).reshape(-1, *own.shape[1:]), root @ shared)
+        return self.to_x(product(alone, own) + (_flat(following) @ shared).reshape(len(root), *own.shape[1:]), root @ shared)
 
     def moved(self, sources: Complex) -> Complex:
         return self.combined(sources[None, self.normal.groups.own], sources[self.normal.groups.shared])
@@ -243,6 +243,8 @@ class _SparseGain:
         return row_power(self.weighed)
 
     def on(self, errors: Complex) -> Complex:
+        if not errors.shape[2]:
+            return np.zeros((len(errors), self.unknown, 0), dtype=complex)
         return self.local.through(self.weighed, errors)[:, : self.unknown]
 
     def on_runs(self, errors: Complex, runs: Indices) -> Real:

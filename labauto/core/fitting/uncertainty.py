@@ -177,7 +177,8 @@ def _at_points(
     if gain:
         sources, errors = _by_source(experiment, problem, x, local, gain, changes, turns)
     else:
-        sources, errors = {NOISE: own.copy()}, local.moved(draws.sources(layout.size, count)) * turns
+        sources = {NOISE: own.copy()}
+        errors = local.moved(draws.sources(layout.size, count)) * turns if count else np.zeros((*own.shape, 0), complex)
     bent = own.max(axis=1) * np.sqrt(problem.precision().max(axis=1)) > _STRAIGHT
     bend = np.full(len(x), np.nan)
     if bent.any() and (experiment.noise_known or experiment.largest_error().any()):

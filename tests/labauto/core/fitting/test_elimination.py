@@ -13,7 +13,7 @@ from labauto.core.fitting import chunks, draws, rank
 from labauto.core.fitting.chunks import ChunkedProblem
 from labauto.core.fitting.elimination import Sparse
 from labauto.core.fitting.levenberg_marquardt import fit_band
-from labauto.core.fitting.uncertainty import assess
+from labauto.core.fitting.uncertainty import assess, predict
 from labauto.core.model.experiment import DUT, Known, Unknown
 from labauto.core.model.parameters import start_from
 from labauto.core.model.terminated import Departures
@@ -129,6 +129,13 @@ def test_fit_and_uncertainty_are_those_of_the_dense_jacobian(both, bench, recipr
         np.testing.assert_allclose(found.shares[source], share, rtol=1e-4, err_msg=source)
     np.testing.assert_allclose([*found.residuals.values()], [*dense.residuals.values()], rtol=1e-8)
     assert rms(draws.unpack(found.draws, np.ones(1))) == pytest.approx(1, abs=0.1)
+
+
+@pytest.mark.parametrize("bench", ["known loads", "graded"])
+def test_so_is_the_forecast(both, bench):
+    planned = BENCHES[bench](True)
+    dense, found = both(lambda: predict(planned, taken(planned)[1])[DUT])
+    np.testing.assert_allclose(found, dense, rtol=1e-4)
 
 
 @pytest.mark.parametrize("reciprocal", [False, True])
