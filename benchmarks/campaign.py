@@ -237,7 +237,10 @@ def one_run(context, folder, model, used, link, plan, patience, rng, tally):
         kept = shutil.copytree(folder, tempfile.mkdtemp(prefix="campaign-"), dirs_exist_ok=True)
         np.save(Path(kept) / "truth.npy", truth)
         which = f"{'used ' * used}{model} (seed {seed}, {link}, faults {dict(plan.counts)})"
-        print(f"A check failed with the {which}. Its run is kept in {kept}", file=sys.stderr)
+        print(
+            f"A check failed with the {which}. Exit status {process.exitcode}; its run is kept in {kept}",
+            file=sys.stderr,
+        )
     return took
 
 

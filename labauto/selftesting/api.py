@@ -91,6 +91,8 @@ def selftest(
             state = [*map(message, risks)] or ["The bench was made safe."]
             raise Interrupted(" ".join([str(stop) or "Interrupted.", *state, f"The transcript so far is {path}"]))
         if stop:
+            for risk in risks:
+                stop.add_note(message(risk))
             raise stop
         signals.release()
     return SelfTest(tuple(examination.outcomes), tuple(map(str, warnings)), not risks, path)

@@ -16,6 +16,7 @@ class Flawed:
     def __init__(self, flaw):
         self.flaw, self.opened, self.random = flaw, 0, np.random.default_rng(0)
         self.bandwidth, self.throw, self.on = 10.0, "1", []
+        self.corrected = True
 
     def open(self, connection, *_):
         self.connection, self.closed = connection, False
@@ -35,10 +36,18 @@ class Flawed:
     def configure(self, asked):
         self.asked, bandwidth = asked, asked.if_bandwidth or self.bandwidth
         self.bandwidth = bandwidth if self.flaw == "as-found" else self.bandwidth
+        self.corrected &= not asked.raw
         spaced = np.geomspace if asked.spacing == "log" else np.linspace
         frequency = spaced(asked.start, asked.stop, asked.points)
         self.frequency = np.linspace(asked.start, asked.stop, asked.points) if self.flaw == "logarithmic" else frequency
-        return SweepState(frequency, bandwidth, 0 if self.flaw == "settings" else asked.power, asked.averages, True)
+        power = 0 if self.flaw == "settings" else asked.power
+        return SweepState(frequency, bandwidth, power, asked.averages, self.corrected)
+
+    def correction_suspended(self):
+        return not self.corrected
+
+    def restore_correction(self):
+        self.corrected = True
 
     def measure(self, parameters):
         if max(map(max, parameters)) > 2 and self.flaw != "absent-port":

@@ -65,7 +65,7 @@ class VnaSubject:
         """Configured, and with the source on until the block ends."""
         if self.forbidden:
             raise Skipped(self.forbidden)
-        with self.open(**options or {}) as vna:
+        with self.open(**options or {}) as vna, _correction_kept(vna):
             state = self.configure(vna, **changes)
             self.states.append(state)
             try:
@@ -85,6 +85,16 @@ class VnaSubject:
         require(data.dtype == complex and np.isfinite(data).all(), "The data is not all finite complex numbers.")
         self.sweeps.append(data)
         return data
+
+
+@contextlib.contextmanager
+def _correction_kept(vna: Any) -> Iterator[None]:
+    """A driver that gives no settings back by itself expects this of its caller."""
+    try:
+        yield
+    finally:
+        if not hasattr(vna, "give_back") and getattr(vna, "correction_suspended", bool)():
+            vna.restore_correction()
 
 
 def _identity(subject: VnaSubject) -> None:
