@@ -13,8 +13,9 @@ from ..model.experiment import DUT, Experiment
 from ..model.netlist import reduce_netlist
 from ..model.parameters import Parameters
 from ..rf.line_modes import physical_root
+from ..threads import in_parallel
 from . import RECOGNISERS, solve_by
-from .solution import NotApplicable
+from .solution import NotApplicable, Solution
 from .survey import Survey
 
 
@@ -51,11 +52,13 @@ def closed_form(experiment: Experiment, method: str, first: Survey | None = None
     """Raises `NotApplicable`. The survey of the `first` chunk of the band need not be made again."""
     layout = Parameters(experiment)
     x = np.empty((len(experiment.frequency), layout.size), dtype=complex)
-    steps, sign_steps, unsolved, findings, unique = set[str](), set[str](), set[str](), list[Finding](), True
-    for part in _chunks(len(x)):
-        chunk = corrected(experiment.at(part))
+    parts, unsolved, solutions = _chunks(len(x)), set[str](), dict[int, Solution]()
+    steps = set[str]()
+
+    def solve(number: int) -> None:
+        chunk = corrected(experiment.at(parts[number]))
         with np.errstate(all="ignore"):
-            solution = solve_by(method, chunk, None if part.start else first)
+            solutions[number] = solution = solve_by(method, chunk, None if number else first)
             matrices = {name: chunk.known[name].s for name in layout.uncertain} | {DUT: solution.s}
             for name in list(experiment.unknowns)[1:]:
                 if found := _deembed(chunk, solution.s, name):
@@ -63,15 +66,19 @@ def closed_form(experiment: Experiment, method: str, first: Survey | None = None
                     steps.add(found[1])
                 else:
                     unsolved.add(name)
-        x[part] = layout.pack(matrices)
-        steps.update(solution.steps)
-        sign_steps.update(solution.sign_steps)
-        findings += solution.findings
-        unique &= solution.unique
+        x[parts[number]] = layout.pack(matrices)
+
+    in_parallel(solve, range(len(parts)))
+    each = [solutions[number] for number in range(len(parts))]
+    steps.update(*(solution.steps for solution in each))
+    sign_steps = set[str]().union(*(solution.sign_steps for solution in each))
+    findings = list(dict.fromkeys(finding for solution in each for finding in solution.findings))
+    unique = all(solution.unique for solution in each) and not unsolved
     if method == "open-short":
         x[:, layout.index[DUT]] = physical_root(layout.unpack(x, DUT), experiment.frequency)[0]
-    direct = solution.direct and len(experiment.unknowns) == 1
-    return Start(method, x, steps, sign_steps, unique and not unsolved, list(dict.fromkeys(findings)), unsolved, direct)
+    return Start(
+        method, x, steps, sign_steps, unique, findings, unsolved, each[0].direct and len(experiment.unknowns) == 1
+    )
 
 
 def first_closed_form(experiment: Experiment) -> Start | None:

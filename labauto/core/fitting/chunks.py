@@ -66,8 +66,7 @@ class ChunkedProblem:
             width -= sum(map(len, self._departures.own_parameters(layout.index[DUT]).values())) - 2
         if self._sparse.any():
             self.work = min(self.work, (width**2 + _ROW) * (self.rows + width))
-        # Where parts are fitted, each step is a batch of its own, with its overhead.
-        dense = _CHUNK_BYTES / (16 * layout.size * max(self.rows, layout.size)) * (3 if layout.uncertain else 1)
+        dense = 3 * _CHUNK_BYTES / (16 * layout.size * max(self.rows, layout.size))  # it has more batches to set up
         self._chunks = max(1, int(dense)), max(1, int(_CHUNK_BYTES / (16 * width * self.rows)))
         per_point = _bytes_at_a_point(experiment, layout, self._departures if self._sparse.all() else None)
         self._block = int(_BLOCK_BYTES / per_point)

@@ -130,6 +130,10 @@ class Sparse:
     jacobian: Complex  # arranged
     normal: SparseNormal
 
+    @property
+    def newton(self) -> tuple[Complex, Real]:
+        return self.normal.step(np.zeros(len(self.cost)))
+
     @cached_property
     def own_root(self) -> Complex:
         return covariance_root(self.normal.inner)
@@ -210,7 +214,9 @@ class Sparse:
     def combined(self, own: np.ndarray, shared: np.ndarray) -> Complex:
         """R times these amounts of its two kinds of column, in their precision."""
         alone, following, root = (a.astype(own.dtype, copy=False) for a in (self.own_root, *self._shared_root))
-        return self.to_x(product(alone, own) + (_flat(following) @ shared).reshape(len(root), *own.shape[1:]), root @ shared)
+        return self.to_x(
+            product(alone, own) + (_flat(following) @ shared).reshape(len(root), *own.shape[1:]), root @ shared
+        )
 
     def moved(self, sources: Complex) -> Complex:
         return self.combined(sources[None, self.normal.groups.own], sources[self.normal.groups.shared])

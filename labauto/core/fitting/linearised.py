@@ -52,6 +52,10 @@ class Linearised(Protocol):
     def normal(self) -> Normal: ...
 
     @property
+    def newton(self) -> tuple[Complex, Real]:
+        """The step of the normal equations with no damping."""
+
+    @property
     def root(self) -> Complex:
         """Those columns of R in which steps act together. They give all of Σ for the parameters after the DUT's."""
 
@@ -93,8 +97,17 @@ class Dense:
     predicted: Complex
     cost: Real
     residual: Complex
-    jacobian: Complex
     normal: DenseNormal
+    make_jacobian: Callable[[], Complex]
+
+    @cached_property
+    def jacobian(self) -> Complex:
+        return self.make_jacobian()
+
+    @property
+    def newton(self) -> tuple[Complex, Real]:
+        along = (self.normal.gradient.conj()[:, None] @ self.root)[:, 0].conj()
+        return (self.root @ along[:, :, None])[:, :, 0], row_power(along)
 
     @cached_property
     def root(self) -> Complex:

@@ -214,21 +214,37 @@ class Problem:
     def linearise(self, x: Complex) -> Linearised:
         return self.dense(x) if self._groups is None else self.sparse(x)
 
-    def dense(self, x: Complex) -> Dense:
+    def jacobian(self, x: Complex) -> tuple[Complex, Complex]:
+        """The prediction, and the whitened dense Jacobian."""
         assert isinstance(self.model, Model)
-        layout, (predicted, jacobian) = self.model.layout, self.model.linearise(x)
-        jacobian[:, :, layout.held] = 0
-        residual, jacobian = self.whiten((self.measured - predicted)[:, :, None]), self.whiten(jacobian)
-        information, gradient = np.zeros((*x.shape, x.shape[1]), dtype=complex), self._prior_gradient(x)
-        blocks = [(batch.rows, batch.columns) for batch in self.model.batches]
-        if layout.uncertain or layout.terms.size:  # every step has a part in the last parameters
-            blocks = [(slice(None), slice(None))]
-        for rows, columns in blocks:
-            back = adjoint(block := jacobian[:, rows, columns])
-            information[:, columns, columns] += back @ block
-            gradient[:, columns] += (back @ residual[:, rows])[:, :, 0]
+        predicted, jacobian = self.model.linearise(x)
+        jacobian[:, :, self.model.layout.held] = 0
+        return predicted, self.whiten(jacobian)
+
+    def dense(self, x: Complex) -> Dense:
+        layout, gradient, jacobian = self.model.layout, self._prior_gradient(x), None
+        if layout.uncertain or layout.terms.size or self.whitening or len(layout.held):
+            predicted, jacobian = self.jacobian(x)
+            residual, back = self.whiten((self.measured - predicted)[:, :, None]), adjoint(jacobian)
+            information, gradient = back @ jacobian, gradient + (back @ residual)[:, :, 0]
+        else:  # the steps have nothing in common but the unknowns
+            batches, each = self.model.batches, list(self.model.waves(x))
+            predicted = np.hstack([batch.values(waves.sweep) for batch, waves in zip(batches, each, strict=True)])
+            residual = self.whiten((self.measured - predicted)[:, :, None])
+            information = np.zeros((*x.shape, x.shape[1]), dtype=complex)
+            for batch, waves in zip(batches, each, strict=True):
+                own = batch.normal_equations(waves, batch.by_step(self.weight), batch.by_step(residual))
+                information[:, batch.columns, batch.columns] += own[0]
+                gradient[:, batch.columns] += own[1]
         self._add_prior_information(information, np.arange(layout.size))
-        return Dense(predicted, self._cost(x, residual), residual, jacobian, DenseNormal(information, gradient))
+        normal, x = DenseNormal(information, gradient), x.copy()
+        return Dense(
+            predicted,
+            self._cost(x, residual),
+            residual,
+            normal,
+            lambda: self.jacobian(x)[1] if jacobian is None else jacobian,
+        )
 
     def sparse(self, x: Complex) -> Sparse:
         assert isinstance(self.model, TerminatedModel) and self._groups

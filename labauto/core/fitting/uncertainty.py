@@ -24,6 +24,7 @@ _IN_PLACE = "connections that stay"  # in the budget, a part of the repeatabilit
 
 _SINGULAR = 1e13
 _LAST_STEP = 1e-3  # up to which first order is trusted with no check
+_SHARE = 2**-4  # of that step, which shows its effect with less of the second order
 _NEGLIGIBLE = 0.02  # of a variance
 _STRAIGHT = 0.3  # the largest variance over the error of a measured value, up to which first order surely holds
 
@@ -155,12 +156,13 @@ def _by_source(
 
 def _finished(problem: Problem, x: Complex, local: Linearised) -> Complex:
     """The fit stops a step short, since this Jacobian gives that for free. Moves x, and gives the change in M."""
-    step = local.taken(local.residual)
-    moved = local.slope(step)[:, :, 0]
-    small = (row_power(moved) < local.cost / problem.model.size) & (np.abs(step).max(axis=(1, 2)) < _LAST_STEP)
-    x[small] += step[small, :, 0]
-    local.cost[small] -= row_power(moved[small])
-    return np.where(small[:, None], moved * problem.scatter, 0)
+    step, gain = local.newton
+    small = (gain < local.cost / problem.model.size) & (np.abs(step).max(axis=1) < _LAST_STEP)
+    step[~small] = 0
+    change = (problem.model.predict(x + _SHARE * step) - local.predicted) / _SHARE
+    x += step
+    local.cost[small] -= gain[small]
+    return np.where(small[:, None], change, 0)
 
 
 def _at_points(

@@ -1,13 +1,14 @@
 """The forward model of all steps, and its Jacobian: dM = L dS R."""
 
 import copy
+import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..arrays import Complex, Indices, Mask, Real, inverse, product, take, transpose
+from ..arrays import Complex, Indices, Mask, Real, adjoint, inverse, product, take, transpose
 from .experiment import Experiment, Measurement
 from .netlist import Embedding, reduce_netlist
 from .parameters import Parameters
@@ -114,6 +115,31 @@ class Batch:
     def values(self, matrices: Complex) -> Complex:
         """The measured entries of (frequency, step, m, m), as rows."""
         return matrices[:, :, self.valid].reshape(len(matrices), -1)
+
+    def normal_equations(self, waves: Waves, weight: Real, residual: Complex) -> tuple[Complex, Complex]:
+        """JᴴJ and Jᴴr in its `columns`, with no error terms. `weight` and the weighted `residual` are by step.
+
+        Where a sweep's values weigh alike, J is L ⊗ Rᵀ, and JᴴJ is a sum of Kronecker products of small matrices.
+        """
+        points, size, ports = len(weight), self.columns.stop, len(self.index)
+        alike = self.valid.all() and (weight == weight[:, :, :1]).all()
+        if not alike or ports**4 > 2 * self.size * size:
+            jacobian = np.zeros((points, self.size, size), dtype=complex)
+            self.jacobian(waves, jacobian)
+            jacobian.view(float)[...] *= weight.reshape(points, -1, 1)
+            back = adjoint(jacobian)
+            return back @ jacobian, (back @ residual.reshape(points, -1, 1))[:, :, 0]
+        left, right = waves.left[:, :, :, 0] * weight[:, :, :1, None], waves.right[:, :, 0]
+        gradient = (adjoint(left) @ residual.reshape(waves.m.shape) @ right.conj()).sum(axis=1)
+        left, right = ((adjoint(side) @ side).reshape(points, -1, ports**2) for side in (left, right))
+        products = np.zeros((points, ports**2 + 1, ports**2), dtype=complex)  # the last row stands for no entry
+        np.matmul(transpose(left), right, out=products[:, :-1])
+        flat, found = products.reshape(points, -1), np.zeros((points, size, size), dtype=complex)
+        for (i, j), (k, m) in itertools.product(self.layers, repeat=2):
+            places = ((i[:, None] * ports + k) * ports + j[:, None]) * ports + m
+            found += flat.take(np.where((i < ports)[:, None] & (k < ports), places, -1), axis=1)
+        gradient = np.pad(gradient, ((0, 0), (0, 1), (0, 1)))
+        return found, gradient[:, self.layers[:, 0], self.layers[:, 1]].sum(axis=1)
 
     def jacobian(self, waves: Waves, out: Complex) -> None:
         whole, steps = self.valid.all(), len(self.steps)

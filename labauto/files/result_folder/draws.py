@@ -25,8 +25,8 @@ def write_draws(touchstone: Path, packed: Packed) -> DrawsFile | None:
         return None
     content, path = io.BytesIO(), touchstone.with_suffix(".draws.npy")
     np.save(content, np.ascontiguousarray(kept, dtype="<f2"), allow_pickle=False)
-    write_atomically(path, content.getvalue())
-    return DrawsFile(file=path.name, crc32=zlib.crc32(content.getvalue()))
+    write_atomically(path, whole := content.getvalue())
+    return DrawsFile(file=path.name, crc32=zlib.crc32(whole))
 
 
 def read_draws(folder: Path, listed: DrawsFile | None, points: int, ports: int) -> Packed | None:

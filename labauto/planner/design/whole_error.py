@@ -57,7 +57,7 @@ class WholeError:
         experiment = self._alone(step)
         problem, x = Problem(experiment), start_from(experiment, self._devices)
         problem.remade = self._remade
-        own, layout = problem.near(x).dense(x).jacobian, problem.model.layout
+        own, layout = problem.near(x).jacobian(x)[1], problem.model.layout
         jacobian = np.zeros((*own.shape[:2], self._layout.size), dtype=complex)
         shared = [(column, self._columns[key]) for key, column in _columns(layout).items() if key in self._columns]
         terms = np.nonzero(np.tensordot(layout.terms.basis(step), self._layout.terms.basis(step), ((0, 1, 2),) * 2))

@@ -5,11 +5,13 @@ import pytest
 import skrf as rf
 
 from labauto.core.arrays import complex_normal, solve
+from labauto.core.fitting.problem import Problem
 from labauto.core.model.experiment import Known, Raw, Unknown
 from labauto.core.model.forward import Model, simulate
 from labauto.core.model.netlist import reduce_netlist
+from labauto.core.model.parameters import start_from
 from labauto.files.grids import as_network
-from support.synthetic import auxiliary, band, experiment, row, smooth_device
+from support.synthetic import auxiliary, band, experiment, measure, random_load_sets, row, smooth_device
 
 F = band(3)
 
@@ -60,3 +62,20 @@ def test_the_jacobian_is_the_derivative(reciprocal, calibration, raw):
 def test_one_singular_matrix_spoils_no_other():
     solved = solve(np.array([np.eye(2), np.zeros((2, 2)), 2 * np.eye(2)], dtype=complex), np.ones((2, 1)))
     np.testing.assert_array_equal(solved[:, 0, 0], [1, np.nan, 0.5])
+
+
+@pytest.mark.parametrize("reciprocal", [False, True])
+@pytest.mark.parametrize("bad_point", [False, True])
+def test_kronecker_products_give_the_normal_equations_of_the_jacobian(reciprocal, bad_point):
+    """The part is met by a second batch, whose S has blocks of zeros."""
+    frequency, sets = band(3), random_load_sets(0, 4, 3, 40)
+    connects = [*sets, *(step | {"dut.4": "u"} for step in sets)]
+    planned = experiment(frequency, Unknown(4, reciprocal), connects, unknowns={"u": Unknown(1)})
+    truth = {name: smooth_device(1, frequency, u.ports, u.reciprocal) for name, u in planned.unknowns.items()}
+    taken = measure(planned, truth, 1e-3)
+    taken = replace(taken, steps=tuple(replace(s, noise=s.noise * (1 + k)) for k, s in enumerate(taken.steps)))
+    taken.steps[0].measured[1, 0, 1] *= np.nan if bad_point else 1
+    local = Problem(taken).dense(start_from(taken, truth))
+    back = local.jacobian.conj().swapaxes(1, 2)
+    np.testing.assert_allclose(local.normal.information, back @ local.jacobian, atol=1e-6)
+    np.testing.assert_allclose(local.normal.gradient, (back @ local.residual)[:, :, 0], atol=1e-8)
