@@ -139,7 +139,7 @@ class Notifier:
                 cwd=self._folder,
                 env=os.environ | _variables(notice),
                 start_new_session=True,
-                creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
             )
             try:
                 status = process.wait(_LONGEST)
