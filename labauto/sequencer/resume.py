@@ -4,18 +4,12 @@ import contextlib
 import re
 from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
-from typing import Any
 
 from labauto_drivers.protocols import Operator
-from labauto_drivers.registry import vna_traits
 from labauto_sequences import Bench, InputError
-from labauto_sequences.document import Origin
 from labauto_sequences.errors import suggest
-from labauto_sequences.switch_units import LIBRECAL
 from labauto_sequences.wording import count
 
-from ..bench.loading import load_bench
-from ..bench.power import check_request
 from ..bench.wiring import librecal
 from ..files.shell import command
 from ..findings import warning
@@ -26,7 +20,6 @@ from ..session.locks import session_lock
 from ..session.store.entries import VNA, WHOLE_RUN, Setup
 from ..session.store.format import FILE_NAME
 from ..session.store.job import Job, read_job
-from ..session.store.passwords import HIDDEN, lacks_passwords, units, without_passwords
 from ..session.store.reader import Session, record_path
 from ..session.store.recorder import Recorder
 from .acquisition import calibration_visits
@@ -37,6 +30,11 @@ from .leaving_out import revise
 from .monitor import Progress, Ui
 from .notifier import Command, Notifier
 from .preflight import calibration_gaps, check_coverage, check_whole
+from .recorded_bench import (
+    bench_to_use,
+    check_same_channels,
+    throws_measured,
+)
 from .series import Series
 from .stopping import Stopped
 
@@ -82,7 +80,7 @@ def resume(
             measured = record.pass_state(number).measured or number in revision.completed
             lacking = withdrawals or calibration_visits(job, record, revision.omission.steps)
             measuring = bool(number != job.header.passes or not measured or lacking)
-            relied_on = _throws_measured(record, withdrawals) if measuring and bench is not None else {}
+            relied_on = throws_measured(record, withdrawals) if measuring and bench is not None else {}
             owed = bool(recorded.found) and recorded.left is None  # the VNA has not had its settings back
             unsafe = job.header.source == "bench" and (owed or not _left_safe(record))
         series = Series(recorder, job.header, hooks, progress, notifier)
@@ -90,7 +88,7 @@ def resume(
         if measuring:
             _check_continuable(job, hooks, without_hooks, folder)
             in_use = bench_to_use(bench, job, recorded, path)
-            _check_same_channels(in_use, recorded, relied_on)
+            check_same_channels(in_use, recorded, relied_on)
             operator = choose_operator(job, operator, ui)
 
         with series.monitor.serving(ui), series.guarded():
@@ -208,95 +206,4 @@ def _refuse_unbearable(job: Job, changes: Mapping[str, str | None], folder: Path
             raise InputError(
                 f"{folder}: its loads are described by the coefficients of another LibreCAL ({change}). "
                 "Put that one back, or start a new run."
-            )
-
-
-_HOW_TO_REACH = ("address", "backend", "timeout", "settle", "options")
-_PLAIN_BACKENDS = (None, "@py", "@ivi")
-
-
-def bench_to_use(given: Bench | StrPath | None, job: Job, recorded: Setup, path: Path) -> Bench:
-    was = Bench.from_data(dict(recorded.bench), Origin(f"{path} (bench)"))
-    if job.simulation:
-        if given is not None:
-            raise InputError(f"{path}: this run is simulated, so its bench has no addresses. Leave out --bench.")
-        return job.bench.bench
-    if given is not None:
-        bench = load_bench(given).bench
-        _check_same_bench(bench, was)
-    else:
-        bench = _with_passwords(was, recorded.bench_file, path)
-        for _, unit in units(bench.to_data()):
-            # These name code to load or files to write, which a record from elsewhere must not choose.
-            if unit.get("backend") not in _PLAIN_BACKENDS or re.search("(?i)(spy|alt)://", unit["address"]):
-                raise InputError(
-                    f"{path}: its bench names a library or handler of its own for {unit['address']}, and nothing is "
-                    "loaded on the word of a record. Give the bench file, with --bench."
-                )
-    check_request(job.inputs.sequence, bench)
-    return bench
-
-
-def _with_passwords(bench: Bench, file: str | None, path: Path) -> Bench:
-    data = bench.to_data()
-    if not lacks_passwords(data):
-        return bench
-    original = dict(units(Bench.load(file).to_data())) if file and Path(file).is_file() else {}
-    for place, unit in units(data):
-        source = original.get(place, {})
-        for key in [key for key, value in unit.get("options", {}).items() if value == HIDDEN]:
-            if source.get("address") != unit["address"] or key not in source.get("options", {}):
-                raise InputError(f"{path}: a record holds no passwords. Give the bench file, with --bench.")
-            unit["options"][key] = source["options"][key]
-    return Bench.from_data(data, Origin(str(file), Path(str(file)).parent))
-
-
-def _check_same_bench(bench: Bench, was: Bench) -> None:
-    """The recorded routes and netlists must stay true."""
-
-    def fixed(of: Bench) -> dict[str, Any]:
-        data = without_passwords(of)
-        for _, unit in units(data):
-            if unit["model"] == LIBRECAL:  # the set that was read from it stays in use
-                unit["coefficients"] = unit.get("options", {}).get("coefficients") or "FACTORY"
-            else:
-                for relay in unit.get("relays", {}).values():
-                    relay |= {"id": None, "throws": list(relay["throws"])}  # the codes are checked against the sweeps
-            for key in _HOW_TO_REACH:
-                unit.pop(key, None)
-        traits = vna_traits(data["vna"].pop("model"))
-        return data | {"name": None, "max_power": None, "vna": (data["vna"], traits.raw, traits.one_path)}
-
-    new, old = fixed(bench), fixed(was)
-    for key in sorted(new.keys() | old.keys()):
-        if new.get(key) != old.get(key):
-            raise InputError(
-                f"{bench.where(key)}: this differs from the bench of the run. Only the way to reach an instrument can "
-                f"change ({', '.join(_HOW_TO_REACH)}), and a relay's channels. For another bench, start a new run."
-            )
-
-
-def _throws_measured(
-    record: Session, withdrawals: Mapping[str, Mapping[int, list[int]]]
-) -> dict[tuple[str, str, str], str]:
-    """Each unit, relay and throw on which a sweep that stays in use was taken, with a step of such a sweep."""
-    leaving = {number for by_pass in withdrawals.values() for numbers in by_pass.values() for number in numbers}
-    return {
-        (unit, relay, throw): sweep.step
-        for sweep in record.sweeps()
-        if sweep.id not in leaving
-        for unit, positions in sweep.positions.items()
-        for relay, throw in positions.items()
-    }
-
-
-def _check_same_channels(bench: Bench, recorded: Setup, relied_on: Mapping[tuple[str, str, str], str]) -> None:
-    """A sweep that was taken on a wrong channel is not of the load that the record names."""
-    was = Bench.from_data(dict(recorded.bench), Origin()).relays()
-    for (unit, name, throw), step in relied_on.items():
-        old, new = was[name], bench.relays()[name]
-        if (old.id or name, set(old.throws[throw])) != (new.id or name, set(new.throws[throw])):
-            raise InputError(
-                f"{bench.where('switches', unit, 'relays', name)}: throw {throw} had another channel when step "
-                f"'{step}' was measured on it. Measure each such step anew, with --again, or start a new run."
             )
