@@ -25,7 +25,7 @@ from ..planner.dry_run.feasibility import DryRun, judge, thinned
 from ..session.store.entries import WHOLE_RUN, Omission
 from ..session.store.job import Job, is_borrowed
 from ..session.store.reader import Session
-from .acquisition import Held
+from .visits import Held
 
 _MOST_FORECAST = 1000  # steps
 

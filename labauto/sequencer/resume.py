@@ -22,7 +22,6 @@ from ..session.store.format import FILE_NAME
 from ..session.store.job import Job, read_job
 from ..session.store.reader import Session, record_path
 from ..session.store.recorder import Recorder
-from .acquisition import calibration_visits
 from .connecting import choose_operator, open_instruments, with_bench
 from .hooks import Hook, Hooks
 from .instruments import Changed, Instruments, Spent
@@ -37,6 +36,7 @@ from .recorded_bench import (
 )
 from .series import Series
 from .stopping import Stopped
+from .visits import calibration_visits
 
 
 def resume(

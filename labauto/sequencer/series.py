@@ -27,7 +27,7 @@ from ..session.store.entries import WHOLE_RUN, EventKind, Header
 from ..session.store.job import Job
 from ..session.store.reader import Session
 from ..session.store.recorder import Recorder
-from .acquisition import Acquisition, Held, Source, calibration_visits
+from .acquisition import Acquisition, Source
 from .awake import kept_awake
 from .hooks import HookFailed, Hooks
 from .instruments import DeadThrows, Spent, back_off
@@ -37,6 +37,7 @@ from .notices import Notices
 from .notifier import Notifier
 from .running_trend import RunningTrend
 from .stopping import Interrupted, Signals, Stopped
+from .visits import Held, calibration_visits
 
 _UNSAFE_FOR = 10.0  # seconds between tries to make the bench safe, while a series waits
 _FIRST_PAUSE = 3  # where `back_off` begins, after a missed pass of a series that has no interval
