@@ -28,7 +28,7 @@ def characterise(
     ui: Ui = False,
 ) -> None:
     """Measure the bench's own switches, cables and loads, and write a bench file with their data."""
-    from ..sequencer.instruments import DEFAULT_RETRIES
+    from ..sequencer.retries import DEFAULT_RETRIES
 
     with progress() as bar:
         result = labauto.characterise(

@@ -107,7 +107,7 @@ def run(
     notify: Notify = None,
 ) -> None:
     """Measure a sequence, record every sweep, and estimate the device."""
-    from ..sequencer.instruments import DEFAULT_RETRIES
+    from ..sequencer.retries import DEFAULT_RETRIES
 
     with progress() as bar:
         result = labauto.run(

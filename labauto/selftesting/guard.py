@@ -12,7 +12,7 @@ from labauto_sequences import Bench, InputError
 
 from ..bench.instruments import safe_positions
 from ..findings import Finding, warning
-from ..sequencer.instruments import back_off
+from ..sequencer.retries import back_off
 
 _TRIES = 3
 

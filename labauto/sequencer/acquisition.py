@@ -25,8 +25,8 @@ from ..session.store.recorder import Recorder
 from .attending import attendant
 from .freshness import Check, Freshness
 from .hooks import Hooks
-from .instruments import DeadThrows
 from .monitor import Monitor
+from .retries import DeadThrows
 from .stopping import Stopped
 from .visits import Held, Visit, recorded_visit
 from .watch import Watch

@@ -28,9 +28,9 @@ from ..session.store.passwords import lacks_passwords, without_passwords
 from ..session.store.recorder import Recorder
 from .connecting import choose_operator
 from .hooks import Hooks
-from .instruments import DEFAULT_RETRIES
 from .monitor import Progress, Ui
 from .preflight import check_whole, new_job
+from .retries import DEFAULT_RETRIES
 from .run import acquire
 from .series import Series
 

@@ -27,38 +27,12 @@ from ..session.store.database import CannotRecord
 from ..session.store.entries import VNA, Kind, Setup
 from ..session.store.recorder import Recorder
 from .freshness import Check
+from .retries import Changed, DeadThrows, Spent, back_off, insist
 
 T = TypeVar("T")
 Device = TypeVar("Device", Vna, Switch)
 
-DEFAULT_RETRIES = 8
 _FEW_RETRIES = 3
-_TRIES_FOR_SAFETY = 4
-
-
-def back_off(failures: int) -> float:
-    """Seconds: 0.05, 0.15, 0.45 and so on, up to a minute."""
-    return min(0.05 * 3 ** min(failures - 1, 7), 60.0)
-
-
-class Changed(Fault):
-    """Another instrument or sweep than before. It is retried, since one garbled reply looks the same."""
-
-
-class Spent(InstrumentError):
-    """The retries ran out. `last` is the fault that ended them."""
-
-    def __init__(self, last: Fault, tries: int) -> None:
-        super().__init__(f"{last}\nGave up after {tries} {'try' if tries == 1 else 'tries'}.")
-        self.last = last
-
-
-class DeadThrows(InstrumentError):
-    """The instruments answer, but these throws, by relay, do not close. `step` is the first that needed one."""
-
-    def __init__(self, cause: str, step: str, throws: dict[str, list[str]]) -> None:
-        super().__init__(cause)
-        self.step, self.throws = step, throws
 
 
 class Instruments:
@@ -289,6 +263,9 @@ class Instruments:
         vna = self._known.get(VNA, self._uncorrected)
         return bool(vna and self._uncorrected and not swap(VNA, self._uncorrected, vna))
 
+    def _reach_vna(self, fresh: bool) -> Vna:
+        return self._open_vna() if fresh or not self._vna else self._vna
+
     def _open_vna(self) -> Vna:
         if self._vna:
             self._vna.close()
@@ -333,7 +310,7 @@ class Instruments:
         ready, self._ready, self._placed = self._ready, False, None
 
         def rf_off(fresh: bool) -> None:
-            self._set_rf(self._open_vna() if fresh or not self._vna else self._vna, False)
+            self._set_rf(self._reach_vna(fresh), False)
 
         def park(unit: str, positions: Mapping[str, str], fresh: bool) -> None:
             (self._open_switch(unit) if fresh or unit not in self._switches else self._switches[unit]).move(positions)
@@ -351,18 +328,18 @@ class Instruments:
             if name not in self._known:
                 if self._resumed:  # so it is as the last run left it
                     failures[name] = risk
-            elif error := _insist(task, fresh=not ready, seconds=deaf if name == VNA else 0.0):
+            elif error := insist(task, fresh=not ready, seconds=deaf if name == VNA else 0.0):
                 failures[name] = warning(risk.code, **risk.facts, cause=str(error).rstrip(".") or repr(error))
         notes = list(failures.values())
         if self._sequence.dut.active and VNA in failures and (tasks.keys() & self._known.keys()) - failures.keys():
             notes.append(warning("switched-under-power"))
         self._lost = VNA not in self._known or VNA in failures
-        if self._owes_correction() and (self._lost or _insist(self._restore_correction, fresh=False)):
+        if self._owes_correction() and (self._lost or insist(self._restore_correction, fresh=False)):
             notes.append(warning("correction-left-off"))
         return notes
 
     def _restore_correction(self, fresh: bool) -> None:
-        vna: Any = self._open_vna() if fresh or not self._vna else self._vna
+        vna: Any = self._reach_vna(fresh)
         vna.restore_correction()
 
     def give_back(self, error: BaseException | None) -> None:
@@ -372,13 +349,13 @@ class Instruments:
         rf = not stopped and not states_danger(self._sequence, self._bench)
 
         def restore(fresh: bool) -> None:
-            vna = self._open_vna() if fresh or not self._vna else self._vna
+            vna = self._reach_vna(fresh)
             _ask(vna, "give_back", rf)
             left = self._found if rf else _ask(vna, "borrow", None)
             with contextlib.suppress(CannotRecord):
                 self._recorder.left(self._found or {}, left or {})
 
-        if self._found is not None and not self._lost and (failure := _insist(restore, fresh=False)):
+        if self._found is not None and not self._lost and (failure := insist(restore, fresh=False)):
             self._warn(warning("vna-not-restored", cause=str(failure).rstrip(".")))
 
     def close(self) -> None:
@@ -391,18 +368,3 @@ class Instruments:
 def _ask(vna: Vna, ability: str, *arguments: object) -> Any:
     """Call a method that a driver need not have."""
     return getattr(vna, ability)(*arguments) if hasattr(vna, ability) else None
-
-
-def _insist(task: Callable[[bool], None], *, fresh: bool, seconds: float = 0.0) -> Exception | None:
-    """A few tries, and more until `seconds` have passed."""
-    last, failures, give_up = None, 0, time.monotonic() + seconds
-    while failures < _TRIES_FOR_SAFETY or time.monotonic() < give_up:
-        if failures:
-            time.sleep(back_off(min(failures, _TRIES_FOR_SAFETY)))
-        try:
-            task(fresh or failures > 0)
-        except Exception as error:  # whatever ails one instrument, the next must still be made safe
-            last, failures = error, failures + 1
-        else:
-            return None
-    return last

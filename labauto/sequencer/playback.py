@@ -18,7 +18,7 @@ from ..session.store.entries import WHOLE_RUN, Kind, RecordedSweep, Setup
 from ..session.store.job import read_job
 from ..session.store.reader import Session
 from .freshness import Check
-from .instruments import Spent
+from .retries import Spent
 
 
 def _netlists(inputs: Inputs) -> dict[str, list[Link]]:

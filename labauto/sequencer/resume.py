@@ -24,7 +24,7 @@ from ..session.store.reader import Session, record_path
 from ..session.store.recorder import Recorder
 from .connecting import choose_operator, open_instruments, with_bench
 from .hooks import Hook, Hooks
-from .instruments import Changed, Instruments, Spent
+from .instruments import Instruments
 from .leaving_out import revise
 from .monitor import Progress, Ui
 from .notifier import Command, Notifier
@@ -34,6 +34,7 @@ from .recorded_bench import (
     check_same_channels,
     throws_measured,
 )
+from .retries import Changed, Spent
 from .series import Series
 from .stopping import Stopped
 from .visits import calibration_visits

@@ -29,7 +29,6 @@ from ..trend.markers import check_markers
 from .acquisition import Source
 from .connecting import choose_operator, open_instruments, with_bench
 from .hooks import Hook, Hooks
-from .instruments import DEFAULT_RETRIES, Spent
 from .monitor import Progress, Ui
 from .notifier import Command, Notifier
 from .playback import Playback
@@ -43,6 +42,7 @@ from .preflight import (
     new_job,
     with_cautions,
 )
+from .retries import DEFAULT_RETRIES, Spent
 from .series import Series
 
 

@@ -30,11 +30,11 @@ from ..session.store.recorder import Recorder
 from .acquisition import Acquisition, Source
 from .awake import kept_awake
 from .hooks import HookFailed, Hooks
-from .instruments import DeadThrows, Spent, back_off
 from .leaving_out import can_spare, on_dead_throws
 from .monitor import Monitor, Progress
 from .notices import Notices
 from .notifier import Notifier
+from .retries import DeadThrows, Spent, back_off
 from .running_trend import RunningTrend
 from .stopping import Interrupted, Signals, Stopped
 from .visits import Held, calibration_visits

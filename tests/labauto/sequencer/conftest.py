@@ -31,5 +31,5 @@ def patience_for_notifiers(monkeypatch):
 
 @pytest.fixture(autouse=True)
 def no_back_off(monkeypatch):
-    for module in ("instruments", "series"):
+    for module in ("instruments", "retries", "series"):
         monkeypatch.setattr(f"labauto.sequencer.{module}.back_off", lambda failures: 0.0)

@@ -12,7 +12,7 @@ import labauto
 from labauto import InputError
 from labauto.bench.instruments import open_vna
 from labauto.sequencer import instruments as driven
-from labauto.sequencer.instruments import back_off
+from labauto.sequencer.retries import back_off
 from labauto.session import locks
 from labauto.session.store import database
 from labauto_drivers.protocols import Identity, SweepSettings
