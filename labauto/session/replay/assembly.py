@@ -1,7 +1,7 @@
 """From a record to the inputs of an estimate: the as-built sequence, with the stored sweeps as its files."""
 
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -23,10 +23,10 @@ from ..store.entries import WHOLE_RUN, RecordedSweep
 from ..store.job import is_borrowed, read_inputs, read_standards
 from ..store.reader import Session
 from .corrections import Corrections
+from .drift_checks import check_name, omission_warnings
 from .other_bench import on_bench
 
 SYSTEM_IMPEDANCE = 50.0
-_STANDS_OUT = 100.0  # in mean square
 
 
 @dataclass(frozen=True)
@@ -213,32 +213,3 @@ def _common_axis(axes: list[Real], session: Session) -> tuple[Real, list[Finding
     if not len(shared):
         raise InputError(f"{session.path}: its sweeps share no frequencies. Measure the older steps again.")
     return shared, [warning("sweeps-interpolated", grid=(len(shared), shared[0], shared[-1]))]
-
-
-def check_name(sweep: RecordedSweep) -> str:
-    """Drift checks have names, so that one which was badly connected can be left out of a replay."""
-    return f"drift {sweep.take}"
-
-
-def omission_warnings(
-    checks: list[RecordedSweep], without: Collection[str], steps: list[RecordedSweep]
-) -> Iterator[Finding]:
-    """The remaining checks say nothing of the time before the first of them, or after the last."""
-    if not (names := [check_name(check) for check in checks if check_name(check) in without]):
-        return
-    kept = [check.id for check in checks if check_name(check) not in without]
-    outside = {step.step for step in steps if not (kept and kept[0] < step.id < kept[-1])}
-    yield warning("drift-checks-left-out", checks=names, unwatched=len(outside))
-
-
-def odd_check(sweeps: list[RecordedSweep]) -> Finding | None:
-    """Advice, if one check alone accounts for the drift."""
-    checks = [sweep for sweep in sweeps if sweep.kind == "drift"]
-    if len(checks) < 3 or len({check.values.shape for check in checks}) > 1:
-        return None
-    values = np.nan_to_num(np.array([check.values.ravel() for check in checks]))
-    odd = int(np.argmax((np.abs(values - values.mean(axis=0)) ** 2).sum(axis=1)))
-    rest = np.delete(values, odd, axis=0)
-    if np.mean(np.abs(values[odd] - rest.mean(axis=0)) ** 2) <= _STANDS_OUT * rest.var(axis=0, ddof=1).mean():
-        return None
-    return warning("drift-check-odd", take=checks[odd].take, check=check_name(checks[odd]))

@@ -1,9 +1,8 @@
-"""Estimating from a record, and saying where the sweeps came from.
+"""Estimating from a record.
 
 A run ends by doing just this, so a replay gives the same numbers.
 """
 
-import itertools
 from collections.abc import Collection, Iterable
 from dataclasses import replace
 from functools import partial
@@ -21,16 +20,16 @@ from ...files.result_folder.folder import check_folder, check_not_a_run
 from ...findings import Finding
 from ...inputs import BenchInputs, StrPath, likely_causes
 from ...messages import in_words, message
-from ...messages.formatting import timestamp
 from ...report import save_result
 from ...result import Result, with_findings
 from ...trend.markers import check_markers
 from ..status import gaps
-from ..store.entries import WHOLE_RUN, describe
 from ..store.job import read_inputs, read_job, read_survey
 from ..store.reader import Session
-from .assembly import Assembly, assemble, choose_pass, odd_check, unfinished
+from .assembly import assemble, choose_pass, unfinished
 from .corrections import Corrections, PartData
+from .drift_checks import odd_check
+from .provenance import events, provenance
 from .trends import fill_trend, new_trend, write_trend
 
 
@@ -161,44 +160,3 @@ def _refuse_damage(record: Session, number: int, steps: int) -> None:
             f"{record.path}: it is damaged: {', '.join(record.damage()) or 'sweeps are missing'}. Use a backup; or "
             "save what is intact with `labauto export`; or let `labauto resume` measure the lost sweeps again."
         )
-
-
-_NOTABLE = ("fault", "resume", "withdrawn", "stop", "unsafe")
-_MOST_READINGS = 100
-
-
-def events(session: Session, number: int) -> list[str]:
-    found = sorted(itertools.chain(session.events(WHOLE_RUN), session.events(number)), key=lambda event: event.id)
-    return [f"{timestamp(event.time)} {event.message}" for event in found if event.kind in _NOTABLE]
-
-
-def provenance(session: Session, number: int, assembly: Assembly, changes: Iterable[str]) -> dict[str, dict[str, str]]:
-    header, sweeps = session.header, assembly.sweeps
-    setup = session.setup(sweeps[-1].setup)
-    sources = {"bench": "instruments", "simulation": "a simulated bench"}
-    run = {
-        "Record": header.id,
-        "Measured with": sources.get(header.source, f"sweeps played back from {header.source}"),
-        "Bench": str(setup.bench.get("name", "bench")),
-        "First sweep": timestamp(sweeps[0].time),
-        "Last sweep": timestamp(sweeps[-1].time),
-        "Sweeps": str(len(sweeps)),
-        "Recorded by": f"labauto {header.version}",
-    }
-    if header.passes != 1:
-        run["Pass"] = f"{number} of {header.passes}" if header.passes else str(number)
-    if standards := assembly.inputs.sequence.calibration:
-        run["Host calibration"] = ", ".join(step.name for step in standards)
-    if changed := "; ".join(changes):
-        run["Changed in this replay"] = changed
-    instruments = {
-        name: describe(identity) + f", firmware {identity.firmware}" * bool(identity.firmware)
-        for name, identity in setup.identities.items()
-    }
-    readings = {
-        f"{name}, {reading.hook.split('_')[0]} {reading.step or 'the pass'}": str(value)
-        for reading in itertools.islice(session.readings(number), _MOST_READINGS)
-        for name, value in reading.values.items()
-    }
-    sections = {"Run": run, "Instruments": instruments, "Sweep, as read back": setup.settings(), "Readings": readings}
-    return {title: section for title, section in sections.items() if section}

@@ -6,7 +6,7 @@ import time
 
 import pytest
 
-from labauto.session.locks import instrument_key
+from labauto.session.addresses import instrument_key
 from labauto_drivers.errors import BadEntry, Fault
 from labauto_drivers.protocols import Connection
 from labauto_drivers.transports.addresses import prologix_address

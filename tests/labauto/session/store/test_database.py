@@ -11,7 +11,8 @@ import pytest
 
 import labauto
 from labauto import InputError
-from labauto.session.locks import InstrumentLocks, instrument_key
+from labauto.session.addresses import instrument_key
+from labauto.session.locks import InstrumentLocks
 from labauto.session.store.database import Database
 from labauto.session.store.format import COLUMNS, COMPLEX, REAL, checksum, pack
 from support.command import labauto as command
