@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 import skrf as rf
@@ -47,6 +48,10 @@ class Inputs:
         """Each step's links, checked against the port counts of the part files."""
         files = {name: part.file for name, part in self.sequence.parts.items() if part.file and not part.ports}
         return self.sequence.links({name: self.networks[path].nports for name, path in files.items()}, section)
+
+    def with_keys(self, **keys: object) -> Self:
+        """With these keys of the sequence replaced. They are not validated."""
+        return replace(self, sequence=self.sequence.model_copy(update=keys))
 
 
 @dataclass(frozen=True)

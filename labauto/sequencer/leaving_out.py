@@ -1,7 +1,7 @@
 """Going on without some steps: whether the rest will do, and what it costs."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -74,7 +74,7 @@ def _without(job: Job, names: Collection[str]) -> Inputs:
         steps = tuple(step for step in inputs.sequence.steps if step.name not in gone)
         if not steps:
             raise InputError(f"{inputs.sequence.where('steps')}: none is left.")
-        return replace(inputs, sequence=inputs.sequence.model_copy(update={"steps": steps, "drift": None}))
+        return inputs.with_keys(steps=steps, drift=None)
 
     as_built = rest(job.as_built, names)
     if not any(pin.part == "dut" for links in as_built.links() for link in links for pin in link):

@@ -1,6 +1,5 @@
 """Watching the steps as they are measured by hand, so that a mistake is found while it is cheap to put right."""
 
-from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -27,7 +26,7 @@ def as_checked(as_built: Inputs, standards: Inputs | None) -> Inputs:
     """A grade poorer than it is stated, or with none the poorest. An optimistic grade is no blunder."""
     inputs = with_standards(as_built, standards, borrowed=is_borrowed(standards)) if standards else as_built
     grade = "lab" if inputs.sequence.grade == "metrology" else "economy"
-    return replace(inputs, sequence=inputs.sequence.model_copy(update={"grade": grade}))
+    return inputs.with_keys(grade=grade)
 
 
 class Taken(NamedTuple):

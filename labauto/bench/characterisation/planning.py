@@ -177,7 +177,7 @@ def _routed(survey: Survey, inputs: Inputs, graph: BoundGraph) -> tuple[Inputs, 
     calibration = tuple(
         replace(step, manual=manual(step.manual.wires, step.manual.nothing)) for step in routing.calibration
     )
-    as_built = replace(routing.as_built, sequence=routing.as_built.sequence.model_copy(update={"steps": tuple(built)}))
+    as_built = routing.as_built.with_keys(steps=tuple(built))
     written = replace(inputs, sequence=sequence.model_copy(update={"steps": tuple(built)}))
     if graph.bench.parts:  # the sequence as written must define all that its steps name
         written = _with_parts_of(written, as_built)

@@ -71,7 +71,7 @@ def rebuild(
         new = as_built(standards, graph, kit, made, [], {})
         pairs = zip(new.sequence.steps, standards.sequence.steps, strict=True)
         kept = tuple(step.model_copy(update={"measure": old.measure}) for step, old in pairs)
-        standards = replace(new, sequence=new.sequence.model_copy(update={"steps": kept}))
+        standards = new.with_keys(steps=kept)
     warnings: list[Finding] = [*inputs.warnings, *under_grade(bench.warnings, inputs.sequence, bench.networks)]
     warnings += graph.catalogue.warnings + [warning("throws-not-recorded", relays=sorted(guessed))] * bool(guessed)
     rebuilt = as_built(inputs, graph, wanted, builds, list(inputs.sequence.parts), {}, steps)

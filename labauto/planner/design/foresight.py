@@ -73,4 +73,4 @@ def foreseen(inputs: Inputs, frequency: Real) -> Experiment:
 def with_steps(inputs: Inputs, steps: Iterable[Mapping[str, Any]]) -> Inputs:
     """With these in place of its own. They need no names."""
     named = tuple(Step.model_validate({**step, "name": str(number)}) for number, step in enumerate(steps))
-    return replace(inputs, sequence=inputs.sequence.model_copy(update={"steps": named, "drift": None}))
+    return inputs.with_keys(steps=named, drift=None)

@@ -154,7 +154,7 @@ def calibration(session: Session) -> Inputs | None:
 def _swept(standards: Inputs, sweeps: list[RecordedSweep], session: Session, without: Collection[str] = ()) -> Inputs:
     steps = tuple(step for step in standards.sequence.steps if step.name not in without)
     if is_borrowed(standards):
-        return replace(standards, sequence=standards.sequence.model_copy(update={"steps": steps}))
+        return standards.with_keys(steps=steps)
     if missing := {step.name for step in steps} - {sweep.step for sweep in sweeps}:
         raise InputError(
             f"{session.path}: its calibration has no intact sweep of '{min(missing)}'. `labauto resume` measures it."

@@ -30,10 +30,8 @@ def on_bench(session: Session, number: int, given: BenchInputs) -> Job:
         check_band(bench.bench, session.setup(setup).frequency)
     _check_borrowed(job, bench)
     # The sweep that was asked for may be wider than the one that the VNA gave.
-    inputs = replace(job.inputs, sequence=job.inputs.sequence.model_copy(update={"sweep": None}))
-    standards = job.standards and replace(
-        job.standards, sequence=job.standards.sequence.model_copy(update={"sweep": None})
-    )
+    inputs = job.inputs.with_keys(sweep=None)
+    standards = job.standards and job.standards.with_keys(sweep=None)
     left = _left_on(sweeps) if not job.header.source.startswith("record") else {}
     as_built, standards = rebuild(inputs, bench, job.steps, job.calibration, standards, left)
     kept = [finding for finding in job.as_built.warnings if finding.code in _OF_THE_INSTRUMENTS]

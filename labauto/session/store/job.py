@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import skrf as rf
@@ -129,7 +129,7 @@ def with_recorded_noise(session: Session, standards: Inputs) -> Inputs:
         if not session.document("simulation")["content"]["automatic"]:
             return standards
         noise = 1e-3 * session.document("standards")["content"].get("noise", 1e-5)
-    return replace(standards, sequence=standards.sequence.model_copy(update={"noise": noise}))
+    return standards.with_keys(noise=noise)
 
 
 def is_borrowed(standards: Inputs) -> bool:
