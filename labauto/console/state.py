@@ -26,7 +26,7 @@ _LISTED_STEPS = 300
 
 
 @dataclass(frozen=True)
-class Status:
+class RunState:
     """How far the run is."""
 
     activity: str = "connecting"
@@ -41,7 +41,7 @@ class Status:
 @dataclass(frozen=True)
 class _Shown:
     version: int = 1
-    status: Status = Status()
+    status: RunState = RunState()
     scene: tuple[RoutedStep, RoutedStep | None] | None = None  # the step, and the one before it
     sweep: tuple[int, Real, RecordedSweep] | None = None  # with the version that brought it
     prompt: tuple[int, Prompt] | None = None  # likewise
@@ -70,7 +70,7 @@ class Console:
             self._steps = {b.name: bool(instructions(a, b)) for a, b in itertools.pairwise((None, *steps)) if b}
         self._job = job
 
-    def show(self, status: Status) -> None:
+    def show(self, status: RunState) -> None:
         new_pass = status.pass_number != self._shown.status.pass_number
         if new_pass and self._job:  # the first one has the calibration
             self._steps = {step.name: self._steps[step.name] for step in self._job.steps if self._steps}
@@ -171,7 +171,7 @@ class Console:
             view["sweep"] = {"step": sweep.step, **sweep_data(frequency, sweep.matrix(), sweep.ports, phase=True)}
         return view
 
-    def _figures(self, status: Status, measured: Collection[str]) -> dict[str, str]:
+    def _figures(self, status: RunState, measured: Collection[str]) -> dict[str, str]:
         figures, passes = {"Sweeps": f"{status.done:,} of {status.total:,}"}, self.header.passes
         if passes != 1:
             figures["Pass"] = f"{status.pass_number:,}" + (f" of {passes:,}" if passes else "")

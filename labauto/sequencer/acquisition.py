@@ -74,7 +74,7 @@ class Acquisition:
     def __post_init__(self) -> None:
         with Session(self.recorder.path) as session:
             self._freshness = Freshness(self.job, self.frequency, session.last_sweep())
-        console, offline = self.monitor.console, self.job.header.source.startswith("record")
+        console, offline = self.monitor.console, self.job.header.played_back
         self._attendant = None if offline else attendant(self.operator, console, simulated=bool(self.job.simulation))
         self._watch = Watch(self.job, self.frequency, self.recorder)
         if console:

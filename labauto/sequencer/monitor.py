@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from ..console.state import Console, Status
+from ..console.state import Console, RunState
 from ..core.arrays import Real
 from ..files.result_folder.folder import REPORT
 from ..findings import Finding
@@ -139,7 +139,7 @@ class Monitor:
     def _tell(self, warning: str | None = None) -> None:
         if self.console:
             counts = self._pass, self.done, self._total, self._seconds_left()
-            self.console.show(Status(self._activity, self._step, *counts, tuple(self._notes)))
+            self.console.show(RunState(self._activity, self._step, *counts, tuple(self._notes)))
         if self._callback:
             place = self._activity, self._step, self._pass, self._header.passes
             self._callback(Progress(*place, self.done, self._total, self._seconds_left(), warning))

@@ -127,7 +127,7 @@ def checked_setup(job: Job, setup: Setup, lender: Setup | None) -> Setup:
         check_calibration(job.standards, job.as_built, setup.frequency, place)
         if changes := all_changes(lender, setup):
             setup = replace(setup, warnings=[*setup.warnings, warning("setup-unlike-calibration", changes=changes)])
-    check_coverage(job, setup.frequency)
+    check_parts_cover(job, setup.frequency)
     return setup
 
 
@@ -136,7 +136,7 @@ def calibration_gaps(job: Job, setup: Setup) -> list[Finding]:
     return list(coverage_findings((Correction(setup.coverage, step.parameters) for step in job.steps), setup.frequency))
 
 
-def check_coverage(job: Job, frequency: Real) -> None:
+def check_parts_cover(job: Job, frequency: Real) -> None:
     """A VNA that moved the sweep may have left the range of the part data."""
     sweep = job.inputs.sequence.sweep
     if sweep and not same_grid(sweep.frequencies(), frequency):

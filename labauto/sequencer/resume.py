@@ -28,7 +28,7 @@ from .instruments import Instruments
 from .leaving_out import revise
 from .monitor import Progress, Ui
 from .notifier import Command, Notifier
-from .preflight import calibration_gaps, check_coverage, check_whole
+from .preflight import calibration_gaps, check_parts_cover, check_whole
 from .recorded_bench import (
     bench_to_use,
     check_same_channels,
@@ -167,7 +167,7 @@ def _withdrawals(record: Session, job: Job, number: int, again: Collection[str])
 
 
 def _check_continuable(job: Job, hooks: Hooks, without_hooks: bool, folder: Path) -> None:
-    if job.header.source.startswith("record"):
+    if job.header.played_back:
         raise InputError(f"{folder}: an earlier record stood in for its bench. Run it again, into a new folder.")
     if (lacking := [name for name in job.header.hooks if name not in hooks.names]) and not without_hooks:
         raise InputError(
@@ -191,7 +191,7 @@ def _reconnect(instruments: Instruments, job: Job, recorded: Setup, accept_chang
     changes = {name: swap(name, recorded.identities.get(name), now) for name, now in setup.identities.items()}
     changes[VNA] = changes[VNA] or "; ".join(sweep_changes(recorded, setup))
     _refuse_unbearable(job, changes, folder)
-    check_coverage(job, setup.frequency)
+    check_parts_cover(job, setup.frequency)
     return setup
 
 

@@ -32,7 +32,7 @@ def on_bench(session: Session, number: int, given: BenchInputs) -> Job:
     # The sweep that was asked for may be wider than the one that the VNA gave.
     inputs = job.inputs.with_keys(sweep=None)
     standards = job.standards and job.standards.with_keys(sweep=None)
-    left = _left_on(sweeps) if not job.header.source.startswith("record") else {}
+    left = _left_on(sweeps) if not job.header.played_back else {}
     as_built, standards = rebuild(inputs, bench, job.steps, job.calibration, standards, left)
     kept = [finding for finding in job.as_built.warnings if finding.code in _OF_THE_INSTRUMENTS]
     job = replace(

@@ -49,6 +49,10 @@ class Header:
     simulated: bool = False  # also where the run that stood in was
     trend: list[str] = field(default_factory=list)  # as --trend gave them
 
+    @property
+    def played_back(self) -> bool:
+        return self.source.startswith("record")
+
 
 @dataclass(frozen=True)
 class Omission:

@@ -79,12 +79,12 @@ class EarlyChecks:
         of_model = [doubt for doubt in raised if doubt.code.startswith("doubt-fit")]
         known = {name for doubt in raised if _is_settled(doubt) for name in doubt.facts["steps"]}
         rest = so_far.without(known - {step.name for step in so_far.steps if step.standard})
-        verdict = self._agreement.of(rest) if len(of_model) < _MOST_OVERRULED else None
+        joint = self._agreement.of(rest) if len(of_model) < _MOST_OVERRULED else None
         # A load may be one that the VNA hardly sees. Only the other steps can tell.
-        if same and not same.facts["moved"] and not (verdict and verdict.confirms(same.facts["step"])):
+        if same and not same.facts["moved"] and not (joint and joint.confirms(same.facts["step"])):
             yield same
-        if verdict and not verdict.agree:
-            yield explain(verdict, self._tries)
+        if joint and not joint.agree:
+            yield explain(joint, self._tries)
 
 
 def _is_vague(doubt: Finding) -> bool:

@@ -88,7 +88,7 @@ def search(scaled: Experiment, near: list[Matrices], spare: int, rounds: tuple[i
 
 
 @dataclass(frozen=True)
-class Verdict:
+class JointFit:
     sample: Experiment  # calibrated, at the few frequencies that were fitted
     spare: int
     excess: float
@@ -110,7 +110,7 @@ class Agreement:
     def __init__(self) -> None:
         self._agreed: list[Matrices] = []
 
-    def of(self, so_far: Experiment) -> Verdict | None:
+    def of(self, so_far: Experiment) -> JointFit | None:
         """None if the steps cannot disagree yet, or if finding out would keep the operator waiting."""
         old = [step.name for step in so_far.steps if not step.standard][: -effort.EARLY_STEPS]
         count = len(so_far.frequency)
@@ -121,7 +121,7 @@ class Agreement:
         if not (scaled := calibrated(sample)):
             return None
         found, ratio = search(scaled, self._agreed, spare, effort.EARLY_STARTS)
-        verdict = Verdict(scaled, spare, ratio, [found, *self._agreed])
-        if verdict.agree:
+        joint = JointFit(scaled, spare, ratio, [found, *self._agreed])
+        if joint.agree:
             self._agreed = [found]
-        return verdict if np.isfinite(ratio) else None
+        return joint if np.isfinite(ratio) else None

@@ -13,7 +13,7 @@ from ... import effort
 from ...model.experiment import DUT, VNA, Experiment, Known, Measurement
 from ...model.links import Links
 from ...model.parameters import Parameters
-from .agreement import Matrices, Verdict, calibrated, excess, rough_fit, search, spare_values
+from .agreement import JointFit, Matrices, calibrated, excess, rough_fit, search, spare_values
 
 _USUAL = {"open": 1, "short": -1, "match": 0}
 _ALIKE = 0.05  # in reflection
@@ -23,7 +23,7 @@ _Mistake = tuple[Finding, Experiment]  # and the steps as they then really were
 
 def _far_ends(step: Measurement) -> dict[Pin, Pin]:
     """Of the device's ports."""
-    return {a: b for link in step.links for a, b in (link, link[::-1]) if a.part == DUT}
+    return {near: far for near, far in step.links.partners.items() if near.part == DUT}
 
 
 def _rewired(experiment: Experiment, names: list[str], ends: Mapping[Pin, Pin]) -> Experiment:
@@ -95,9 +95,9 @@ def _fitting(mistakes: list[_Mistake], near: list[Matrices]) -> list[Finding]:
     ]
 
 
-def explain(verdict: Verdict, tries: Mapping[str, int]) -> Finding:
+def explain(joint: JointFit, tries: Mapping[str, int]) -> Finding:
     """`tries` says how often each step was measured: one that was repeated in vain is the least likely."""
-    sample, near = verdict.sample, verdict.near
+    sample, near = joint.sample, joint.near
     names = [step.name for step in reversed(sample.steps) if not step.standard]
     affordable = max(4, int(effort.EARLY_TRIALS * min(1, (40 / Parameters(sample.nominal()).size) ** 2)))
     mistakes = [*islice(_mistakes(sample), affordable), *_exchanged_standards(sample)]
