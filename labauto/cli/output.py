@@ -53,7 +53,8 @@ def show_verdict(result: "Result", *more: "Finding") -> None:
     from ..findings import Severity
     from ..messages import ASSUMPTIONS, word
     from ..messages.summary import verdict_by_stretch
-    from ..report.overview import headline, improve_first, point_verdicts
+    from ..report.overview import headline, improve_first
+    from ..result.bands import point_verdicts
 
     findings = [*map(word, more), *result.findings]
     say(headline(findings, result.dut.f))

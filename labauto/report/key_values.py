@@ -9,8 +9,8 @@ from ..core.arrays import Mask, Real, power, runs, spread
 from ..findings import Finding, Severity, worst
 from ..messages import SIGN_DOUBTS, summary, values
 from ..result import Result
-from ..result.bands import bands
-from ..result.checks import RADIUS_95
+from ..result.bands import point_verdicts
+from ..result.checks import RADIUS_95, sign_is_free
 from ..result.verdict import unknown_sources
 
 _SAMPLED = 101  # points, which are enough to find the strongest path
@@ -26,10 +26,9 @@ class KeyValues:
 
 def _best_points(result: Result, findings: Sequence[Finding]) -> tuple[Mask, str]:
     """Those with the best verdict that the band has, and that verdict."""
-    stretches, f = bands(findings, result.dut.f), result.dut.f
-    best = min((band.verdict for band in stretches), key=list(summary.VERDICTS).index)
-    owners = np.searchsorted([band.stop_hz for band in stretches], f)
-    return np.array([band.verdict == best for band in stretches])[owners], best
+    verdicts = point_verdicts(findings, result.dut.f)
+    best = min(set(verdicts), key=list(summary.VERDICTS).index)
+    return np.array(verdicts) == best, best
 
 
 def _merit(result: Result, good: Mask) -> Real:
@@ -72,9 +71,8 @@ def key_values(result: Result, findings: Sequence[Finding], joint: str = " → "
     in_doubt = any(finding.code in SIGN_DOUBTS for finding in findings)
     rows, entries = [], _entries(np.abs(s), result.reciprocal)
     for i, j in entries:
-        free = any((i + 1 in group) != (j + 1 in group) for group in result.free_signs)
         value, limit = complex(s[i, j]), float(radius[i, j])
-        angle = values.phase(value, limit, either_sign=free or (in_doubt and i != j))
+        angle = values.phase(value, limit, either_sign=sign_is_free(result, i + 1, j + 1) or (in_doubt and i != j))
         rows.append((values.entry_label(i, j, result.names, joint), values.magnitude(value, limit), angle))
     caption = summary.caption(
         summary.hertz(result.dut.f, point),

@@ -1,6 +1,6 @@
 """Where a result is good, and which error is largest where: what the terminal and the report both say."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -20,12 +20,6 @@ _MISTAKES = {
     *("step-left-out", "step-wrong", "steps-suspect", "steps-exchanged", "sweeps-unchanged"),
     *("part-data-wrong", "pair-misnamed", "not-reciprocal"),
 }
-
-
-def point_verdicts(findings: Iterable[Finding], frequency: Real) -> list[str]:
-    stretches = bands(findings, frequency)
-    owners = np.searchsorted([band.stop_hz for band in stretches], frequency)
-    return [stretches[owner].verdict for owner in owners.tolist()]
 
 
 def variance_shares(result: Result) -> dict[str, Real]:

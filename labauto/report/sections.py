@@ -15,11 +15,12 @@ from ..messages.formatting import level, listing, percent, port_groups, span
 from ..messages.summary import VERDICTS, verdict_by_stretch
 from ..messages.values import entry_label
 from ..result import Result
+from ..result.bands import point_verdicts
 from ..result.checks import RADIUS_95, UncertaintySummary
 from .comparison import Comparison
 from .key_values import key_values
 from .markup import Html, folded, join, paragraph, prose, table, tag
-from .overview import headline, improve_first, point_verdicts, uncertainty_range
+from .overview import headline, improve_first, uncertainty_range
 from .plot_data import is_logarithmic, left_open, shaded
 
 _TONES = {Severity.NOTE: "good", Severity.DOUBTFUL: "bad", Severity.UNUSABLE: "bad"}

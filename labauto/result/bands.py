@@ -38,3 +38,9 @@ def bands(findings: Iterable[Finding], frequency: Real) -> list[Band]:
         Band(float(frequency[first]), float(frequency[end - 1]), verdict_word(order[ranks[first]]))
         for first, end in pairwise(edges)
     ]
+
+
+def point_verdicts(findings: Iterable[Finding], frequency: Real) -> list[str]:
+    stretches = bands(findings, frequency)
+    owners = np.searchsorted([band.stop_hz for band in stretches], frequency)
+    return [stretches[owner].verdict for owner in owners.tolist()]

@@ -87,6 +87,11 @@ def doubtful(result: Result) -> Mask:
     return flagged & ~unusable(result)
 
 
+def sign_is_free(result: Result, row: int, column: int) -> bool:
+    """Whether this value of the device has a 180° ambiguity. Ports count from 1."""
+    return any((row in group) != (column in group) for group in result.free_signs)
+
+
 def _median(values: Real) -> float:
     values = values[np.isfinite(values)]
     return float(np.median(values)) if values.size else 0.0

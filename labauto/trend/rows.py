@@ -54,7 +54,7 @@ def _value(result: Result, marker: Marker) -> Value | None:
     at = point, marker.row - 1, marker.column - 1
     errors = result.uncertainty[at], np.nan if result.scatter is None else result.scatter[at]
     uncertainty, noise = (float(rms) if np.isfinite(rms) else None for rms in errors)
-    free = any((marker.row in group) != (marker.column in group) for group in result.free_signs)
+    free = checks.sign_is_free(result, marker.row, marker.column)
     s = complex(result.dut.s[at])
     return Value(real=s.real, imag=s.imag, uncertainty=uncertainty, noise=noise, free_sign=free)
 

@@ -10,6 +10,7 @@ from labauto.findings import Severity
 from labauto.messages import Worded, sources, summary
 from labauto.report import overview, page, plot_data
 from labauto.result import checks
+from labauto.result.bands import point_verdicts
 from support.results import made_up, mask
 
 F = made_up().dut.f
@@ -17,7 +18,7 @@ F = made_up().dut.f
 
 def test_terminal_and_report_say_alike_where_the_result_is_good(capsys, tmp_path):
     result = made_up(flags={"unsolved": mask(41, 38, 39, 40)})
-    words = summary.verdict_by_stretch(overview.point_verdicts(result.findings, F), F)
+    words = summary.verdict_by_stretch(point_verdicts(result.findings, F), F)
     assert "4.7 GHz" in words and "4.8 GHz" in words
     show_result(result, tmp_path)
     for text in (capsys.readouterr().out, page.render(result)):
