@@ -10,7 +10,8 @@ from ..core.arrays import Complex, Real
 from ..messages import Worded, sentences
 from ..result.checks import RADIUS_95
 from .markup import Html, join, paragraph, tag
-from .plot_data import Json, extremes, pack, thinned_points
+from .plot_data import Json, pack
+from .thinning import extremes, thinned_points
 
 _POINTS = 1201
 _CURVES = 8  # as many as there are colours

@@ -14,6 +14,7 @@ from ..messages.sources import name as source_name
 from ..result import Result, checks
 from .comparison import Comparison
 from .overview import mean_shares
+from .thinning import bucket_starts, extremes, thinned_points
 
 Json = dict[str, Any]
 
@@ -23,34 +24,6 @@ _MAP_CELLS, _MAP_COLUMNS, _MAP_ROWS = 330_000, 1601, 1000
 _CODES_PER_DECADE, _CODE_OF_ONE = 40, 80
 _BUDGET_POINTS, _BUDGET_CURVES = 1201, 8
 _LIVE_POINTS, _LIVE_TRACES = 2001, 16
-
-
-def _peaks(score: Real, starts: Indices) -> Indices:
-    """Where `score` is largest in each bucket. NaN loses to any number."""
-    score = np.where(np.isnan(score), -np.inf, score)
-    largest = np.repeat(np.maximum.reduceat(score, starts), np.diff(starts, append=len(score)))
-    hits = np.flatnonzero(score == largest)
-    return hits[np.searchsorted(hits, starts)]
-
-
-def _bucket_starts(points: int, most: int) -> Indices:
-    """The first index of each of at most `most` nearly equal stretches."""
-    buckets = min(points, most)
-    return np.arange(buckets) * points // buckets
-
-
-def thinned_points(scores: Sequence[Real], most: int) -> Indices:
-    """At most `most` points: both ends, and every score's peak in each stretch, so that no spike or gap disappears."""
-    points = len(scores[0])
-    if points <= most:
-        return np.arange(points)
-    starts = _bucket_starts(points, max(1, (most - 2) // len(scores)))
-    return np.unique(np.concatenate([[0, points - 1], *(_peaks(score, starts) for score in scores)]))
-
-
-def extremes(values: Real) -> list[Real]:
-    """Scores for the highest and lowest value; a missing value beats the lowest, so that gaps stay gaps."""
-    return [values, np.where(np.isnan(values), np.inf, -values)]
 
 
 def _features(s: Complex) -> list[Real]:
@@ -129,7 +102,7 @@ def _edges(frequency: Real) -> Real:
 
 def shaded(mask: Mask, frequency: Real, most: int = _MOST_POINTS) -> list[list[float]]:
     """Flagged stretches. Where there are thousands, near ones merge; none is dropped."""
-    starts = _bucket_starts(len(mask), most)
+    starts = bucket_starts(len(mask), most)
     edges = _edges(frequency)[np.append(starts, len(mask))]
     return [[edges[first], edges[end]] for first, end in runs(np.logical_or.reduceat(mask, starts))]
 
@@ -151,8 +124,8 @@ def has_residuals(result: Result) -> bool:
 def _residual_map(result: Result) -> Json:
     """A byte for each cell: the logarithm of its largest ratio, or 0 if it has none."""
     frequency, names, scale = result.dut.f, list(result.residuals), residual_scale(result)
-    rows = _bucket_starts(len(names), _MAP_ROWS)
-    columns = _bucket_starts(len(frequency), min(_MAP_COLUMNS, _MAP_CELLS // len(rows)))
+    rows = bucket_starts(len(names), _MAP_ROWS)
+    columns = bucket_starts(len(frequency), min(_MAP_COLUMNS, _MAP_CELLS // len(rows)))
     with np.errstate(all="ignore"):
         ratios = np.array([np.fmax.reduceat(values / scale, columns) for values in result.residuals.values()])
         codes = np.log10(np.fmax.reduceat(ratios, rows)) * _CODES_PER_DECADE + _CODE_OF_ONE
