@@ -26,14 +26,21 @@ from . import (
 from .formatting import Text, fill
 
 # By code. `docs/reference/findings.md` lists them all.
-TEXTS: dict[str, Text] = {**estimate.TEXTS, **inputs.TEXTS, **bench.TEXTS, **dry_run.TEXTS}
-TEXTS |= {**instruments.TEXTS, **record.TEXTS}
-TEXTS |= lines.TEXTS
-TEXTS |= doubts.TEXTS
-TEXTS |= series.TEXTS
-TEXTS |= derived.TEXTS
-TEXTS |= characterisation.TEXTS
-TEXTS |= combining.TEXTS
+_TOPICS = (
+    estimate,
+    inputs,
+    bench,
+    dry_run,
+    instruments,
+    record,
+    lines,
+    doubts,
+    series,
+    derived,
+    characterisation,
+    combining,
+)
+TEXTS: dict[str, Text] = {code: text for topic in _TOPICS for code, text in topic.TEXTS.items()}
 
 AmbiguityKind = Literal["sign", "transposition", "solutions"]
 AMBIGUITIES: dict[str, AmbiguityKind] = {

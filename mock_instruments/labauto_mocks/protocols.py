@@ -1,4 +1,4 @@
-"""How simulated instruments meet the simulated bench, and the program that starts them."""
+"""How simulated instruments meet the simulated bench."""
 
 from collections.abc import Set
 from typing import Protocol
@@ -20,13 +20,3 @@ class World(Protocol):
 
     def move(self, relay: str, throws: Set[str]) -> None:
         """Join the relay's common terminal to exactly these throws."""
-
-
-class Instrument(Protocol):
-    """A simulated instrument that is being served."""
-
-    @property
-    def address(self) -> str:
-        """What a bench file gives as this instrument's `address`."""
-
-    def close(self) -> None: ...

@@ -83,15 +83,8 @@ def coverage(result, truth):
     return np.mean(errors(result, truth) <= 1.73 * result.uncertainty)
 
 
-def codes(result):
-    return {finding.code: finding.facts for finding in result.findings}
-
-
-def before_and_after(folder, steps, rig, truth, *, whole=False, seed=0):
+def before_and_after(folder, steps, rig, truth):
     """A run on the plain bench, its characterisation, and the run's replay with those data."""
-    plain = labauto.run(steps, bench=rig, simulate=truth, seed=seed, out=folder / "run")
-    scope = {"sequence": steps}
-    if whole:
-        scope = {"start": FREQUENCY[0], "stop": FREQUENCY[-1], "points": len(FREQUENCY)}
-    paths = labauto.characterise(rig, simulate=True, seed=seed, out=folder / "bench", **scope)
+    plain = labauto.run(steps, bench=rig, simulate=truth, out=folder / "run")
+    paths = labauto.characterise(rig, simulate=True, out=folder / "bench", sequence=steps)
     return plain, paths, labauto.replay(folder / "run", bench=folder / "bench/bench.yaml")

@@ -16,13 +16,13 @@ from labauto.inputs import load_inputs
 from labauto.session.store.recorder import Recorder
 from labauto_sequences import Bench, InputError
 from support.command import labauto as command
+from support.derived import codes
 from support.surveys import (
     FREQUENCY,
     LEAKY,
     LOADS,
     before_and_after,
     bench,
-    codes,
     coverage,
     device,
     from_both_ports,
