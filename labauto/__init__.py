@@ -11,7 +11,7 @@ _NAMES = {
     "labauto.result": ["Result"],
     "labauto.estimation.api": ["estimate", "deembed"],
     "labauto.combining.api": ["combine"],
-    "labauto.files.result_folder.folder": ["read_result"],
+    "labauto.files.result_folder.reading": ["read_result"],
     "labauto.report": ["write_report"],
     "labauto.networks.port_voltages": ["Voltages", "voltages"],
     "labauto.networks.lines": ["LineParameters", "line_parameters"],
@@ -49,7 +49,7 @@ if TYPE_CHECKING:
     from .demos import demo as demo
     from .estimation.api import deembed as deembed
     from .estimation.api import estimate as estimate
-    from .files.result_folder.folder import read_result as read_result
+    from .files.result_folder.reading import read_result as read_result
     from .files.touchstone import read_touchstone as read_touchstone
     from .measuring import measure as measure
     from .networks.lines import LineParameters as LineParameters

@@ -76,7 +76,8 @@ def report(
     spice: Annotated[bool, flag("--spice", "Plot the error of a SPICE model too.")] = False,
 ) -> None:
     """Write a result's report again, or compare the result with a direct measurement."""
-    from ..files.result_folder.folder import REPORT, read_result
+    from ..files.result_folder.contents import REPORT
+    from ..files.result_folder.reading import read_result
     from ..files.touchstone import read_touchstone
     from ..messages import sentences, word
     from ..report import comparison

@@ -74,7 +74,7 @@ def show_source(result: "Result") -> None:
 
 
 def show_result(result: "Result", folder: Path) -> None:
-    from ..files.result_folder.folder import REPORT
+    from ..files.result_folder.contents import REPORT
     from ..messages import sources, summary
     from ..report.overview import uncertainty_range
     from ..result.verdict import unknown_sources

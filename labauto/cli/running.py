@@ -67,7 +67,7 @@ def progress() -> Iterator["ProgressBar"]:
 def show_recorded(result: "labauto.Result", folder: Path) -> None:
     """Of a run that may have measured the bench itself."""
     from ..bench.characterisation.bench_file import NAME, is_written
-    from ..files.result_folder.folder import REPORT
+    from ..files.result_folder.contents import REPORT
     from ..trend.files import PAGE
 
     if not (is_written(folder) and "Paths" in result.provenance):

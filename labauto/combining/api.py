@@ -12,7 +12,7 @@ from ..estimation import LISTED_STEPS, estimate_inputs
 from ..estimation.api import GivenFigure
 from ..estimation.band import BandLimits, GivenBand
 from ..files.grids import describe_grid
-from ..files.result_folder.folder import check_folder
+from ..files.result_folder.writing import check_folder
 from ..findings import Finding
 from ..inputs import StrPath, likely_causes
 from ..report import save_result

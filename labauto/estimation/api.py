@@ -26,8 +26,8 @@ from ..files.result_folder.estimates import (
     taken_as_exact,
     uncertainty_beside,
 )
-from ..files.result_folder.folder import check_folder, check_not_a_run
 from ..files.result_folder.summary import Summary
+from ..files.result_folder.writing import check_folder, check_not_a_run
 from ..files.sign_comments import check_signs, sign_comment, signs_among, signs_in_comments
 from ..files.touchstone import load_touchstone
 from ..findings import Finding, Severity, Warn, warning

@@ -16,8 +16,9 @@ from ..core.model.experiment import DUT
 from ..core.model.parameters import entry_index
 from ..files.fillers import Fillers, check_fillers
 from ..files.grids import with_ports
+from ..files.result_folder.contents import SUMMARY, listed_files
 from ..files.result_folder.estimates import check_estimate, draws_beside, summary_beside, uncertainty_beside
-from ..files.result_folder.folder import SUMMARY, flag_mask, listed_files, read_summary
+from ..files.result_folder.reading import flag_mask, read_summary
 from ..files.result_folder.summary import Summary
 from ..files.sign_comments import sign_comment, signs_among, signs_in_comments
 from ..files.touchstone import load_touchstone

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from ..core.arrays import Complex, Real
 from ..files.atomic import write_atomically
-from ..files.result_folder.folder import REPORT
+from ..files.result_folder.contents import REPORT
 from ..messages.formatting import duration
 from .markup import Html, asset, chart_scripts, encoded, facts, fill, join, script_data, tag
 from .plot_data import Json, sweep_data

@@ -11,7 +11,8 @@ from labauto_sequences.wording import count, numbered
 from .. import __version__
 from ..core.progress import stage
 from ..files.atomic import write_atomically
-from ..files.result_folder.folder import REPORT, staged_result
+from ..files.result_folder.contents import REPORT
+from ..files.result_folder.writing import staged_result
 from ..files.touchstone import read_touchstone
 from ..findings import warning
 from ..messages import in_words, word

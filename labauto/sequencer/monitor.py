@@ -11,7 +11,7 @@ from typing import Literal
 
 from ..console.state import Console, RunState
 from ..core.arrays import Real
-from ..files.result_folder.folder import REPORT
+from ..files.result_folder.contents import REPORT
 from ..findings import Finding
 from ..messages import message
 from ..report.live import LivePage

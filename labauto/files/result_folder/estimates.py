@@ -11,8 +11,9 @@ from ...core.arrays import Real
 from ...core.fitting.draws import Packed
 from ...findings import Finding, Warn, warning
 from ...result import Result
+from .contents import SIGNATURE, listed_files
 from .draws import read_draws
-from .folder import SIGNATURE, listed_files, read_summary
+from .reading import read_summary
 from .summary import Summary
 from .tables import entry_names, read_table
 

@@ -16,7 +16,7 @@ from ...bench.loading import load_bench
 from ...core.model.errors import DRIFT
 from ...estimation import check_method
 from ...estimation.band import BandLimits, GivenBand, estimate_in_band
-from ...files.result_folder.folder import check_folder, check_not_a_run
+from ...files.result_folder.writing import check_folder, check_not_a_run
 from ...findings import Finding
 from ...inputs import BenchInputs, StrPath, likely_causes
 from ...messages import in_words, message

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ...files.result_folder.folder import RECORD
+from ...files.result_folder.contents import RECORD
 
 FILE_NAME = RECORD
 APPLICATION_ID = int.from_bytes(b"LABA", "big")

@@ -12,7 +12,7 @@ import skrf as rf
 
 import labauto
 from labauto.files.grids import as_network
-from labauto.files.result_folder import folder as results
+from labauto.files.result_folder import writing as results
 from labauto.messages import Ambiguity
 from labauto.report import page, save_result
 from labauto.result import Result
