@@ -4,18 +4,12 @@ import io
 import sys
 import warnings
 
-from . import (  # noqa: F401
-    characterising,
-    combining,
-    demos,
-    estimating,
-    instruments,
-    measuring,
-    networks,
-    planning,
-    running,
-    selftesting,
-)
+# isort: off
+# Each registers its commands, which `--help` lists in this order.
+from . import instruments, running, characterising, combining, demos, estimating, planning, measuring  # noqa: F401
+from . import networks, selftesting  # noqa: F401
+
+# isort: on
 from .app import app
 from .output import warn_of
 

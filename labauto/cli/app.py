@@ -106,3 +106,25 @@ def port_list(text: str, name: str) -> list[int]:
     if not re.fullmatch(r"\s*[0-9]{1,4}([,\s]+[0-9]{1,4})*\s*", text):
         raise labauto.InputError(f"{name}: '{text}' is not a list of ports. Write one such as 1,3.")
     return [int(port) for port in re.findall(r"[0-9]+", text)]
+
+
+def part_files(entries: list[str] | None) -> dict[str, str]:
+    """The values of `--simulate-part`."""
+    parts = {name: file for name, _, file in (entry.partition("=") for entry in entries or ())}
+    if not all(name and file for name, file in parts.items()):
+        raise labauto.InputError("--simulate-part: give the part's name and its file, as in board=board.s4p.")
+    return parts
+
+
+def reach_list(text: str, ports: int) -> list[int]:
+
+    if (word := text.strip().lower()) in ("all", "none"):
+        return list(range(1, min(ports, 999) + 1)) if word == "all" else []
+    found = [re.fullmatch(r"\s*(\d{1,3})\s*(?:-\s*(\d{1,3})\s*)?", item) for item in text.split(",")]
+    runs = [range(int(item[1]), int(item[2] or item[1]) + 1) if item else range(0) for item in found]
+    if not all(runs):
+        raise labauto.InputError(f"--reach: '{text}' is no list of ports. Write it like 1,2,5 or 1-4, or all, or none.")
+    return [port for run in runs for port in run]
+
+
+Retries = Annotated[int | None, option("N", "How often to try a sweep again after a fault.")]

@@ -7,9 +7,8 @@ import typer
 
 import labauto
 
-from .app import Out, Seed, SimulatedParts, Ui, app, flag, option
-from .instruments import part_files
-from .running import Retries, progress, show_recorded
+from .app import Out, Retries, Seed, SimulatedParts, Ui, app, flag, option, part_files
+from .run_output import progress, show_recorded
 
 
 @app.command()

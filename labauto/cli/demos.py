@@ -7,7 +7,7 @@ import typer
 
 from .app import Ui, app, option
 from .output import labelled, say, show_result
-from .running import progress
+from .run_output import progress
 
 Name = Annotated[str | None, typer.Argument(metavar="[NAME]", help="A ready-made sequence. `labauto init` lists them.")]
 

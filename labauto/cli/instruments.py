@@ -11,7 +11,7 @@ import typer
 
 import labauto
 
-from .app import Realtime, Seed, SimulatedParts, SimulatedVna, Used, app, option
+from .app import Realtime, Seed, SimulatedParts, SimulatedVna, Used, app, option, part_files
 from .output import say, warn
 
 if TYPE_CHECKING:
@@ -69,14 +69,6 @@ def _entry(found: "Found", address: str, backend: str | None, baud: int) -> str:
     text = yaml.safe_dump(entry, sort_keys=False, default_flow_style=None if "relays" in unit else False, width=4096)
     # The identity is the instrument's text, and must not break out of its comment.
     return "".join(f"# {''.join(filter(str.isprintable, line))}\n" for line in comments) + text
-
-
-def part_files(entries: list[str] | None) -> dict[str, str]:
-    """The values of `--simulate-part`."""
-    parts = {name: file for name, _, file in (entry.partition("=") for entry in entries or ())}
-    if not all(name and file for name, file in parts.items()):
-        raise labauto.InputError("--simulate-part: give the part's name and its file, as in board=board.s4p.")
-    return parts
 
 
 @app.command()

@@ -9,10 +9,9 @@ import typer
 
 import labauto
 
-from .app import Seed, SimulatedVna, Ui, app, flag, option
+from .app import Seed, SimulatedVna, Ui, app, flag, option, reach_list
 from .output import say, show_result
-from .planning import reach_list
-from .running import progress
+from .run_output import progress
 
 _QUESTIONS = {
     "address": "The VNA's address, such as COM3, /dev/ttyACM0 or TCPIP::HOST::5025::SOCKET",

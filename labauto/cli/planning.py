@@ -1,7 +1,6 @@
 """`plan`, `check` and `schema`: help with writing a sequence."""
 
 import json
-import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated
@@ -10,22 +9,11 @@ import typer
 
 import labauto
 
-from .app import SequenceFile, app, flag, option
+from .app import SequenceFile, app, flag, option, reach_list
 from .output import say, warn
 
 BenchFile = Annotated[Path | None, option("FILE", "The bench file. No instrument is touched.")]
 Guess = Annotated[Path | None, option("MODEL.sNp", "A rough model of the device.")]
-
-
-def reach_list(text: str, ports: int) -> list[int]:
-
-    if (word := text.strip().lower()) in ("all", "none"):
-        return list(range(1, min(ports, 999) + 1)) if word == "all" else []
-    found = [re.fullmatch(r"\s*(\d{1,3})\s*(?:-\s*(\d{1,3})\s*)?", item) for item in text.split(",")]
-    runs = [range(int(item[1]), int(item[2] or item[1]) + 1) if item else range(0) for item in found]
-    if not all(runs):
-        raise labauto.InputError(f"--reach: '{text}' is no list of ports. Write it like 1,2,5 or 1-4, or all, or none.")
-    return [port for run in runs for port in run]
 
 
 def _curve_lines(curve: Mapping[int, float], chosen: int) -> Iterator[str]:

@@ -1,11 +1,9 @@
 """`run`, `resume`, `replay`, `export` and `status`."""
 
-import contextlib
 import json
-from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -16,6 +14,7 @@ from .app import (
     Method,
     Out,
     Realtime,
+    Retries,
     Seed,
     SequenceFile,
     SimulatedParts,
@@ -25,18 +24,13 @@ from .app import (
     app,
     flag,
     option,
+    part_files,
 )
-from .instruments import part_files
-from .output import labelled, say, show_result, show_source, show_verdict, warn, warn_of
-
-if TYPE_CHECKING:
-    from .progress_bar import ProgressBar
-
-STOPPED = 3
+from .output import say, warn_of
+from .run_output import progress, show_recorded
 
 Record = Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run, or its session.sqlite.")]
 BenchFile = Annotated[Path | None, option("FILE", "The bench file.")]
-Retries = Annotated[int | None, option("N", "How often to try a sweep again after a fault.")]
 Notify = Annotated[
     str | None,
     option("COMMAND", "Call this when the run loses its instruments, recovers, stops or ends. It gets JSON on stdin."),
@@ -47,41 +41,6 @@ Trend = Annotated[
 Pass = Annotated[
     int | None, typer.Option("--pass", metavar="N", help="Which pass of a series. Default: the last complete one.")
 ]
-
-
-@contextlib.contextmanager
-def progress() -> Iterator["ProgressBar"]:
-    """A `progress` callback that draws a bar. A run that stops inside this block ends the command with status 3."""
-    from ..sequencer.stopping import Interrupted, Stopped
-    from .progress_bar import ProgressBar
-
-    try:
-        with contextlib.closing(ProgressBar()) as bar:
-            yield bar
-    except (Stopped, Interrupted) as stop:
-        with contextlib.suppress(OSError):  # the terminal may be what has gone
-            say(f"stopped: {stop}", err=True)
-        raise typer.Exit(STOPPED) from None
-
-
-def show_recorded(result: "labauto.Result", folder: Path) -> None:
-    """Of a run that may have measured the bench itself."""
-    from ..bench.characterisation.bench_file import NAME, is_written
-    from ..files.result_folder.contents import REPORT
-    from ..trend.files import PAGE
-
-    if not (is_written(folder) and "Paths" in result.provenance):
-        show_result(result, folder)
-        if "Pass" in result.provenance.get("Run", ()) and (folder / PAGE).exists():
-            labelled("Trend", folder / PAGE)
-        return
-    warn(result.warnings)
-    show_verdict(result)
-    show_source(result)
-    labelled("Paths", len(result.parts))
-    labelled("Bench file", folder / NAME)
-    labelled("Report", folder / REPORT)
-    say("Before the next run, connect the VNA and the device again as the wiring says.")
 
 
 @app.command()

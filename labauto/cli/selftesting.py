@@ -10,7 +10,7 @@ import labauto
 
 from .app import app, flag, option
 from .output import say, warn
-from .running import STOPPED
+from .run_output import STOPPED
 
 if TYPE_CHECKING:
     from ..selftesting.outcome import Outcome
