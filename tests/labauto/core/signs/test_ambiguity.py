@@ -9,7 +9,7 @@ from labauto.core.diagnosis.identifiability import analyse, signs_of
 from labauto.core.estimator import estimate
 from labauto.core.fitting.chunks import ChunkedProblem
 from labauto.core.model.experiment import Known, SignHint, Unknown
-from labauto.core.search.multistart import across_fold
+from labauto.core.search.folds import across_fold
 from labauto.core.signs.groups import sign_groups
 from support.results import assumed, facts, left_open, warned
 from support.synthetic import auxiliary, band, error, experiment, measure, random_load_sets, rms, row, smooth_device
