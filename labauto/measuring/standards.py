@@ -11,7 +11,7 @@ from labauto_sequences.parts import BUILT_IN, default_parts
 from ..core.arrays import Complex, Real, spread
 from ..estimation.parts import known_part
 from ..messages.measuring import Reason, cannot_calibrate
-from ..planner.plan.kit import Kit
+from ..planner.plan.kit import Kit, loads_text
 
 _APART = 0.2  # in reflection. Loads nearer than this are one standard twice, as a bare connector and an open are
 
@@ -42,6 +42,4 @@ def choose_standards(kit: Kit, frequency: Real, reason: Reason) -> list[str]:
         return standards
     additions = (more for count in (1, 2) for more in combinations(BUILT_IN, count))
     lacking = next((more for more in additions if best_with(more)), BUILT_IN)
-    items = [f"{count}x {text}" if count else text for text, count in kit.listed.values()]
-    items += [f"1x {name}" for name in lacking]
-    raise InputError(cannot_calibrate(reason, lacking, ("; " if "," in "".join(items) else ", ").join(items)))
+    raise InputError(cannot_calibrate(reason, lacking, loads_text(kit.listed, *(f"1x {name}" for name in lacking))))

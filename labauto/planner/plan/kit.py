@@ -135,6 +135,12 @@ def _add_item(kit: Kit, item: str) -> None:
     kit.listed[name] = load, None if count is None or before is None else before + count
 
 
+def loads_text(listed: Mapping[str, tuple[str, int | None]], *more: str) -> str:
+    """What to type after `--loads` for those that are `listed`, and then `more`."""
+    items = [*(f"{count}x {text}" if count else text for text, count in listed.values()), *more]
+    return ("; " if "," in "".join(items) else ", ").join(items)
+
+
 def load_kit(loads: str | Iterable[str | float], kit: StrPath | Mapping[str, Part] | None) -> Kit:
     found = Kit()
     if kit is not None:

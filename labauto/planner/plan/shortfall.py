@@ -13,6 +13,7 @@ from ...messages.formatting import listing
 from ..design.step_builder import StepBuilder
 from ..design.step_count import has_rivals
 from ..dry_run.cautions import MOST_REFLECTION
+from .kit import loads_text
 from .means import Means, find_candidates, too_reflective
 
 
@@ -135,8 +136,7 @@ def refusal(builder: StepBuilder, means: Means, cause: Cause) -> KitTooSmall:
             flags = [{"jumpers": "--jumpers", "reach": "--reach all"}[key] for key in options]
             text = cause.in_full() if not options and _kinds_of_load(builder, richer) >= 3 else cause.text
             if loads:
-                items = [f"{count}x {text}" if count else text for text, count in richer.listed.values()]
-                kit = ("; " if "," in "".join(items) else ", ").join(items)
+                kit = loads_text(richer.listed)
                 options["loads"], flags = kit, [f'--loads "{kit}"', *flags]
             return KitTooSmall(f"{text}\nThe cheapest thing to add: {cheapest} ({' '.join(flags)}).", cheapest, options)
     return KitTooSmall(cause.in_full())
