@@ -11,7 +11,7 @@ from labauto_sequences import InputError
 from labauto_sequences.errors import suggest
 
 from ..core.arrays import Real
-from ..core.rf.conversions import KINDS
+from ..core.rf.conversions import KINDS, fixed_and_real
 from ..files.fillers import check_fillers
 from ..files.grids import as_network, at_reference, resample
 from ..files.matrix_tables import write_matrices
@@ -114,7 +114,7 @@ def _prepared(
 
     def prepare(network: rf.Network, warn: Warn) -> rf.Network:
         if frequency is not None:
-            if network.z0.imag.any() or (network.z0 != network.z0[0]).any():
+            if not fixed_and_real(network.z0):
                 network = at_reference(network, 50.0)
             network = as_network(frequency, resample(network, frequency, device.name, warn=warn), network.z0[0])
         if inner is not None:

@@ -12,6 +12,7 @@ import skrf as rf
 from labauto_sequences import InputError
 
 from ..core.arrays import Complex, Real, located
+from ..core.rf.conversions import fixed_and_real
 from ..files.atomic import write_atomically
 from ..files.grids import as_network
 from ..files.matrix_tables import table_text, value_columns
@@ -235,7 +236,7 @@ def write_modes(device: Opened, out: Path, options: Options, warn: Warn) -> None
     network = device.network
     if not (is_table := out.suffix.lower() == ".csv"):
         check_touchstone_name(out, network.nports)
-        if network.z0.imag.any() or (network.z0 != network.z0[0]).any():
+        if not fixed_and_real(network.z0):
             raise InputError(
                 f"{out}: mixed-mode Touchstone needs fixed, real impedances. Add --z0 50, or write a .csv."
             )

@@ -14,6 +14,7 @@ from labauto_sequences.wording import count
 
 from .. import __version__
 from ..core.arrays import Real, power
+from ..core.rf.conversions import fixed_and_real
 from ..files.atomic import write_atomically
 from ..files.grids import as_network, at_reference, describe_grid
 from ..findings import Finding, Severity, Warn, warning
@@ -101,7 +102,7 @@ def find_subcircuit(device: Opened, earlier: Sequence[Finding] = ()) -> Subcircu
     network, findings = device.network, list(earlier)
     device.check_fillers(findings.append)
     check_signs_and_solutions(device, either_sign(modes_of(device, None), device.free_signs), findings.append)
-    if network.z0.imag.any() or (network.z0 != network.z0[0]).any():
+    if not fixed_and_real(network.z0):
         network = at_reference(network, 50.0)
     present = device.usable()
     frequency, s = network.f[present], network.s[present]

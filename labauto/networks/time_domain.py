@@ -10,6 +10,7 @@ from labauto_sequences import InputError
 from labauto_sequences.units import format_quantity, parse_quantity
 
 from ..core.arrays import Complex, Real
+from ..core.rf.conversions import fixed_and_real
 from ..files.atomic import write_atomically
 from ..files.grids import describe_grid
 from ..files.matrix_tables import table_text, value_columns
@@ -108,7 +109,7 @@ def find_tdr(
     device: Opened, pairs: Pairs | None, rise_time: float | str | None, earlier: Sequence[Finding] = ()
 ) -> Tdr:
     network, modes, findings = device.network, modes_of(device, pairs), list(earlier)
-    if network.z0.imag.any() or (network.z0 != network.z0[0]).any():
+    if not fixed_and_real(network.z0):
         raise InputError(f"{device.name}: a step needs fixed, real reference impedances. Renormalise, as with --z0 50.")
     fillers = device.check_fillers(findings.append, mixed=pairs is not None)
     present = device.usable()

@@ -1,1 +1,1 @@
-"""Network arithmetic that the estimator does not use."""
+"""Network arithmetic apart from the fit: conversions, parts, lines and voltages."""

@@ -122,6 +122,11 @@ def convert(
         return _matrix(*states, target, impedances, outer)
 
 
+def fixed_and_real(z0: Complex) -> bool:
+    """Whether each port has one real reference impedance at all frequencies."""
+    return not (z0.imag.any() or (z0 != z0[0]).any())
+
+
 def renormalise(s: Complex, old: ArrayLike, new: ArrayLike, old_waves: str = "power") -> Complex:
     """S for power waves at the `new` reference impedances."""
     points, ports = s.shape[:2]

@@ -9,7 +9,7 @@ import skrf as rf
 from pydantic_core import to_json
 
 from ...core.arrays import Complex, Real, transpose
-from ...core.rf.conversions import convert
+from ...core.rf.conversions import convert, fixed_and_real
 from ..atomic import write_atomically
 from .faults import HIGHEST, Fault, check_size
 from .numbers import significant
@@ -58,7 +58,7 @@ def _content(
     network: rf.Network, keywords: bool, exact: bool, comment: str, kind: str, modes: Sequence[str]
 ) -> Iterator[bytes]:
     values, z0, ports = network.s, np.asarray(network.z0, dtype=complex), network.nports
-    varying = bool(z0.imag.any() or (z0 != z0[0]).any())
+    varying = not fixed_and_real(z0)
     if kind != "s":
         # Version 2 holds plain ohms and siemens. Tools disagree on how version 1 normalises them.
         values, keywords = convert(values, "s", kind, z0, waves=network.s_def), True
