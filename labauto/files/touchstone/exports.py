@@ -8,7 +8,7 @@ import numpy as np
 from ...core.arrays import Indices, Real
 from ...findings import Warn
 from .faults import CUT, Fault
-from .header import UNITS
+from .header import HEAD, UNITS
 from .table import Table, find_table
 from .traces import COMPLEX, Entry, Traces, entry, from_pairs, in_hertz, joined, no_parameters, no_phase
 
@@ -130,7 +130,7 @@ def _channels(text: str) -> Iterator[Table]:
 
 def first_table(text: str) -> Table | None:
     """None if the text is no table. A FieldFox's has its headings in comments, and one number for each trace."""
-    if (unit := _FIELDFOX.search(text, 0, 20_000)) and re.search(r'(?m)^"?! ?DATA Freq', text[:20_000]):
+    if (unit := _FIELDFOX.search(text, 0, HEAD)) and re.search(r'(?m)^"?! ?DATA Freq', text[:HEAD]):
         raise no_phase(f"the trace as displayed, in {unit[1][:40]}", text.count("\n", 0, unit.start()) + 1)
     return find_table(text, _is_stimulus)
 

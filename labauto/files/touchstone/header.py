@@ -12,6 +12,8 @@ from ...findings import Finding, warning
 from .faults import CUT, Fault
 from .numbers import read_rows
 
+HEAD = 20_000  # characters within which a file shows its format and says what it holds
+_LONGEST_ARGUMENT = 20_000  # characters that are read after a keyword
 UNITS = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 _WORDS = dict.fromkeys(UNITS, "unit") | dict.fromkeys("syzhg", "kind") | dict.fromkeys(("ri", "ma", "db"), "form")
 _NOT_FREQUENCY = {"dbm": "power", "sec": "time", "ns": "time", "ps": "time", "ms": "time"}
@@ -92,7 +94,7 @@ def _check_commas(words: list[str], text: str, line: int) -> None:
     """`R 50,000` is 50 ohm among decimal commas. Elsewhere `R 1,000` may well be a thousand."""
     for word in words:
         if re.fullmatch(r"[1-9]\d{0,2},\d{3}", word):
-            rows = re.findall(r"^[^\S\n]*[-+.,\d][^!#\n]*", text[:20_000], re.MULTILINE)
+            rows = re.findall(r"^[^\S\n]*[-+.,\d][^!#\n]*", text[:HEAD], re.MULTILINE)
             if any("." in row for row in rows) or not any("," in row for row in rows):
                 cure = f"Write {word.replace(',', '.')} or {word.replace(',', '')}."
                 raise Fault(f"the comma in '{word}' could mark decimals or thousands. {cure}", line)
@@ -156,7 +158,7 @@ def _keywords(text: str) -> dict[str, tuple[int, int, int]]:
 
 def _read_keywords(text: str, header: Header, keywords: dict[str, tuple[int, int, int]]) -> None:
     for name, (line, start, stop) in keywords.items():
-        words = re.sub(r"[!#].*", "", text[start : min(stop, start + 20_000)]).lower().split()
+        words = re.sub(r"[!#].*", "", text[start : min(stop, start + _LONGEST_ARGUMENT)]).lower().split()
         word = words[0] if words else ""
         if name == "version":
             header.version = int(_choice(word.replace(",", "."), ("2.0", "2.1", "2", "1.0", "1.1", "1"), line)[0])
@@ -199,7 +201,7 @@ def read_header(text: str) -> Header:
 
 
 def doubts(text: str, header: Header, ports: int) -> Iterator[Finding]:
-    comments = re.findall(r"^[ \t]*[!#](?! Port\[\d+\] =)(.*)", text[:20_000], re.MULTILINE)  # not ports' names
+    comments = re.findall(r"^[ \t]*[!#](?! Port\[\d+\] =)(.*)", text[:HEAD], re.MULTILINE)  # not ports' names
     if not header.modes and (mode := MIXED_MODE.search("\n".join(comments))):
         yield warning("file-mixed-mode", parameter=mode[0])
     for comment in comments:

@@ -10,7 +10,7 @@ from labauto_sequences.wording import count
 from ...core.arrays import Complex, Indices, Real
 from ...findings import Warn, warning
 from .faults import CUT, Fault
-from .header import Header
+from .header import HEAD, Header
 
 # Long lists run on over comment lines that hold only numbers.
 _COMMENTS = re.compile(
@@ -76,9 +76,9 @@ def read_impedances(text: str, header: Header, lines: Indices, ports: int, warn:
     z0, waves = _commented(text, listed, points, ports), "traveling"
     if z0 is None:
         z0, waves = np.broadcast_to(stated, (points, ports)), "power"
-    elif header.reference and not np.allclose(z0, stated) and "not renormalized" not in text[:20_000]:
+    elif header.reference and not np.allclose(z0, stated) and "not renormalized" not in text[:HEAD]:
         warn(warning("file-impedances-differ"))
     if not (np.isfinite(z0) & (z0.real > 0)).all():
         raise Fault("a reference impedance is not positive. Export it renormalised to 50 ohm.", header.option_line)
-    named = _WAVES.search(text, 0, 20_000)
+    named = _WAVES.search(text, 0, HEAD)
     return z0, named[1] if named else waves if z0.imag.any() else "power"

@@ -22,7 +22,7 @@ from ...messages import in_words
 from . import citi, exports, mdif
 from .faults import CUT, HIGHEST, Fault, check_size
 from .file_sets import members, read_set
-from .header import MIXED_MODE, UNITS, Header, doubts, read_header
+from .header import HEAD, MIXED_MODE, UNITS, Header, doubts, read_header
 from .impedances import read_impedances
 from .numbers import check_last_number, read_rows
 from .own_tables import is_own, read_own
@@ -30,7 +30,6 @@ from .records import read_records
 from .traces import checked_network, in_hertz, network_of
 
 _HIGHEST_GUESSED = 1.1e12  # Hz, the top of VNA extender bands
-_HEAD = 20_000  # characters within which a format shows itself
 _OPTION_LINE = re.compile(r"^[ \t]*#(?=.*\b(?:ri|ma|db)\b)(?=.*\b[kmgt]?hz\b)(?!.*freq)", re.I | re.M)
 
 
@@ -136,7 +135,7 @@ def _scattering(values: Complex, z0: Complex, header: Header) -> Complex:
 
 def _leading_comments(text: str, first_data_line: int, header: Header) -> str:
     """Those that stay true if the file is converted: not column headings, nor notes on the reference impedance."""
-    lines = [line.strip() for line in text[:20_000].split("\n")[: first_data_line - 1]]
+    lines = [line.strip() for line in text[:HEAD].split("\n")[: first_data_line - 1]]
     comments = [
         line[1:].strip() for line in lines if line.startswith("!") and not (header.modes and MIXED_MODE.search(line))
     ]
@@ -164,7 +163,7 @@ def _parse(text: str, path: Path, warn: Warn) -> rf.Network:
 
 
 def _any_format(text: str, path: Path, warn: Warn) -> rf.Network:
-    head = text[:_HEAD]
+    head = text[:HEAD]
     if citi.SIGNATURE.search(head):
         return network_of(citi.read_citi(text), text, warn)
     if mdif.SIGNATURE.search(head):

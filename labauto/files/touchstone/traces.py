@@ -15,7 +15,7 @@ from ...core.arrays import Complex, Indices, Mask, Real
 from ...core.rf.conversions import convert
 from ...findings import Warn, warning
 from .faults import HIGHEST, Fault, check_size
-from .header import MIXED_MODE
+from .header import HEAD, MIXED_MODE
 from .numbers import significant
 
 _SAME_POINT = 0.01  # two sweeps of one frequency differ by no more than noise
@@ -181,7 +181,7 @@ def _impedances(traces: Traces, text: str) -> Complex | None:
         if len(found) < len(own):
             raise Fault("it gives PortZ for some of its ports only. Give one for each port.", traces.lines[0])
         return np.column_stack(found)
-    stated = _STATED.search(text, 0, 20_000)
+    stated = _STATED.search(text, 0, HEAD)
     return np.array([stated[1].replace(",", ".")], dtype=complex) if traces.z0 is None and stated else traces.z0
 
 
