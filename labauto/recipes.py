@@ -9,7 +9,7 @@ from labauto_sequences import Dut, InputError, Part, Sequence
 from labauto_sequences.document import Origin
 from labauto_sequences.errors import suggest
 from labauto_sequences.parts import default_parts
-from labauto_sequences.pins import Pin, parse_wires, parts_in
+from labauto_sequences.pins import as_links, parse_wires, parts_in
 from labauto_sequences.wiring import shortages
 
 from .core.closed_forms.solution import on_vna
@@ -280,7 +280,7 @@ def _within_counts(kit: _Ingredients, steps: list[StepData]) -> list[StepData]:
     """An open that runs short gives way to bare connectors in every step, since a method needs its loads alike."""
     needed: dict[str, int] = {}
     for step in steps:
-        links = [(Pin(a.part, a.port), Pin(b.part, b.port)) for a, b in parse_wires(step["connect"].items())]
+        links = as_links(parse_wires(step["connect"].items()))
         needed |= {name: max(used, needed.get(name, 0)) for name, used in shortages(links, kit.parts).items()}
     bare = next((name for name, part in kit.parts.items() if part.bare and name not in parts_used(steps)), None)
     gives_way = next((name for name in needed if bare and kit.parts[name].open), None)

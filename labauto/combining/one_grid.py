@@ -10,13 +10,13 @@ from labauto_sequences import InputError
 
 from ..core.arrays import Real
 from ..estimation.band import BandLimits
-from ..files.grids import as_network, describe_grid, grid_facts, resample, same_grid
+from ..files.grids import as_network, describe_grid, grid_facts, nearest_points, resample, same_grid
 from ..findings import Warn, warning
 from .pair_files import PairFile
 
 
 def on_grid(network: rf.Network, frequency: Real, where: str = "", warn: Warn | None = None) -> rf.Network:
-    nearest = np.rint(np.interp(frequency, network.f, np.arange(len(network.f)))).astype(int)
+    nearest = nearest_points(network.f, frequency)
     s = (
         network.s[nearest]
         if same_grid(network.f[nearest], frequency)

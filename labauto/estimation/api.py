@@ -17,7 +17,7 @@ from labauto_sequences.wording import count, first_few
 from ..core.arrays import Real
 from ..core.estimator import AUTO
 from ..files.fillers import check_fillers, filler_values
-from ..files.grids import at_reference, resample
+from ..files.grids import at_reference, nearest_points, resample
 from ..files.result_folder.estimates import (
     check_estimate,
     draws_beside,
@@ -125,7 +125,7 @@ def _with_correlations(result: Result, fixtures: list[_Fixture], uncertainties: 
     for index, fixture in enumerate(fixtures):
         name, jig, path = fixture.given.name, fixture.given.network, fixture.given.path
         if path and name in uncertainties and (draws := draws_beside(path, jig)) is not None:
-            nearest = np.rint(np.interp(frequency, jig.f, np.arange(len(jig.f)))).astype(int)
+            nearest = nearest_points(jig.f, frequency)
             errors.append(FixtureErrors(fixture.part, index, name, uncertainties[name][nearest], draws[nearest]))
     if not errors:
         return result

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from labauto_sequences import InputError
 
-from ..core.arrays import Complex, Real
+from ..core.arrays import Complex, Indices, Real
 from ..core.rf.conversions import renormalise
 from ..core.rf.interpolation import interpolate, interpolation_error
 from ..findings import Warn, warning
@@ -77,6 +77,11 @@ def _has_whole_steps(f: Real, asked: Real) -> bool:
     if not (_is_even(f) and _is_even(asked)) or (f != np.rint(f)).any():
         return False
     return bool(abs(f[0] - asked[0]) < 1 and abs((f[1] - f[0]) - (asked[1] - asked[0])) < 1 - 1e-6)
+
+
+def nearest_points(grid: Real, frequency: Real) -> Indices:
+    """For each frequency, the index of the grid's point that is nearest to it."""
+    return np.rint(np.interp(frequency, grid, np.arange(len(grid)))).astype(int)
 
 
 def same_grid(a: Real, b: Real) -> bool:

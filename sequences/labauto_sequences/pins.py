@@ -53,6 +53,11 @@ def wires_text(wires: Iterable[Wire]) -> dict[str, str]:
     return {str(a): str(b) for a, b in wires}
 
 
+def as_links(wires: Iterable[Wire]) -> list[Link]:
+    """None may end on a relay, whose terminals have no port."""
+    return [(Pin(a.part, a.port), Pin(b.part, b.port)) for a, b in wires]
+
+
 def both_ways(wires: Iterable[Wire]) -> dict[Terminal, Terminal]:
     return {near: far for a, b in wires for near, far in ((a, b), (b, a))}
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from labauto_sequences.pins import Link, Pin, Wire
+from labauto_sequences.pins import Link, Pin, Wire, as_links
 from labauto_sequences.wiring import insert_probes, vna_ports
 
 from ...bench.routing.paths import SwitchPath, in_order
@@ -49,7 +49,7 @@ class StepBuilder:
         return self.router.paths.between(wire, idle=wire[1].is_load) if self.router else []
 
     def links(self, piece: Piece) -> tuple[Link, ...]:
-        links = [(Pin(a.part, a.port), Pin(b.part, b.port)) for a, b in piece.connect]
+        links = as_links(piece.connect)
         insert_probes(links, {probe.part: Pin(DUT, pin.port) for probe, pin in piece.clamp})
         return tuple(links)
 
