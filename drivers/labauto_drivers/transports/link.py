@@ -1,6 +1,7 @@
 """Commands and replies over any stream of bytes, with one deadline for each exchange."""
 
 import contextlib
+import re
 import secrets
 import time
 from abc import ABC, abstractmethod
@@ -27,10 +28,15 @@ class Link(ABC):
     Every failure is a `Fault` that names the instrument and the command.
     """
 
+    marks_end = False
+    """Whether messages have an end of their own (GPIB, USB, VXI-11, HiSLIP), so IEEE 488.2's rules apply."""
+
     def __init__(self, connection: Connection, name: str, terminator: str) -> None:
         self.name = f"{name} at {connection.address}"
         self.timeout = connection.timeout
         self.closed = False
+        self.lacks_events = False
+        """*ESR? got no reply, so it is not waited for again."""
         self._trace = connection.trace
         self._tap = connection.tap
         self._terminator = terminator
@@ -258,21 +264,23 @@ def probe(link: Link, query: str, identity: str, *, patient: bool = True, certai
 
     Silence alone shows nothing, since the reply may be slow, and lost to the next message. So the instrument's event
     status must show a refusal, and twice, as the first may be an older one. Otherwise the query gets the whole
-    time-out. Unless `patient`, the first tries do not wait at all, and are the only ones if it need not be
-    `certain`.
+    time-out, unless the link is a plain stream: that keeps replies in order, and loses one only if the status says so.
+    Unless `patient`, the first tries do not wait at all, and are the only ones if it need not be `certain`.
     """
     if not (patient or certain):
         return _reply_or_silence(link, query, identity, 0.0)
     for _attempt in range(2):
         if reply := _reply_or_silence(link, query, identity, _GLANCE if patient else 0.0):
             return reply
-        if not _events(link, identity) & _REFUSED:
+        if not (events := _events(link, identity, patient)) & _REFUSED:
             break
     else:
         return ""
+    if not (link.marks_end or events & _INTERRUPTED):
+        return _reply_or_silence(link, query, identity, 0.0)  # the first may have been lost on the way
     if reply := _reply_or_silence(link, query, identity, link.timeout):
         return reply
-    if _events(link, identity) & (_REFUSED | _INTERRUPTED) == _INTERRUPTED:
+    if _events(link, identity, patient) & (_REFUSED | _INTERRUPTED) == _INTERRUPTED:
         raise link.fault(f"it takes {query}, but gave no reply within {link.timeout:.3g} s. Raise its `timeout`")
     return ""
 
@@ -296,9 +304,16 @@ def _text(link: Link) -> str:
     return link.read_block().decode("latin-1") if link.block_follows() else link.read_line()
 
 
-def _events(link: Link, identity: str) -> int:
-    """An instrument that keeps none has none. The errors that we caused are cleared, as the query may be for them."""
-    reply = _reply_or_silence(link, "*ESR?", identity, link.timeout).lstrip("+")
+def _events(link: Link, identity: str, patient: bool) -> int:
+    """Failing those, the error queue tells. The errors that we caused are cleared, as the query may be for them."""
+    reply = ""
+    if not link.lacks_events:
+        reply = _reply_or_silence(link, "*ESR?", identity, link.timeout if patient or link.marks_end else 0.0)
+        link.lacks_events = not reply
+    if not reply and link.marks_end:
+        error = _reply_or_silence(link, "SYST:ERR?", identity, _GLANCE)
+        reply = str(_REFUSED if re.match(r"-[12]\d\d\b", error) else 0)
+    reply = reply.lstrip("+")
     if reply and not reply.isdecimal():
         raise link.fault("the reply is garbled")
     link.write("*CLS")

@@ -51,7 +51,6 @@ class VisaLink(Link):
             self.closed = True
             raise self.fault(str(error)) from error
         self.marks_end = self._port.marks_end
-        """Whether messages have an end of their own (GPIB, USB, VXI-11, HiSLIP), so IEEE 488.2's rules apply."""
 
     def _transmit(self, data: bytes) -> None:
         self._port.transmit(data, self.timeout, self._allowed)

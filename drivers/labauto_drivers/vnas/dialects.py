@@ -137,6 +137,8 @@ class Dialect:
     """The source is on during a sweep, whatever `rf` says."""
     joins: bool = True
     """Known to answer several queries on one line, as IEEE 488.2 has it."""
+    joins_on_bus: bool = True
+    """It does so at least where messages have an end of their own."""
     may_send_text: bool = False
     unmeasured: float = 0.0
     """A point that is not yet measured is smaller than this in both parts."""
@@ -370,6 +372,7 @@ _SIGLENT = Dialect(
     bandwidth="SENS1:BWID",
     level=_ENA.level,
     joins=False,
+    joins_on_bus=False,
     may_send_text=True,
     unmeasured=1e-10,
     root=":",

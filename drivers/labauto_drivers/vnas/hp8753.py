@@ -33,7 +33,7 @@ class _Tuned:
     piece: Piece
     stimulus: dict[str, float]
     seconds: float
-    """The instrument's own figure for one sweep."""
+    """The instrument's own figure for one sweep, or 0."""
 
 
 @dataclass(frozen=True)
@@ -83,9 +83,11 @@ class Hp8753:
         self._require_model()
         rf = talk.knows("SOUP") and talk.flag("SOUP")
         found = {"rf": str(int(rf)), "seconds": f"{self._interpolation_time():g}"}
-        learnt = talk.block(*["SOUP0"] * rf, "FORM1", "OUTPLEAS", size=3000)
+        talk.do(*["SOUP0"] * rf)
+        learnt = talk.learn_string()
+        found |= {"learn string": learnt.hex()} if learnt else {"commands": ";".join(self._as_commands())}
         talk.do(*["SOUP1"] * rf, "FORM4")
-        return found | {"learn string": learnt.hex()}
+        return found
 
     def restore(self, found: Found, rf: bool) -> None:
         talk = self._talk
@@ -94,8 +96,11 @@ class Hp8753:
         corrected = self.correction_was_on or talk.flag("CORR")
         # Where the source cannot be switched off, the user's power must not come back either.
         if "learn string" in found and (switches or rf):
-            talk.send_block("FORM1;INPULEAS", bytes.fromhex(found["learn string"]))
+            talk.attempt("FORM1")
+            talk.send_block("INPULEAS", bytes.fromhex(found["learn string"]))
             talk.do(*["SOUP0"] * switches, extra=float(found["seconds"]))
+        elif "commands" in found and (switches or rf):
+            talk.do(found["commands"], *["SOUP0"] * switches, extra=_INTERPOLATING * max(_COUNTS))
         if corrected and not talk.flag("CORR"):
             # Looking for a corrected parameter chooses it, and the user's may be one that the calibration lacks.
             chosen = [name for name in self._parameters().values() if talk.flag(name)]
@@ -111,17 +116,17 @@ class Hp8753:
             talk.complete("PRES", seconds=_PRESET_SECONDS)
             self._preset_due = False
         switches = self.set_rf(False)
-        talk.do("HOLD", "DUACOFF", "EXTTOFF")  # the other channel may have a sweep and a power of its own
+        talk.attempt("HOLD", "DUACOFF", "EXTTOFF")  # the other channel may have a sweep and a power of its own
         if not self._looked:
             self._names = self._parameters()
             self._calibration, self._looked = self._find_calibration(), True
         self._in_use = None if settings.raw else self._calibration
         if settings.raw and self._calibration:
             self.correction_was_on = True
-            talk.do(*(f"{name};CORROFF" for name in self._names.values()))
+            talk.do(*(f"{name};CORR0" for name in self._names.values()))
         elif self.correction_was_on:
             self.correct_again()
-        commands = [f"AVERFACT{settings.averages}", "AVEROON"] if settings.averages > 1 else ["AVEROOFF"]
+        commands = [f"AVERFACT{settings.averages}", "AVERO1"] if settings.averages > 1 else ["AVERO0"]
         if settings.if_bandwidth is not None:
             commands.append(f"IFBW{settings.if_bandwidth:.0f}")
         if settings.power is not None:  # for each port, as the two need not be coupled
@@ -155,7 +160,8 @@ class Hp8753:
                 else:
                     kind = "LOGFREQ" if piece.sweep.log else "LINFREQ"
                     require_unchanged(self.link, {"POIN": float(piece.sweep.points), kind: 1.0}, stimulus)
-                    tuned.append(_Tuned(piece, stimulus, talk.ask_twice("SWET")["SWET"]))
+                    seconds = talk.ask_twice("SWET")["SWET"] if talk.knows("SWET") else 0.0
+                    tuned.append(_Tuned(piece, stimulus, seconds))
                     axes.append(self._axis(tuned[-1])[piece.keep])
                     continue
                 tuned, axes = [], []
@@ -214,7 +220,7 @@ class Hp8753:
 
     def correct_again(self) -> bool:
         """With interpolation off, this may bring back the sweep of the calibration."""
-        self._talk.do("CORRON", extra=self._interpolation_time())
+        self._talk.do("CORR1", extra=self._interpolation_time())
         return any(self._corrects(name) for name in (self._names or self._parameters()).values())
 
     def _corrects(self, name: str) -> bool:
@@ -228,7 +234,8 @@ class Hp8753:
     def _trace(self, name: str, tuned: _Tuned) -> NDArray[np.complex128]:
         """A channel holds one parameter, so each takes a sweep of its own."""
         talk, points, averages = self._talk, tuned.piece.sweep.points, self._averages
-        trigger = ["AVERREST", f"NUMG{averages}"] if averages > 1 else ["SING"]
+        # Not SING: while its test set is held, that may leave the other direction of a two-port calibration old.
+        trigger = [*["AVERREST"] * (averages > 1), f"NUMG{averages}"]
         talk.complete(name, *trigger, seconds=self._duration(tuned, averages))
         payload = talk.block("FORM3", "OUTPDATA", size=16 * points)
         if len(payload) != 16 * points:
@@ -293,6 +300,22 @@ class Hp8753:
         sweep = Segment(now["STAR"], now["STOP"], round(now["POIN"]), bool(now["LOGFREQ"]))
         exact = not (talk.knows("CORI") and talk.flag("CORI"))
         return _Calibration(sweep if now["LINFREQ"] or now["LOGFREQ"] else None, exact, ports, reflection_only)
+
+    def _as_commands(self) -> list[str]:
+        """What puts back the settings that a run changes, where there is no learn string."""
+        talk, names = self._talk, self._parameters()
+        now = talk.ask_twice(*_STIMULUS, *_SETTINGS)
+        chosen = [name for name in names.values() if talk.flag(name)]
+        commands = ["LINFREQ", *(f"{name}{now[name]:.0f}" for name in ("STAR", "STOP", "STAR", "POIN"))]
+        commands += ["LOGFREQ"] * bool(now["LOGFREQ"])
+        commands += [f"{name}{now[name]:.0f}" for name in ("IFBW", "AVERFACT", "AVERO")]
+        for name in (name for (i, j), name in names.items() if i == j):
+            talk.do(name)
+            commands += [name, f"POWE{talk.ask_twice('POWE')['POWE']:.3f}"]
+        talk.do(*chosen)
+        commands += [name + ("ON" if talk.flag(name) else "OFF") for name in ("CORI", "DUAC") if talk.knows(name)]
+        commands += ["EXTTON"] * (talk.knows("EXTT") and talk.flag("EXTT"))
+        return [*commands, *chosen, "CONT" if now["CONT"] else "HOLD"]
 
     def _interpolation_time(self) -> float:
         talk = self._talk

@@ -253,11 +253,13 @@ class ScpiAnalyser:
         talk.attempt(holds)
         if not channels or not channels.activate:
             return []
-        talk.attempt([channels.activate.format(1)])
-        active = [reply.lstrip("+") for reply in talk.tell([ACTIVE_CHANNEL]).values()] == ["1"]
+        refused = talk.refusal(channels.activate.format(1))
+        told = [reply.lstrip("+") for reply in talk.tell([ACTIVE_CHANNEL]).values()]
+        # Unconfirmed, the scope is safer on all channels, unless the others could not be held.
+        active = told == ["1"] if told else not (refused or holds)
         talk.attempt([f"{SCOPE} {'ACT' if active else 'ALL'}"])
         scope = talk.answered([f"{SCOPE}?"])
-        return [*scope, ACTIVE_CHANNEL] if scope and active else scope
+        return [*scope, ACTIVE_CHANNEL] if scope and active and told else scope
 
     def _values(self, settings: SweepSettings) -> list[str]:
         """Commands whose effect is read back, or that the instrument need not have."""

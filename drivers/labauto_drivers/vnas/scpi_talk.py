@@ -22,7 +22,8 @@ class Talk:
     def __init__(self, link: VisaLink, dialect: Dialect, read_twice: bool) -> None:
         self.link = link
         self._dialect = dialect
-        self._joins = dialect.joins or link.marks_end
+        self._joins = dialect.joins or (link.marks_end and dialect.joins_on_bus)
+        self._patient = dialect.joins or link.marks_end  # a further message would cancel a reply that is slow
         self._read_twice = read_twice
         self.order: Literal["<", ">"] = "<"
         self.tells_held = False
@@ -89,14 +90,14 @@ class Talk:
     def listed(self, query: str) -> NDArray[np.float64]:
         """The numbers, in text, of a query that the instrument may refuse."""
         line = self._line([query])
-        reply = twice(self.link, lambda: probe(self.link, line, self.identity, patient=self._joins, certain=False))
+        reply = twice(self.link, lambda: probe(self.link, line, self.identity, patient=self._patient, certain=False))
         self.link.write("*CLS")
         words = reply.replace(",", " ").split()
         return numbers(self.link, words, len(words))
 
     def answered(self, queries: Iterable[str], *, certain: bool = True) -> list[str]:
         """Those of the queries that this instrument knows."""
-        if self._joins:
+        if self._patient:
             self.wait([], 0.0)  # or being busy would look like silence
         known = [query for query in queries if self._answers(query, certain)]
         self.link.write("*CLS")
@@ -106,7 +107,7 @@ class Talk:
         # With *OPC? before it, an unknown query costs no wait, unless the instrument drops the whole line.
         line = self._line(["*OPC?", query] if self._joins else [query])
         for _attempt in range(2):  # the first silence may be a lost reply
-            if reply := probe(self.link, line, self.identity, patient=self._joins, certain=certain):
+            if reply := probe(self.link, line, self.identity, patient=self._patient, certain=certain):
                 if not self._joins:
                     return True
                 done, _, rest = reply.partition(";")
@@ -144,6 +145,9 @@ class Talk:
     def _send(self, commands: Sequence[str], extra: float = 0.0) -> None:
         if self._joins:
             self.link.write(self._line(commands), extra=extra)
+        elif self.link.marks_end:
+            for command in commands:
+                self.link.write(self._line([command]), extra=extra)
         else:
             self.link.write(*(self._line([command]) for command in commands), extra=extra)
 

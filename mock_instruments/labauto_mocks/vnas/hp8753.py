@@ -27,6 +27,7 @@ _CORRECTS |= {"CALIRESP": ("S21",), "CALIRAI": ("S21",), "CALIONE": ("S11", "S21
 _COMPLETING = ("SING", "NUMG", "PRES", "*RST", "NOOP", "WAIT", "CHAN")  # OPC? answers only for these
 _UNITS = {"": 1.0, "HZ": 1.0, "KHZ": 1e3, "MHZ": 1e6, "GHZ": 1e9, "DB": 1.0, "S": 1.0, "MS": 1e-3, "NS": 1e-9}
 _NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:E[-+]?\d+)?)([A-Z]*)")
+_OLD_DIRECTION = 0.02  # a held test set switches only for NUMG, so a two-port correction mixes in an old sweep
 _AWKWARD = b"\n\r\x1b+\x04;"  # a real learn string may hold any byte
 _SYNTAX_ERROR, _CORRECTION_OFF, _BAD_BLOCK = (
     (33, "SYNTAX ERROR"),
@@ -65,6 +66,7 @@ class _State:
     averages: int = 16
     sweep_time: float = 0.0
     ports_coupled: bool = True
+    test_set_held: bool = False
     source: bool = True
     continuous: bool = True
     correction: bool = False
@@ -136,6 +138,7 @@ class Hp8753:
         state.switches |= {name: random.random() < 0.5 for name in ("AVERO", "CORI", "DUAC", "EXTT")}
         state.switches["PORE"] = random.random() < 0.2
         self.errors.extend([_SYNTAX_ERROR] * random.randrange(3))
+        state.test_set_held = random.random() < 0.5
 
     def setup(self) -> dict[str, object]:
         settings = asdict(self.state)
@@ -364,6 +367,8 @@ class Hp8753:
                 channel.wait()
             if channel.data is not None:
                 self._traces[index] = channel.data[:, int(name[1]) - 1, int(name[2]) - 1]
+                if state.test_set_held and not restart and any(map(self._calibrated_by, ("CALIFUL2", "CALITRL2"))):
+                    self._traces[index] = self._traces[index] + _OLD_DIRECTION
 
     def _trace(self) -> NDArray[np.complex128]:
         if self.state.continuous:

@@ -1,6 +1,8 @@
 """What is particular to the HP 8753 and 8720 series."""
 
 import contextlib
+import itertools
+import re
 
 import numpy as np
 import pytest
@@ -8,6 +10,7 @@ import pytest
 from labauto_drivers.errors import Fault, Unsupported
 from labauto_drivers.identify import identify
 from labauto_drivers.protocols import Connection, Coverage
+from labauto_drivers.vnas import hp8753_talk
 from support.buses import behind
 from support.vnas import SWEEP
 
@@ -100,6 +103,11 @@ def test_both_ports_get_the_power_and_the_other_channel_rests(served):
     assert [sweep["power"] for sweep in served.world.sweeps] == [-10] * 4
 
 
+def test_a_held_test_set_is_made_to_sweep_both_directions(served):
+    served.device.state.test_set_held = True
+    assert served.error(*served.ready()) < EXACT
+
+
 def test_port_extensions_and_another_impedance_are_warned_of(served):
     served.panel("POREON;SETZ75;ELED2NS")
     vna, state = served.ready()
@@ -120,6 +128,46 @@ def test_another_instrument_of_that_language_is_refused_untouched(served):
     found = served.device.setup()
     with pytest.raises(Unsupported, match="8510C"):
         served.ready()
+    assert served.device.setup() == found
+
+
+@pytest.mark.parametrize("complaint", [(33, "SYNTAX ERROR"), (113, "UNDEFINED HEADER"), None])
+def test_a_unit_with_only_the_basic_commands_is_measured_with_and_given_back(rig, monkeypatch, complaint):
+    monkeypatch.setattr(hp8753_talk, "_IDLE_REPLY", 0.02)
+    served = rig("hp-8753")
+    device, obey = served.device, served.device._obey
+    device.calibrate("CALIFUL2", 50e6, 2e9, 101)
+    device.state.ports_coupled, device.state.powers = False, [-3.0, -7.0]
+    served.panel("S12;IFBW300;AVERFACT8;AVERO1")
+    lacking = re.compile(r"SWET|PORE|SETZ|DUAC|EXTT|FORM1|\w+LEAS|(AVERO|CORR)O(N|FF)")
+
+    def respond(message):
+        """What it does not know ends the line."""
+        reply = b""
+        for command in filter(None, message.decode().split(";")):
+            if lacking.match(command):
+                device.errors.extend([complaint] if complaint else [])
+                break
+            reply = obey(command) or reply
+        return reply
+
+    device.respond, found = respond, device.setup()
+    vna = served.open(timeout=1.0)
+    for raw in (False, True):
+        _, state = served.ready(vna, averages=2, raw=raw)
+        assert state.corrected != raw and served.error(vna, state) < EXACT
+    vna.close()
+    assert device.setup() == found
+
+
+def test_a_learn_string_that_never_repeats_is_done_without(served):
+    learn, calls = served.device.commands["OUTPLEAS"], itertools.count()
+    served.device.commands["OUTPLEAS"] = lambda text: learn(text)[:-1] + bytes([next(calls)])
+    served.panel("DUACON;EXTTON;HOLD")
+    found = served.device.setup()
+    vna, state = served.ready()
+    assert served.error(vna, state) < EXACT
+    vna.close()
     assert served.device.setup() == found
 
 

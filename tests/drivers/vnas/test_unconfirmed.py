@@ -53,6 +53,50 @@ def test_an_unknown_query_may_silence_its_line_or_get_a_blank_one(rig, monkeypat
         vna.close()
 
 
+@pytest.mark.parametrize(("lacks", "vxi11"), [("*ESR?", False), ("*ESR?", True), ("all complaints", False)])
+def test_an_unknown_query_does_not_cost_a_time_out_each(rig, monkeypatch, lacks, vxi11):
+    monkeypatch.setattr(link, "_GLANCE", 0.01)
+    served, waited, begins = rig("siglent-sna"), [], link.Link.reply_begins
+    served.device.lack("OUTPut#[:STATe]", "[SENSe#]:CORRection[:STATe]")
+    if lacks == "*ESR?":
+        served.device.on(lacks, None)
+    else:
+        served.device.report = lambda _: None
+
+    def counted(self, seconds):
+        if not (began := begins(self, seconds)) and seconds >= self.timeout:
+            waited.append(self._command)
+            assert len(waited) < 2, waited
+        return began
+
+    monkeypatch.setattr(link.Link, "reply_begins", counted)
+    with serve_vxi11(served.device) as front:
+        served.address = front.address if vxi11 else served.address
+        vna, state = served.ready(served.open(timeout=1.0))
+        assert served.error(vna, state) < 1e-9 and state.corrected is None
+        vna.close()
+
+
+def test_a_siglent_gets_one_command_in_each_message_on_a_bus_too(rig, monkeypatch):
+    monkeypatch.setattr(link, "_GLANCE", 0.01)
+    served, lines = rig("siglent-sna"), []
+    with serve_vxi11(served.device) as front:
+        served.address = front.address
+        vna, state = served.ready(served.open(trace=lambda way, text: way == "sent" and lines.append(text)))
+        assert served.error(vna, state) < 1e-9
+        vna.close()
+    assert not [line for line in lines if ";" in line or "|" in line]
+
+
+def test_a_siglent_that_tells_nothing_of_its_channels_still_sweeps_only_the_first(rig):
+    served = rig("siglent-sna")
+    served.panel("SOUR2:POW 5;:INIT2:CONT 1;:DISP:CHAN2:ACT")
+    for pattern in ("SERVice:CHANnel:ACTive?", "INITiate#:CONTinuous?"):
+        served.device.on(pattern, None)
+    assert served.error(*served.ready()) < 1e-9
+    assert {sweep["power"] for sweep in served.world.sweeps} == {-10}
+
+
 @pytest.mark.parametrize("identity", ["Planar, Planar R54, 1, 1.0", "CMT, CABAN R140, 1, 1.0", "CMT,R60,1,1.0"])
 def test_a_one_port_unit_is_known_wherever_its_model_stands_in_its_name(rig, identity):
     served = rig("cmt-rvna")
