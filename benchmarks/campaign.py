@@ -77,7 +77,7 @@ FAILURES = ("lost", "doubled", "misattributed or corrupt", "results beyond their
 FAILURES += ("VNAs not left as found",)
 # What a used VNA does to the numbers, and labauto can only report.
 EXCUSES = {"calibration-beyond-band", "calibration-lacks-ports", "calibration-interpolated", "calibration-partial"}
-EXCUSES |= {"vna-correction-off", "vna-processing", "vna-delay", "vna-impedance"}
+EXCUSES |= {"vna-correction-off", "vna-processing", "vna-impedance"}
 
 
 def attempt(folder, bench, acknowledged):

@@ -29,6 +29,7 @@ from .files.result_folder.estimates import (
     taken_as_exact,
     uncertainty_beside,
 )
+from .files.run_findings import read_run_findings
 from .files.sign_comments import check_signs
 from .files.touchstone import load_touchstone, write_touchstone
 from .findings import Finding, Warn, warning
@@ -124,7 +125,8 @@ def load_inputs(source: Sequence | StrPath, *, sweeps: bool) -> Inputs:
             named += [(("calibration", i, "switch_terms"), path) for path in step.switch_terms or ()]
         named += [(("drift", "files"), path) for path in (sequence.drift.files if sequence.drift else ())]
     networks, warnings = read_networks(sequence, named)
-    return Inputs(sequence, networks, tuple(under_grade(warnings, sequence, networks)))
+    of_the_run = read_run_findings(sequence.origin.folder / path for place, path in named if place[0] == "steps")
+    return Inputs(sequence, networks, (*under_grade(warnings, sequence, networks), *of_the_run))
 
 
 def save_inputs(inputs: Inputs, folder: Path) -> Path:

@@ -40,7 +40,7 @@ TEXTS: dict[str, str | Callable[[Mapping[str, Any]], str]] = {
     "vna-extensions-left-out": (
         "The VNA has port extensions on, which its data may lack. Switch them off, and put the cables in the bench."
     ),
-    "vna-delay": "The VNA applies an electrical delay of {picoseconds:g} ps. Set that to 0 unless it is meant.",
+    "vna-delay": "The VNA keeps an electrical delay of {picoseconds:g} ps, which turns every phase. Set it to 0.",
     "vna-save-calibration": (
         "The VNA's firmware, {firmware}, scans with its last saved calibration, and drops one that is not saved. "
         "Save the calibration before a run, or update to NanoVNA-D 1.1 or later."

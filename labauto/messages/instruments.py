@@ -33,6 +33,9 @@ librecal-thru-wrong: A LibreCAL's thru data is wrong
     The factory's data for the thrus of LibreCAL {switch} is off by {picoseconds:+.0f} ps, so every phase through them
     is wrong. Some units left the factory so.
     > Update its factory coefficients with the maker's program, or store a set of your own.
+time-to-save: Save the VNA's calibration
+    The first sweep begins in {seconds:g} s, and drops a calibration that is not saved.
+    > Save it on the VNA now, or stop the run.
 fault-retried: A fault
     Fault in {during}: {cause}. Retry {retry} of {retries}.
 making-safe: The bench may not be safe

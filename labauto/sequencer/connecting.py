@@ -10,12 +10,16 @@ from labauto_drivers.protocols import Operator
 from labauto_sequences import Bench, InputError
 
 from ..bench.simulation.serving import serve
+from ..findings import warning
 from ..session.locks import InstrumentLocks
 from ..session.store.entries import Setup
 from ..session.store.job import Job
 from ..session.store.passwords import lacks_passwords, units, without_passwords
+from .acquisition import Source
 from .instruments import Instruments
 from .series import Series
+
+_TIME_TO_SAVE = 20.0  # seconds
 
 
 def choose_operator(job: Job, operator: Operator | None, ui: object) -> Operator | None:
@@ -32,6 +36,15 @@ def choose_operator(job: Job, operator: Operator | None, ui: object) -> Operator
             "to a switch."
         )
     return operator or TerminalOperator()
+
+
+def give_time_to_save(series: Series, job: Job, setup: Setup, source: Source) -> None:
+    """A warning is of no use if the sweep that does the harm follows at once. A question would hold up a script."""
+    at_risk = any(finding.code == "vna-save-calibration" for finding in setup.warnings)
+    watched = series.monitor.console or TerminalOperator.available()
+    if at_risk and watched and job.header.source == "bench" and not job.simulation:
+        series.monitor.warn(warning("time-to-save", seconds=_TIME_TO_SAVE), passing=True)
+        series.monitor.wait(_TIME_TO_SAVE, source.wait)
 
 
 @contextlib.contextmanager

@@ -19,7 +19,7 @@ from ..bench.instruments import open_switch, open_vna, safe_positions
 from ..bench.power import read_back_refusal, states_danger
 from ..bench.wiring.steps import RoutedStep
 from ..core.arrays import Complex
-from ..findings import Finding, Warn, warning
+from ..findings import Finding, Severity, Warn, warning
 from ..messages import message, word
 from ..session.changes import swap, sweep_changes
 from ..session.locks import InstrumentLocks
@@ -33,6 +33,7 @@ T = TypeVar("T")
 Device = TypeVar("Device", Vna, Switch)
 
 _FEW_RETRIES = 3
+_FALSIFYING = ("vna-delay", "vna-impedance")  # known to change the data, and never part of a calibration
 
 
 class Instruments:
@@ -216,6 +217,11 @@ class Instruments:
 
         of_switches = [text for unit in self._switches.values() for text in getattr(unit, "warnings", list)()]
         warnings: list[Finding] = [word(text) for text in (*state.warnings, *of_switches)]
+        if not self._raw:  # a calibration on the host takes these out
+            warnings = [
+                Finding(each.code, Severity.DOUBTFUL, each.facts) if each.code in _FALSIFYING else each
+                for each in warnings
+            ]
         warnings += [warning("switch-unverified", switch=unit) for unit in unverified]
         if state.corrected is False and not self._raw and warning("vna-correction-off") not in warnings:
             warnings.append(warning("vna-correction-off"))  # another package's driver may not say so

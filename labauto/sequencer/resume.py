@@ -22,7 +22,7 @@ from ..session.store.format import FILE_NAME
 from ..session.store.job import Job, read_job
 from ..session.store.reader import Session, record_path
 from ..session.store.recorder import Recorder
-from .connecting import choose_operator, open_instruments, with_bench
+from .connecting import choose_operator, give_time_to_save, open_instruments, with_bench
 from .hooks import Hook, Hooks
 from .instruments import Instruments
 from .leaving_out import revise
@@ -108,6 +108,7 @@ def resume(
                 changes = "".join(f" Accepted: {change}." for change in all_changes(recorded, setup))
                 if not job.simulation:
                     series.announce(calibration_gaps(job, setup))
+                give_time_to_save(series, job, setup, instruments)
                 recorder.setup(setup)
                 recorder.event("resume", f"Resumed, with {count(recorder.sweeps, 'sweep')} in the record.{changes}")
                 for reason, by_pass in withdrawals.items():

@@ -27,7 +27,7 @@ from ..session.store.reader import Session
 from ..session.store.recorder import Recorder
 from ..trend.markers import check_markers
 from .acquisition import Source
-from .connecting import choose_operator, open_instruments, with_bench
+from .connecting import choose_operator, give_time_to_save, open_instruments, with_bench
 from .hooks import Hook, Hooks
 from .monitor import Progress, Ui
 from .notifier import Command, Notifier
@@ -162,6 +162,7 @@ def acquire(series: Series, job: Job, lender: Setup | None, operator: Operator |
 def _record(series: Series, job: Job, setup: Setup, source: Source, operator: Operator | None) -> None:
     if job.header.source == "bench":
         series.announce((*job.as_built.warnings, *job.header.warnings, *setup.warnings, *calibration_gaps(job, setup)))
+    give_time_to_save(series, job, setup, source)
     series.recorder.event("start", f"The run of '{job.header.name}' starts.")
     series.recorder.create(job, setup)
     try:

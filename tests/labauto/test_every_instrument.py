@@ -30,7 +30,7 @@ SEQUENCE = labauto.Sequence(
     noise=NOISE,
     steps=[{"name": load, "connect": {"dut.1": "vna.1", "dut.2": load}} for load in ("open", "short", "match")],
 )
-SPOILING = {"calibration-beyond-band", "calibration-lacks-ports", "vna-correction-off", "vna-delay", "vna-processing"}
+SPOILING = {"calibration-beyond-band", "calibration-lacks-ports", "vna-correction-off", "vna-processing"}
 UNITS = ["scpi", "11713", "34980a", "s46", "2700", "spdt-http", "sp8t-password-telnet", "solid-http", "numato", "lcus"]
 UNITS += ["template-arduino", "template-scpi"]
 

@@ -58,11 +58,10 @@ class NanoVna:
         self._axes, self._raw = {}, settings.raw
         self._binary = self._has_binary_scan()
         warnings = self._set_bandwidth(settings.if_bandwidth)
-        delay = _delay_in(self._ask("edelay"))
-        if self._binary and delay:
+        if _delay_in(self._ask("edelay")):
             self._run("edelay 0")  # not every firmware heeds the scan's bit for it
-        elif delay:
-            warnings.append(caution("vna-delay", picoseconds=delay))
+            if delay := _delay_in(self._ask("edelay")):
+                warnings.append(caution("vna-delay", picoseconds=delay))
         if not self._binary:  # this firmware cannot be told to skip its correction for one scan
             if settings.raw and self._corrects():
                 self.correction_was_on = True

@@ -13,6 +13,7 @@ from typing import Any
 from labauto_sequences import InputError, Sequence
 
 from ...files.grids import as_network
+from ...files.run_findings import write_run_findings
 from ...files.safety import inert
 from ...files.touchstone import write_touchstone
 from ...findings import Warn, warning
@@ -78,6 +79,7 @@ def _write_sweeps(record: Session, number: int, folder: Path, warn: Warn) -> Pat
         warn(finding)
     every = chain(*(read(n) for n in (WHOLE_RUN, number) for read in (record.sweeps, record.withdrawn_sweeps)))
     _write_loose_sweeps(record, (sweep for sweep in every if sweep.id not in assembly.used), folder, "unused")
+    write_run_findings(assembly.inputs.warnings, folder)
     return save_inputs(_with_plain_paths(assembly.inputs), folder)
 
 

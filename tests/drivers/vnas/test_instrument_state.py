@@ -49,7 +49,6 @@ def test_whatever_was_left_set_does_not_reach_the_data(rig, model):
         ("cmt-rvna", None, "SENS:CORR:IMP 75", caution("vna-impedance", ohms=75)),
         ("rs-znb", None, "SENS:CORR:EDEL2:TIME 1e-10", "length offset at port 2"),
         ("anritsu-shockline", None, "CALC:FSIM:NETW ON", "embedding"),
-        ("nanovna", "original", "edelay 500", caution("vna-delay", picoseconds=500)),
     ],
 )
 def test_what_may_belong_to_the_calibration_is_reported_and_left(rig, model, variant, command, warning):

@@ -26,7 +26,7 @@ def codes(state):
 
 def doubted(state, parameter):
     """At which points the user is told not to trust it."""
-    mask = np.full(len(state.frequency), bool(codes(state) & {"vna-delay", "vna-save-calibration"}))
+    mask = np.full(len(state.frequency), "vna-save-calibration" in codes(state))
     for finding in coverage_findings([Correction(state.coverage, (parameter,))], state.frequency):
         if finding.code != "calibration-interpolated":
             for start, stop in finding.facts.get("where", {}).get("stretches", [(0, np.inf)]):
@@ -99,15 +99,25 @@ def test_a_partial_calibration_is_told(rig, model, terms, told):
 
 
 @pytest.mark.parametrize("variant", [None, "1.0.64", "original"])
-def test_a_nanovnas_delay_is_kept_out_of_the_data_or_told(rig, variant):
+def test_a_nanovnas_delay_is_kept_out_of_the_data_and_given_back(rig, variant):
     served = rig("nanovna", variant=variant)
     served.device._known_bits &= ~16  # whatever its version promises
     served.panel("edelay 300")
     vna, state = served.ready()
-    assert (served.error(vna, state) < DIGITS) == ("vna-delay" not in codes(state)) == (variant is None)
+    assert served.error(vna, state) < DIGITS and "vna-delay" not in codes(state)
+    vna.close()
+    assert served.device.setup()["delay"] == 300
+    vna, _ = served.ready()
     served.panel("edelay 20")
     with pytest.raises(Fault, match="settings were changed"):
         vna.measure([(1, 1)])
+
+
+@OLD
+def test_a_delay_that_stays_is_told(rig, variant):
+    served = rig("nanovna", variant=variant)
+    served.device._commands |= {"edelay": lambda *value: b"" if value else b"300.0\r\n"}
+    assert "vna-delay" in codes(served.ready()[1])
 
 
 @OLD

@@ -6,8 +6,11 @@ import pytest
 
 import labauto
 from labauto import InputError
+from labauto.sequencer.instruments import Instruments
+from labauto_drivers.operator import TerminalOperator
 from labauto_drivers.protocols import Coverage
 from labauto_drivers.vnas.sweeper import Sweeper
+from labauto_mocks.vnas.edge_terms import EdgeTerms
 from support import runs
 
 NARROW = Coverage(band=(150e6, 400e6), ports=(1,), interpolated=True)
@@ -50,6 +53,41 @@ def test_it_is_said_before_the_first_sweep_and_by_every_way_to_a_result(lab, out
     sweep.write_text(sweep.read_text().replace('"band":[', '"band":'))
     with pytest.raises(InputError, match=sweep.name):
         labauto.estimate(exported)
+
+
+def test_another_system_impedance_is_doubted_by_an_estimate_of_the_export_too(lab, out, tmp_path):
+    lab.vna.device.respond(b"SENS:CORR:IMP 75;EXT ON")
+    result, exported = lab.run(out), labauto.export(out, out=tmp_path / "files", warn=print)
+    again = labauto.estimate(exported)
+    assert runs.warned(again, "vna-impedance", ohms=75) and runs.warned(again, "vna-processing")
+    assert (result.verdict, again.verdict, set(again.findings)) == ("doubtful", "doubtful", set(result.findings))
+
+    kept = exported.with_name("labauto-findings.json")
+    for damage in ("[1]", '{"warnings": 3}', "{"):
+        kept.write_text(damage)
+        with pytest.raises(InputError, match=kept.name):
+            labauto.estimate(exported)
+    kept.unlink()
+    assert not runs.warned(labauto.estimate(exported), "vna-impedance")
+
+
+@pytest.mark.parametrize(("watched", "variant"), [(True, "original"), (False, "original"), (True, None)])
+def test_whoever_watches_has_time_to_save_a_calibration_that_the_first_sweep_drops(
+    make_lab, out, monkeypatch, watched, variant
+):
+    lab, waits = make_lab(bench=runs.bench(model="nanovna"), variant=variant), []
+    unsaved = lab.vna.device.calibration = EdgeTerms()
+    lab.vna.device.saved = EdgeTerms(tracking=1.1)
+
+    def save(_, seconds):
+        waits.append(seconds)
+        lab.vna.device.saved = lab.vna.device.calibration
+
+    monkeypatch.setattr(TerminalOperator, "available", lambda: watched)
+    monkeypatch.setattr(Instruments, "wait", save)
+    lab.run(out)
+    assert bool(waits) == (watched and variant == "original")
+    assert (lab.vna.device.calibration is unsaved) == watched
 
 
 def test_a_correction_that_is_off_covers_no_port(make_lab, out):
