@@ -2,6 +2,9 @@
 
 from functools import partial
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ..scpi import Call, ScpiError
 from .calibrated import CalibratedChannel
 from .channel import Hardware, Ranges
@@ -10,6 +13,7 @@ from .scpi_vna import AUTO_TIME, POWER
 
 _BANDWIDTHS = (10.0, 30.0, 100.0, 300.0, 1e3, 10e3, 30e3, 100e3)
 _LEVELS = {"HIGH": 3.0, "LOW": -45.0}
+_OFFSET = "CALCulate#[:SELected]:OFFSet[:MAGNitude]"
 _AVERAGING = "[SENSe#]:AVERage:MODE"
 
 
@@ -32,6 +36,7 @@ class FieldFox(NumberedTracesVna):
         "SOUR:POW:ALC LOW",
         "INIT:CONT 0",
         "FORM REAL,32",
+        "CALC:OFFS:MAGN 3",
     )
 
     def __init__(self, hardware: Hardware) -> None:
@@ -63,6 +68,7 @@ class FieldFox(NumberedTracesVna):
         self.remember(_AVERAGING, "SWE", "SWEep", "POINt")
         self.remember("DISPlay:WINDow:SPLit", "D1")
         self.per_trace(DELAY, 0.0)
+        self.per_trace(_OFFSET, 0.0)
         self.per_trace(MATH, "NORM")
         self.per_trace(GATE, False)
         self.per_trace(TRANSFORM, False)
@@ -91,6 +97,10 @@ class FieldFox(NumberedTracesVna):
     def numbered(self, call: Call) -> Trace:
         self._require_vna()
         return super().numbered(call)
+
+    def values(self, call: Call, trace: Trace) -> NDArray[np.complex128]:
+        gain: float = 10 ** (trace.settings.get(_OFFSET, 0) / 20)
+        return gain * super().values(call, trace)
 
     def bandwidth(self, call: Call) -> float:
         wanted = self.within(call, self.ranges.bandwidth)

@@ -131,7 +131,9 @@ def test_another_instrument_of_that_language_is_refused_untouched(served):
     assert served.device.setup() == found
 
 
-@pytest.mark.parametrize("complaint", [(33, "SYNTAX ERROR"), (113, "UNDEFINED HEADER"), None])
+@pytest.mark.parametrize(
+    "complaint", [(33, "SYNTAX ERROR"), (113, "UNDEFINED HEADER"), pytest.param(None, marks=pytest.mark.slow)]
+)
 def test_a_unit_with_only_the_basic_commands_is_measured_with_and_given_back(rig, monkeypatch, complaint):
     monkeypatch.setattr(hp8753_talk, "_IDLE_REPLY", 0.02)
     served = rig("hp-8753")

@@ -1,8 +1,11 @@
 """Instruments that lack what no source confirms, or that refuse it in another way than our simulators do."""
 
+import re
+
 import pytest
 
 from labauto_drivers.transports import link
+from labauto_mocks.scpi import ScpiError
 from labauto_mocks.vxi11 import serve_vxi11
 
 TRIGGER_SOURCE, DEFINITION = "TRIGger[:SEQuence]:SOURce?", "CALCulate#:PARameter#:DEFine?"
@@ -75,6 +78,41 @@ def test_an_unknown_query_does_not_cost_a_time_out_each(rig, monkeypatch, lacks,
         vna, state = served.ready(served.open(timeout=1.0))
         assert served.error(vna, state) < 1e-9 and state.corrected is None
         vna.close()
+
+
+PUBLISHED = {
+    "keysight-fieldfox": r"INST:(SEL|CAT)|SENS:(FREQ:(STAR|STOP|DATA)|SWE:POIN|BWID|AVER:COUN|CORR:USER)|FORM"
+    r"|SOUR:POW(:ALC)?|CALC:(PAR:COUN|PAR\d:(DEF|SEL)|SMO|DATA:SDATA)|INIT:(CONT|IMM)",
+    "siglent-sna": r"SENS:(FREQ:(STAR|STOP)|SWE:(POIN|TYPE|TIME)|BWID|DATA:(CORR|RAWD))|SERVICE:.*|SOUR:POW"
+    r"|DISP:(WIND:TRAC\d|CHAN\d:ACT)|CALC:(PAR\d:DEF|DATA:XAXIS)|TRIG:(SOUR|SING|SCOP)|INIT:CONT",
+}
+
+
+@pytest.mark.parametrize("model", [pytest.param("keysight-fieldfox", marks=pytest.mark.slow), "siglent-sna"])
+@pytest.mark.parametrize("refuses", [True, False], ids=["refuses", "ignores"])
+def test_the_commands_of_published_clients_are_enough(rig, monkeypatch, model, refuses):
+    monkeypatch.setattr(link, "_GLANCE", 0.01)
+    served = rig(model)
+    resolve, found = served.device._resolve, served.device.setup()
+
+    def strictly(header):
+        if re.fullmatch(rf":?({PUBLISHED[model]}|\*IDN|\*OPC|\*CLS|SYST:ERR)\??", header):
+            return resolve(header)
+        if refuses:
+            raise ScpiError(-113)
+        return (lambda _: None), ()
+
+    served.device._resolve = strictly
+    vna, state = served.ready(served.open(timeout=2.0), averages=2)  # *ESR? is waited for once
+    assert served.error(vna, state) < 1e-9
+    vna.close()
+    assert served.device.setup() == found
+
+
+def test_a_fieldfoxs_magnitude_offset_is_kept_out_of_the_data(rig):
+    served = rig("keysight-fieldfox")
+    served.panel("CALC:OFFS:MAGN 3")
+    assert served.error(*served.ready()) < 1e-12
 
 
 def test_a_siglent_gets_one_command_in_each_message_on_a_bus_too(rig, monkeypatch):
