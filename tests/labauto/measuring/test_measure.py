@@ -71,7 +71,7 @@ def test_the_saved_files_give_the_same_result_again_from_another_folder(tmp_path
         ("keysight-ena", {}, {"loads": ""}, "lab", False),
         ("keysight-ena", {"calibrated": False}, {}, "lab", True),
         ("rs-znb", {}, {"calibrate": True, "grade": "economy"}, "economy", True),
-        ("cmt-rvna", {"variant": "r54", "ports": 1}, {}, "lab", True),
+        ("cmt-rvna", {"variant": "r54", "ports": 1}, {}, "lab", False),
         ("anritsu-shockline", {"variant": "ms46121", "ports": 1}, {}, "lab", False),
     ],
 )
@@ -82,6 +82,14 @@ def test_the_vna_at_the_address_decides_the_grade_and_the_calibration(model, ser
     sequence, bench = written()
     assert (bench.vna.model, bench.vna.address, sequence.grade) == (model, there.server.address, grade)
     assert (bench.calibration is not None) == calibrates == there.prompts[0].startswith("calibration")
+
+
+@pytest.mark.slow
+def test_a_vna_that_does_not_tell_of_its_correction_is_calibrated():
+    with desk("cmt-rvna", ONE_PORT, ports=1) as there:
+        there.server.device.lack("[SENSe#]:CORRection[:STATe]")
+        assert_true(measure(ONE_PORT, **there.keys), ONE_PORT)
+    assert written()[1].calibration is not None
 
 
 @pytest.mark.parametrize(
