@@ -91,7 +91,7 @@ def _draw(connect: dict[str, str], ports: int | list[str], folder: Path, name: s
 def hybrid(folder: Path) -> None:
     _follow("tutorials/hybrid.md", folder)
     steps = labauto.Sequence.load(folder / "rehearsal/sequence.yaml").steps
-    _draw(dict(steps[0].connect), 4, folder, "hybrid")
+    _draw(dict(steps[0].connect), labauto.read_result(folder / "rehearsal").names, folder, "hybrid")
     photograph(folder / "rehearsal/report.html", "#s-parameters .overview >> nth=0", "hybrid", from_top=True)
 
 

@@ -15,7 +15,7 @@ from .run_output import progress
 
 _QUESTIONS = {
     "address": "The VNA's address, such as COM3, /dev/ttyACM0 or TCPIP::HOST::5025::SOCKET",
-    "ports": "How many ports has the device",
+    "ports": "How many ports does the device have",
     "loads": "The loads that you have",
     "start": "Lowest frequency, such as 1 MHz",
     "stop": "Highest frequency, such as 900 MHz",
@@ -97,6 +97,7 @@ def measure(
     context: typer.Context,
     ports: Annotated[int | None, option("N", "Ports of the device.")] = None,
     reciprocal: Annotated[bool, flag("--reciprocal", "It is reciprocal: passive, and without ferrites.")] = False,
+    names: Annotated[str | None, option("LIST", "A name for each port, as IN,OUT,CPL,ISO.")] = None,
     loads: Annotated[str | None, option("LIST", 'What you have, such as "1x open, 1x short, 2x match".')] = None,
     start: Annotated[str | None, option("FREQUENCY", "Start frequency, such as 1MHz.")] = None,
     stop: Annotated[str | None, option("FREQUENCY", "Stop frequency.")] = None,

@@ -21,7 +21,7 @@ from ..result import Result
 from ..sequencer.monitor import Progress, Ui
 from ..sequencer.run import run
 from .briefing import briefing
-from .documents import adapter_of, bench_of, check_folder, saved, sweep_of
+from .documents import adapter_of, bench_of, check_folder, names_of, saved, sweep_of
 from .instrument import correction, find_vna, simulated_vna
 from .standards import choose_standards
 
@@ -36,6 +36,7 @@ def measure(
     stop: float | str,
     out: StrPath,
     reciprocal: bool = False,
+    names: str | Iterable[str] | None = None,
     points: int | None = None,
     grade: str | None = None,
     address: str | None = None,
@@ -69,6 +70,7 @@ def measure(
     sweep = sweep_of(start=start, stop=stop, points=points, power=power)
     loads = loads if isinstance(loads, str) else list(loads)
     owned, adapter = load_kit(loads, kit), adapter_of(thru)
+    port_names = names_of(names, ports)
     if simulate is not None:
         _check_device(simulate, ports)
 
@@ -95,7 +97,8 @@ def measure(
         standards, design = planned(reason)
 
     entries = bench(standards, adapter, design.sequence.parts)  # not planned with, or it would pass for a jumper
-    with saved(design.sequence, entries, folder, simulated=address is None) as (sequence_file, bench_file):
+    sequence = design.sequence.model_copy(update={"dut": design.sequence.dut.model_copy(update={"names": port_names})})
+    with saved(sequence, entries, folder, simulated=address is None) as (sequence_file, bench_file):
         for line in (
             *briefing(design, entries, reason, grade_given=bool(chosen)),
             words.files(sequence_file, bench_file),

@@ -1,5 +1,6 @@
 """What the user is told before the first prompt."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 from labauto_sequences import Bench
@@ -28,4 +29,10 @@ def briefing(plan: Plan, bench: Bench, reason: words.Reason | None, *, grade_giv
         yield words.ideal_loads(names)
     steps = len(sequence.steps)
     yield words.plan(len(check.steps) - steps, steps, RADIUS_95 * check.forecast.rms if check.forecast else None)
+    most: Counter[str] = Counter()
+    for step in sequence.steps:
+        most |= Counter(step.connect.values())
+    uncounted = [name for name, part in sequence.all_parts().items() if part.count is None and not part.bare]
+    if several := {name: most[name] for name in uncounted if most[name] > 1}:
+        yield words.needed_at_once(several)
     yield words.pins(together)

@@ -1,7 +1,7 @@
 """The sequence and the bench that `measure` writes, to be edited and run again."""
 
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -29,7 +29,7 @@ def _as_flags(**flags: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(
-            re.sub(r"(?m)^(?:\S+\.)?(\w+):", lambda key: f"--{flags.get(key[1], key[1])}:", str(error))
+            re.sub(r"(?m)^(?:\S+\.)?(\w+)(?:\[\d+\])?:", lambda key: f"--{flags.get(key[1], key[1])}:", str(error))
         ) from None
 
 
@@ -40,6 +40,19 @@ def sweep_of(**keys: Any) -> Sweep:
         sweep = Sequence.from_data({"dut": {"ports": 1}, "sweep": given, "steps": [direct]}, Origin()).sweep
     assert sweep is not None
     return sweep
+
+
+def names_of(names: str | Iterable[str] | None, ports: int) -> tuple[str, ...]:
+    if not names:
+        return ()
+    listed = [name.strip() for name in names.split(",")] if isinstance(names, str) else list(names)
+    direct = {"name": "direct", "connect": {f"dut.{n + 1}": "match" if n else "vna.1" for n in range(len(listed))}}
+    if len(listed) != ports:
+        raise InputError(
+            f"--names: it has {len(listed)}, and --ports is {ports!r}. Name each port, with commas between."
+        )
+    with _as_flags():
+        return Sequence.from_data({"dut": {"ports": ports, "names": listed}, "steps": [direct]}, Origin()).dut.names
 
 
 def adapter_of(delay: float | str | None) -> Part | None:

@@ -1,6 +1,6 @@
 """What `measure` says that it found and chose, and why it refuses a kit."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Literal
 
@@ -76,6 +76,15 @@ def plan(standards: int, steps: int, radius: float | None) -> str:
     """`radius` is that of the 95 % circles that are foreseen."""
     setups = f"{standards} set-ups to calibrate, then {steps}" if standards else count(steps, "set-up")
     return _row("Plan", f"{setups} with the device", *([f"Expect {on_a_usual_path(radius)} (95 %)"] if radius else []))
+
+
+def needed_at_once(loads: Mapping[str, int]) -> str:
+    """Loads that were listed without a number, which the plan therefore uses freely."""
+    return _row(
+        "You need",
+        f"{listing([f'{number}x {name}' for name, number in loads.items()])}. If you have fewer, stop now,",
+        f'and give --loads with their numbers, as in "1x {next(iter(loads))}"',
+    )
 
 
 def files(sequence: Path, bench: Path) -> str:

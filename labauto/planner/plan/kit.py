@@ -105,6 +105,8 @@ def _resistor_name(ohms: float) -> str:
 def _add_load(kit: Kit, load: str) -> str:
     if load in kit.names or load.lower() in (*BUILT_IN, BARE):
         return kit.add(load if load in kit.names else load.lower(), None)
+    if load.lower() == "load":  # as calibration kits mark it
+        return kit.add("match", None)
     if load.lower().endswith(".s1p"):
         path = Path(load.replace("\\", "/"))
         stem = "".join(c if c.isalnum() else "_" for c in path.stem) or "load"
@@ -113,7 +115,8 @@ def _add_load(kit: Kit, load: str) -> str:
     try:
         ohms = parse_quantity(load, "ohm")
     except ValueError as error:
-        raise InputError(f"--loads: {str(error).partition('. ')[0]}. {_LOAD_CURE}") from None
+        cause = f"'{load}' is no known load" if load[0].isalpha() else str(error).partition(". ")[0]
+        raise InputError(f"--loads: {cause}. {_LOAD_CURE}") from None
     if ohms < 0:
         raise InputError(f"--loads: '{load}' is negative. {_LOAD_CURE}")
     if (same := {0.0: "short", kit.reference_impedance: "match"}.get(ohms)) and same not in kit.parts:

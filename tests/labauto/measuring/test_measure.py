@@ -198,3 +198,31 @@ def test_nothing_is_overwritten(tmp_path, mine):
     with pytest.raises(InputError, match="overwritten"):
         measure(ONE_PORT, out=".")
     assert [(path.name, path.read_text(encoding="utf-8")) for path in tmp_path.iterdir()] == [(mine, "mine")]
+
+
+def test_the_ports_take_their_names():
+    result = measure(TWO_PORT, names="IN, OUT")
+    assert tuple(result.names) == written()[0].dut.names == ("IN", "OUT")
+
+
+@pytest.mark.parametrize("names", ["IN", "IN,IN", "IN,", ["A", "B", "C"]])
+def test_unfit_names_are_refused_by_their_flag(names):
+    with pytest.raises(InputError, match=r"^--names"):
+        measure(TWO_PORT, names=names)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("loads", "told"), [("load", True), ("2x load", False)])
+def test_the_user_hears_how_many_of_an_uncounted_load_the_plan_needs(loads, told):
+    class Briefed(Exception):
+        pass
+
+    def tell(line):
+        lines.append(line)
+        if "sequence.yaml" in line:
+            raise Briefed
+
+    lines = []
+    with pytest.raises(Briefed):
+        measure(HYBRID, loads=loads, active=True, reciprocal=False, sweeps=6, tell=tell)
+    assert any("2x match" in line for line in lines) == told

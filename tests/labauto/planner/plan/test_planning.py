@@ -219,7 +219,7 @@ def test_a_logarithmic_guess_at_another_impedance_gives_its_sweep():
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        (("--loads", "open,shrot"), "--loads: 'shrot' is not a number. List open, short"),
+        (("--loads", "open,shrot"), "--loads: 'shrot' is no known load. List open, short"),
         (("--loads", "open,-5"), "'-5' is negative"),
         (("--loads", "open,short"), "no VNA needs three"),
         (("--loads", "absent.s1p"), "no such file"),
