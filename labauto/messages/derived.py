@@ -14,9 +14,13 @@ derived-in-doubt: The values come from an ambiguous result
     These values may be wrong by more than any stated uncertainty: {cause}
     > {cure}
 rejection-unresolved: The common-mode rejection is beyond what was measured
-    At {where:where} the common mode is smaller than its uncertainty, so the true {name} may be far higher than its
-    value and uncertainty say.
+    At {where:where} the common mode is smaller than its uncertainty, so the true {names:list} may be far higher than
+    stated.
     > Lower the uncertainty; the report names the largest error.
+pairs-along-wires: The pairs may be mistaken
+    In each of the pairs {pairs:list}, the signal passes mainly from one port to the other, as between the two ends of
+    one wire.
+    > A pair is the two wires at one end. Check how the ports are numbered: it may be 1,2:3,4 or 1,3:2,4.
 tdr-points-bridged: The sweep has gaps
     The step responses bridge {points:#point} without a valid value, by interpolation.
 tdr-unsettled: The sweep is coarse for this device

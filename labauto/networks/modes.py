@@ -27,6 +27,7 @@ from .devices import Device, Opened, open_device
 from .matrices import check_touchstone_name, port_indices
 
 Pairs: TypeAlias = str | Sequence[Sequence[int] | int]
+_HOW = "like 1,3:2,4 if ports 1 and 3 are one pair and 2 and 4 another, each with its positive wire first"
 
 
 class Mode(NamedTuple):
@@ -40,19 +41,21 @@ class Mode(NamedTuple):
         return f"{self.letter}{self.number}"
 
 
-def _listed(pairs: Pairs) -> list[list[int]]:
+def _listed(pairs: Pairs, names: Sequence[str]) -> list[list[int]]:
+    def number(port: str) -> int:
+        return int(port) if re.fullmatch(r"[0-9]{1,9}", port) else names.index(port) + 1
+
     try:
         if isinstance(pairs, str):
-            if not re.fullmatch(r"[0-9,:\s]{1,1000}", pairs):
-                raise ValueError
-            groups = [[int(port) for port in group.split(",")] for group in pairs.split(":")]
+            groups = [[number(port.strip()) for port in group.split(",")] for group in pairs.split(":")]
         else:
             groups = [np.atleast_1d(group).astype(int, casting="same_kind").tolist() for group in pairs]
         if max(map(len, groups)) == 2 and all(groups) and all(np.ndim(group) == 1 for group in groups):
             return groups
     except (TypeError, ValueError):
         pass
-    raise InputError(f"pairs: {pairs!r:.60} names no pairs of ports. Write 1,3:2,4, with each positive wire first.")
+    known = f" The ports' names will do too: {', '.join(names)}." if names else ""
+    raise InputError(f"pairs: {pairs!r:.60} names no pairs of ports. Write them {_HOW}.{known}")
 
 
 def modes_of(device: Opened, pairs: Pairs | None) -> list[Mode]:
@@ -60,7 +63,7 @@ def modes_of(device: Opened, pairs: Pairs | None) -> list[Mode]:
     ports, z0 = device.network.nports, device.network.z0
     if pairs is None:
         return [Mode("", port + 1, (port,)) for port in range(ports)]
-    listed = _listed(pairs)
+    listed = _listed(pairs, device.names or ())
     named = port_indices([port for group in listed for port in group], ports, "pairs")
     groups = [tuple(port - 1 for port in group) for group in listed] + [(p,) for p in range(ports) if p not in named]
     for group in listed:
@@ -134,6 +137,17 @@ def _baluns(modes: Sequence[Mode]) -> list[tuple[Mode, Mode]]:
     return [(pair, single) for pair in modes for single in modes if pair.letter + single.letter == "ds"]
 
 
+def _ends_of_wires(s: Complex, modes: Sequence[Mode]) -> list[str]:
+    """The pairs, if each looks like the two ends of one wire: four-ports are numbered in two ways, and easily mistaken.
+
+    Most of what enters such a port and leaves by another does so by its partner. A lone pair may be a series part.
+    """
+    pairs, power = [mode.wires for mode in modes if mode.letter == "d"], np.abs(s) ** 2
+    onward = [power[:, b, a] > np.delete(power[:, :, a], [a, b], axis=1).sum(axis=1) for a, b in pairs]
+    mistaken = len(pairs) > 1 and all(points.mean() > 0.5 for points in onward)
+    return [f"{a + 1},{b + 1}" for a, b in pairs] if mistaken else []
+
+
 def _balance(s: Complex, nominal: Complex, modes: Sequence[Mode]) -> dict[str, Real]:
     """Phases are counted on from those of `nominal`, so that a draw does not jump by a turn."""
     values = {}
@@ -164,6 +178,7 @@ class MixedMode(Derived):
         def curves(start: str, end: str = "") -> list[Curve]:
             draw = decibel_curve if start[0] == "S" else real_curve
             names = [name for name in self.values if name.startswith(start) and name.endswith(end)]
+            names.sort(key=lambda name: int(name.split("_")[1]))  # by the driven port, so that S21 leads S12
             symbols = {name: name.removesuffix(f"_{end}") for name in names}
             return [
                 draw(symbol + self._paths.get(symbol, ""), self.values[name], self.uncertainty.get(name))
@@ -183,7 +198,7 @@ class MixedMode(Derived):
 
 def find_modes(device: Opened, pairs: Pairs | None, earlier: Sequence[Finding] = ()) -> MixedMode:
     if pairs is None:
-        raise InputError("mixed mode needs to know the pairs. Add --pairs 1,3:2,4, with each positive wire first.")
+        raise InputError(f"mixed mode needs to know the pairs. Add --pairs, {_HOW}.")
     network, modes, findings = device.network, modes_of(device, pairs), list(earlier)
     matrix, names = mode_matrix(modes), [entry_name(a, b) for a in modes for b in modes]
     device.check_fillers(findings.append)
@@ -202,11 +217,16 @@ def find_modes(device: Opened, pairs: Pairs | None, earlier: Sequence[Finding] =
     else:
         rms = rms_errors(device, values_of, findings.append) or {}
     values = values_of(network.s)
+    hidden = {}
     for pair, single in _baluns(modes) if rms else ():
         common = entry_name(pair._replace(letter="c"), single)
-        if (hidden := np.abs(values[common]) < RADIUS_95 * rms[common]).any():
-            name = f"CMRR{pair.number}_{single.number}"
-            findings.append(warning("rejection-unresolved", name=name, where=located(hidden, network.f)))
+        if (below := np.abs(values[common]) < RADIUS_95 * rms[common]).any():
+            hidden[f"CMRR{pair.number}_{single.number}"] = below
+    if hidden:
+        where = located(np.any(list(hidden.values()), axis=0), network.f)
+        findings.append(warning("rejection-unresolved", names=list(hidden), where=where))
+    if ends := _ends_of_wires(network.s, modes):
+        findings.append(warning("pairs-along-wires", pairs=ends))
     mixed = as_network(network.f, matrix @ network.s @ matrix.T, mode_impedances(modes, network.z0), network.name)
     mixed.s_def = network.s_def
     return MixedMode(
@@ -225,8 +245,8 @@ def find_modes(device: Opened, pairs: Pairs | None, earlier: Sequence[Finding] =
 def mixed_mode(device: Device, pairs: Pairs) -> MixedMode:
     """The mixed-mode S-parameters of a Result, a result folder, a Network or a Touchstone file.
 
-    `pairs` is `[(1, 3), (2, 4)]` or `"1,3:2,4"`, each with its positive wire first. The mixed-mode ports are numbered
-    in that order, and any other ports follow, single-ended.
+    `pairs` is `[(1, 3), (2, 4)]` or `"1,3:2,4"`, each with its positive wire first; the text may use the ports' names.
+    The mixed-mode ports are numbered in that order, and any other ports follow, single-ended.
     """
     findings: list[Finding] = []
     return find_modes(open_device(device, findings.append), pairs, findings)

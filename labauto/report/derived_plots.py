@@ -75,13 +75,13 @@ def _plot_data(plot: Plot, curves: Sequence[Curve], x: Real) -> Json:
 def _distinct(curves: Sequence[Curve]) -> list[Curve]:
     """Without empty curves. One that would hide another, as in a reciprocal device, joins its label.
 
-    The ports' names, in brackets, are given once.
+    The ports' names, in brackets, are given once, with the first symbol.
     """
     kept: list[Curve] = []
     for curve in curves:
         for k, other in enumerate(kept):
             if np.allclose(curve.values, other.values, rtol=1e-7, atol=1e-9, equal_nan=True):
-                kept[k] = other._replace(label=f"{other.label.partition(' (')[0]} = {curve.label}")
+                kept[k] = other._replace(label=f"{other.label} = {curve.label.partition(' (')[0]}")
                 break
         else:
             kept += [curve] * bool(np.isfinite(curve.values).any())

@@ -212,3 +212,17 @@ def test_the_report_takes_the_pairs(cable, tmp_path):
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
     assert (done.status, "Scd2_1" in page, "Zd1" in page) == (0, True, True)
     assert command("report", cable[1], "--pairs", "1,9", "--out", tmp_path / "other.html").status == 2
+
+
+def test_pairs_may_be_given_by_the_ports_names():
+    result = dataclasses.replace(made_up(4), names=["IN+", "IN-", "OUT+", "OUT-"])
+    assert_allclose(mixed_mode(result, "IN-, IN+:3,OUT-").network.s, mixed_mode(result, "2,1:3,4").network.s)
+    with pytest.raises(InputError, match=r"OUT\+, OUT-"):
+        mixed_mode(result, "IN+,IN:3,4")
+
+
+@pytest.mark.parametrize(("pairs", "mistaken"), [("1,2:3,4", False), ("1,3:2,4", True), ("1,3", False)])
+def test_the_two_ends_of_a_wire_are_doubted_as_a_pair(pairs, mistaken):
+    s = np.kron([[0, 1], [1, 0]], [[0.8, 0.1], [0.1, 0.8]]) + np.kron(np.eye(2), [[0.05, 0.1], [0.1, 0.05]])
+    found = mixed_mode(as_network(np.array([1e8, 2e8]), np.array([s, s], dtype=complex), 50), pairs)
+    assert ("pairs-along-wires" in codes(found)) == mistaken
