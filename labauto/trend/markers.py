@@ -1,16 +1,17 @@
 """What a trend follows: S-parameters, each at one frequency, as markers on a VNA do."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from labauto_sequences import Dut, InputError
-from labauto_sequences.pins import parameter_name, parse_parameter
+from labauto_sequences.pins import parse_parameter
 from labauto_sequences.units import format_quantity, parse_quantity
 
 from ..core.arrays import Real
 from ..messages.formatting import span
+from ..messages.values import entry_label
 
 _USUAL, _MOST = 6, 48
 _ROUNDING = 1e-6
@@ -21,10 +22,11 @@ class Marker:
     row: int  # from 1
     column: int
     frequency: float  # a point of the sweep
+    names: tuple[str, ...] = field(default=(), compare=False)  # of the device's ports
 
     @property
     def label(self) -> str:
-        return f"{parameter_name(self.row, self.column)} at {self._place}"
+        return f"{entry_label(self.row - 1, self.column - 1, self.names)} at {self._place}"
 
     @property
     def key(self) -> str:
@@ -72,5 +74,5 @@ def markers(asked: Collection[str], dut: Dut, frequency: Real) -> list[Marker]:
     chosen = []
     for parameters, place in [_parse(text, dut) for text in asked] or [(_usual(dut), None)]:
         point = len(frequency) // 2 if place is None else np.abs(frequency - place).argmin()
-        chosen += [Marker(row, column, float(frequency[point])) for row, column in parameters]
+        chosen += [Marker(row, column, float(frequency[point]), dut.names) for row, column in parameters]
     return list(dict.fromkeys(chosen))

@@ -16,3 +16,8 @@ from labauto_sequences import Dut
 )
 def test_what_is_followed(dut, asked, keys):
     assert [marker.key for marker in markers(asked, Dut(**dut), np.array([1e9, 2e9, 3e9]))] == keys.split()
+
+
+def test_a_label_has_the_ports_names_and_a_column_does_not():
+    (marker,) = markers(["S21"], Dut(ports=2, names=("IN", "OUT")), np.array([1e9]))
+    assert (marker.label, marker.key) == ("S21 (IN → OUT) at 1 GHz", "S2_1_1GHz")
