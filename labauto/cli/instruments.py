@@ -86,6 +86,9 @@ def simulate(
     port: Annotated[
         int, typer.Option(metavar="N", min=0, max=65535, help="The VNA's TCP port on loopback. Default: any free one.")
     ] = 0,
+    switch_port: Annotated[
+        int, typer.Option(metavar="N", min=0, max=65000, help="The first switch's TCP port; the others follow.")
+    ] = 0,
     write_bench: Annotated[Path | None, option("FILE", "Write the bench file, for `labauto run --bench`.")] = None,
 ) -> None:
     """Serve a simulated bench on loopback, for any client, until Ctrl-C."""
@@ -94,7 +97,18 @@ def simulate(
     if write_bench:
         check_target(write_bench)
     parts = part_files(simulate_part)
-    standing = stand(device, sequence, bench, parts=parts, vna=vna, seed=seed, realtime=realtime, used=used, port=port)
+    standing = stand(
+        device,
+        sequence,
+        bench,
+        parts=parts,
+        vna=vna,
+        seed=seed,
+        realtime=realtime,
+        used=used,
+        port=port,
+        switch_port=switch_port,
+    )
     with contextlib.suppress(KeyboardInterrupt), standing as (served, warnings):
         warn(warnings)
         if write_bench:

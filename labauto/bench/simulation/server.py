@@ -36,6 +36,7 @@ def stand(
     realtime: bool,
     used: bool,
     port: int,
+    switch_port: int,
 ) -> Iterator[tuple[Served, tuple[Finding, ...]]]:
     """The served bench, switched to the first step, and any warnings."""
     if bench and not sequence:
@@ -55,9 +56,10 @@ def stand(
         )
     with ExitStack() as stack:
         try:
-            served = stack.enter_context(serve(inputs, loaded, simulation, port=port))
+            served = stack.enter_context(serve(inputs, loaded, simulation, port=port, switch_port=switch_port))
         except OSError as error:
-            raise InputError(f"port {port} cannot be served ({error.strerror}). Choose another --port.") from None
+            flags = "--port" + " or --switch-port" * bool(switch_port)
+            raise InputError(f"a TCP port cannot be served ({error.strerror}). Choose another {flags}.") from None
         for unit, positions in routing.steps[0].positions.items():
             with closing(open_switch(served.bench, unit)) as switch:
                 switch.move(positions)

@@ -100,8 +100,12 @@ def serve(
     sweeps_before: int = 0,
     faults: FaultPlan | None = None,
     port: int = 0,
+    switch_port: int = 0,
 ) -> Iterator[Served]:
-    """`sweeps_before` keeps a resumed run's noise fresh. `port` is the VNA's; by default any that is free."""
+    """`sweeps_before` keeps a resumed run's noise fresh.
+
+    `port` is the VNA's, and the switches have those from `switch_port` on; by default any that are free.
+    """
     entries = bench.bench
     world = build_world(inputs, bench, simulation, sweeps_before=sweeps_before)
     with ExitStack() as stack:
@@ -123,9 +127,12 @@ def serve(
         )
         stack.callback(vna.close)
         switches = {}
-        for name, unit in entries.switches.items():
+        for index, (name, unit) in enumerate(entries.switches.items()):
             coefficients = librecal_coefficients() if unit.model == LIBRECAL else None
-            switch = stack.enter_context(serve_switch(unit, world, faults=faults, coefficients=coefficients, used=used))
+            own = switch_port and switch_port + index
+            switch = stack.enter_context(
+                serve_switch(unit, world, port=own, faults=faults, coefficients=coefficients, used=used)
+            )
             switches[name] = unit.model_copy(update=reached_at(unit.address, switch))
         live = {"vna": entries.vna.model_copy(update=reached_at(entries.vna.address, vna)), "switches": switches}
         yield Served(entries.model_copy(update=live), SimulatedOperator(world, inputs.sequence.dut.names), world, vna)

@@ -84,3 +84,10 @@ def test_a_port_in_use_is_refused(serve):
         done = serve("--port", taken.getsockname()[1])
     assert done.status == 2
     assert "Choose another --port" in done.err
+
+
+def test_a_switch_is_served_on_the_port_asked_for(serve):
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+        assert "--switch-port" in serve("--vna", "cmt-rvna", "--switch-port", port).err
+    assert f"(scpi): TCPIP::127.0.0.1::{port}::SOCKET" in serve("--vna", "cmt-rvna", "--switch-port", port).out
