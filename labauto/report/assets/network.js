@@ -47,7 +47,7 @@ class Overview {
     );
     const unit = kind === "phase" ? "degrees" : "dB";
     this.caption.textContent = `The ${kind} of each parameter over frequency, on its own scale, with its range in ${unit}.`;
-    if (starred.includes(true)) this.caption.append(" * Free sign: may be off by 180°.");
+    if (starred.includes(true)) this.caption.append(" * May be off by 180°.");
     element(this.caption, "span", { className: "on-screen", textContent: " Click one to see it in detail." });
   }
 }

@@ -44,7 +44,11 @@ function magnitudePlot(trace) {
 }
 
 function phasePlot(trace) {
-  const phase = (s) => s.re.map((re, i) => degrees(Math.atan2(s.im[i], re)));
+  // A phase that wavers around 180°, as a short's does, runs from 0° to 360°, or it would jump between the plot's edges.
+  const { re, im } = trace.s;
+  const wavers = !re.some((part) => part > 0) && im.some((part) => part > 0) && im.some((part) => part < 0);
+  const turned = (angle) => (wavers && angle < 0 ? angle + 360 : angle);
+  const phase = (s) => s.re.map((re, i) => turned(degrees(Math.atan2(s.im[i], re))));
   // Where the circle of uncertainty holds the origin, the phase could be anything.
   const half = trace.radius.map((r, i) => (r >= trace.s.size[i] ? Infinity : degrees(Math.asin(r / trace.s.size[i]))));
   const describe = (y, i) => {
@@ -55,7 +59,7 @@ function phasePlot(trace) {
   };
   const plot = withReference(trace, phase, describe, "°");
   const [low, high] = [-1, 1].map((sign) => plot.curves[0].y.map((y, i) => y + sign * half[i]));
-  const title = `${trace.name} phase, degrees${trace.hasFreeSign ? " (free sign)" : ""}`;
+  const title = `${trace.name} phase, degrees${trace.hasFreeSign ? " (may be off by 180°)" : ""}`;
   return { ...plot, title, wraps: true, band: hasBand(trace) && { low, high } };
 }
 
