@@ -188,7 +188,7 @@ def status(folder: Record, as_json: Annotated[bool, flag("--json", "For scripts.
         say(f"Left out:  {', '.join(found.left_out)}")
     say(f"Started:   {found.started}")
     say(f"Updated:   {found.updated}")
-    say("".join(["Latest events:", *(f"\n  {event}" for event in found.events)]))
+    say("".join(["Latest events:", *("\n  " + event.replace("\n", "\n    ") for event in found.events)]))
     if found.warnings:
         say("".join(["Warnings:", *(f"\n  {warning}" for warning in found.warnings)]))
     if found.damage:

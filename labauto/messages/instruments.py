@@ -58,5 +58,6 @@ correction-left-off: The VNA may be left uncorrected
     The VNA's own correction, which this run switched off, may still be off.
     > Switch it on by hand.
 """)
+_TITLES = dict.fromkeys(("vna-above-range", "vna-below-range"), "The sweep goes beyond the VNA's range")
 for code, text in cautions.TEXTS.items():
-    TEXTS[code] = Text(f"Check the {'VNA' if code.startswith('vna') else 'switch'}", text)
+    TEXTS[code] = Text(_TITLES.get(code, f"Check the {'VNA' if code.startswith('vna') else 'switch'}"), text)

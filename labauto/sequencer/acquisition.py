@@ -146,7 +146,9 @@ class Acquisition:
             pass
         name = visit.step.name
         self._draw(visit.step, visit.step)
-        self.monitor.doing("measuring", f"{name} ({visit.kind})" if visit.kind != "step" else name)
+        self.monitor.doing(
+            "measuring", name if visit.kind == "step" or visit.kind in name else f"{name} ({visit.kind})"
+        )
         if visit.kind == "step":
             self.hooks.call("before_step", self.recorder, self._folder, step=name)
         for take in visit.missing:

@@ -1,5 +1,6 @@
 """A link through pyserial, to a port (COM3, /dev/ttyACM0) or a URL (socket://host:port)."""
 
+import errno
 import socket
 
 import serial
@@ -28,7 +29,8 @@ class SerialLink(Link):
             ) from error
         except OSError as error:
             self.closed = True
-            raise self.fault(f"{error}. Check the address and the cable, and that no other program has it.") from error
+            cause = "there is no such port" if error.errno == errno.ENOENT else error
+            raise self.fault(f"{cause}. Check the address and the cable, and that no other program has it.") from error
         self._socket: socket.socket | None = None
         if connection.address.lower().startswith("socket://"):
             self._socket = getattr(self._port, "_socket", None)
