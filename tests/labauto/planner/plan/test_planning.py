@@ -101,7 +101,7 @@ def test_one_vna_port_needs_a_circulator_or_a_known_direction(parts, tmp_path):
     request = {"ports": 2, "vna_ports": 1, "loads": "open,short,match", "sweeps": 6}
     with pytest.raises(InputError, match="three-port auxiliary circuit"):
         labauto.plan(jumpers=True, **request)
-    with pytest.raises(InputError, match="cannot tell S from its transpose"):
+    with pytest.raises(InputError, match="cannot tell Sij from Sji"):
         labauto.plan(kit=kit, **request)
     assert not labauto.plan(kit=kit, stronger="S21", **request).check.ambiguities
 
