@@ -19,6 +19,10 @@ leakage-sign-assumed: The phase of some leakage is assumed
     One VNA port leaves a 180° ambiguity in the leakage across {relays:relays}, of up to {largest:level}. It
     behaves as through one open contact, so it was taken to lead by 90° at low frequency.
     > To measure it, characterise the bench with two VNA ports.
+measured-by-chains: The leakage of the matrix is in the uncertainty, and is not removed
+    There are too many ways through {relays:relays} to measure them as one network, so each signal chain was measured
+    by itself. The leakage between the chains adds up to {bound:level} rms to the uncertainty of every sweep.
+    > If that hides what you want to see, use relays with more isolation, or measure those ports without the matrix.
 passwords-left-out: The new bench file has no passwords
     The bench file is written from the record, which holds no passwords.
     > Put them in again, where it says `not-recorded`.

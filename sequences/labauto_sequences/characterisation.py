@@ -11,11 +11,13 @@ from .sweep import Hertz
 
 
 class MeasuredPath(Model):
-    """A section in one position of its relays."""
+    """A section in one position of its relays, or one signal chain of a large section."""
 
+    ends: Annotated[tuple[str, ...], Field(max_length=2)] = ()
+    """A chain's two ends, or its one if it leads to a load. It has only the `throws` that it passes."""
     throws: dict[Identifier, Identifier] = {}
     file: FilePath
-    """Its ports are the section's `ends`, in order."""
+    """Its ports are its own `ends`, or else the section's, in order."""
     uncertainty: Error
     """Rms error of each value, as far as it is this path's own."""
 
@@ -33,7 +35,13 @@ class MeasuredSection(Model):
     """Rms error in reflection and transmission at each end, which all its paths share."""
     repeatability: Error | None = None
     """Rms change in reflection and transmission when its relays move away and back."""
+    leakage: Error | None = None
+    """Rms error that stands for the leakage between its chains."""
     paths: Annotated[tuple[MeasuredPath, ...], Field(min_length=1)]
+
+    @property
+    def in_chains(self) -> bool:
+        return any(path.ends for path in self.paths)
 
 
 class Characterisation(Model):

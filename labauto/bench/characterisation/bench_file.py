@@ -17,7 +17,7 @@ from ...inputs import BenchInputs
 from ..loading import named_files
 from ..wiring.catalogue import file_key
 from ..wiring.measured import day_of, inner_wires
-from .estimating import FoundSection
+from .found import FoundSection
 
 NAME = "bench.yaml"
 _HEADING = "# Written by `labauto characterise`. Keep it beside its folder `parts`.\n"
@@ -67,8 +67,9 @@ def write_bench(
             wiring=wires_text(inner_wires(wires, own.section.holds, [*map(Terminal.parse, own.section.ends)])),
             uncertainty=own.shared,
             repeatability=own.repeatability,
+            leakage=own.leakage,
             paths=tuple(
-                MeasuredPath(throws=p.path.throws, file=kept(p.path.name, p.network), uncertainty=p.own)
+                MeasuredPath(ends=p.ends, throws=p.throws, file=kept(p.name, p.network), uncertainty=p.own)
                 for p in own.paths
             ),
         )

@@ -8,7 +8,7 @@ import numpy as np
 import skrf as rf
 
 from labauto_sequences import Dut, InputError, Step
-from labauto_sequences.figures import Figure, describe_figure
+from labauto_sequences.figures import describe_figure, figure_at
 from labauto_sequences.pins import Terminal, parse_wires, wires_text
 
 from ...core.arrays import Complex, Real, power
@@ -23,6 +23,7 @@ from ...messages.formatting import number
 from ...result import Result, with_findings
 from ..wiring.graph import BoundGraph
 from ..wiring.measured import as_figure
+from .found import Found, FoundSection, join_pairs
 from .leakage import find_leaks, phase_at_zero
 from .planning import without_data
 from .scatter import Sweeps, contact_variance, joint_gain
@@ -33,24 +34,6 @@ _ERRATIC = 5.0  # times the other contacts' scatter
 _HARMLESS = 1e-3  # a contact that repeats to this is sound
 _POOR = 0.02  # and one that is worse than this is bad, whatever the others do
 _UNLIKE = 0.3  # in magnitude, from the description: a load behind 1.5 dB, or a path with 3 dB more loss
-
-
-@dataclass(frozen=True)
-class Found:
-    """One path."""
-
-    path: Path
-    network: rf.Network
-    own: Figure
-
-
-@dataclass(frozen=True)
-class FoundSection:
-    section: Section
-    paths: list[Found]
-    shared: Figure | None
-    repeatability: Figure | None
-    complete: bool
 
 
 @dataclass(frozen=True)
@@ -81,10 +64,10 @@ def estimate_paths(
     sections, results, table = [], [], {}
     networks, uncertainties, unlike = {}, {}, {}
     for section in survey.sections:
-        fits, ends = {}, [Terminal.parse(end) for end in section.ends]
+        fits = {}
         for path in section.paths:
             contact = contacts[path.name] if path.name in erratic else usual * bool(path.throws)
-            expected = described(graph, described_netlist(graph, ends, path.throws), frequency)
+            expected = described(graph, described_netlist(graph, section, path.throws), frequency)
             fits[path.name] = fit = _fit(inputs, sweeps, section, path, contact, expected)
             contacts[path.name] = contact
             if expected is not None and (off := _off_description(fit.s, expected)) > _UNLIKE:
@@ -93,15 +76,16 @@ def estimate_paths(
             # `_with_signs` has settled the signs. Set-ups often look alike, which is suspect only in an odd path.
             moot = ["free-sign", *["sweeps-unchanged"] * (expected is not None and path.name not in unlike)]
             findings += [finding for result in fit.results for finding in result.raised if finding.code not in moot]
-        if len(section.setups[0].vna) < min(2, len(ends)):
-            findings += _add_leaks(fits, sweeps, section, contacts, graph, survey.kit)
+        if len(section.setups[0].vna) < min(2, len(section.ends)):
+            notes = _add_leaks(fits, sweeps, section, contacts, graph, survey.kit)
+            findings += [] if section.whole else notes
         paths = []
         for path in section.paths:
             fit = fits[path.name]
             moved = (contacts[path.name][:, None, None] * joint_gain(fit.s) + fit.noisy).max(axis=(1, 2))
             networks[path.name] = as_network(frequency, fit.s, z0, path.name)
             uncertainties[path.name] = np.sqrt(fit.variance)
-            paths.append(Found(path, networks[path.name], as_figure(frequency, np.sqrt(moved))))
+            paths.append(Found(path.name, path.throws, networks[path.name], as_figure(frequency, np.sqrt(moved))))
             table[path.name] = f"{path.description}. Own uncertainty {describe_figure(paths[-1].own)}" + (
                 f", repeatability {number(_rms(contacts[path.name]))}" if contacts[path.name].any() else ""
             )
@@ -115,6 +99,13 @@ def estimate_paths(
                 all(None not in result.budget.values() for fit in fits.values() for result in fit.results),
             )
         )
+    for whole in dict.fromkeys(section.whole for section in survey.sections if section.whole):
+        pairs = [own for own in sections if own.section.whole == whole]
+        joined = join_pairs(pairs, uncertainties, inputs.sequence.figure("repeatability"))
+        sections = [*(own for own in sections if own.section.whole != whole), joined]
+        bound = float(figure_at(joined.leakage, frequency).max())
+        relays = [name for name in graph.relays if name in joined.section.holds]
+        findings.append(Finding("measured-by-chains", Severity.NOTE, {"relays": relays, "bound": bound}))
     findings += [
         warning(
             "contact-erratic", throws=throws, paths=names, rms=max(_rms(contacts[n]) for n in names), usual=_rms(usual)

@@ -1,6 +1,5 @@
 """A characterisation as an ordinary run: a sequence in which each path is an unknown part, and its routed steps."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from labauto_sequences import Bench, Dut, InputError, Part, Step
 from labauto_sequences.bench import Calibration
-from labauto_sequences.limits import MAX_STEPS
+from labauto_sequences.limits import MAX_PORTS, MAX_STEPS
 from labauto_sequences.parts import BUILT_IN
 from labauto_sequences.pins import Terminal, Wire, parse_wires, wires_text
 from labauto_sequences.wiring import vna_ports
@@ -19,7 +18,7 @@ from ..routing.paths import in_order
 from ..routing.route import Routing, route
 from ..wiring.graph import BoundGraph
 from ..wiring.steps import Manual, RoutedStep
-from .sections import find_sections
+from .sections import find_sections, matched_ends
 from .setups import choose_setups
 from .survey import CYCLES, Path, Section, Setup, Survey, step_name
 
@@ -36,14 +35,15 @@ def plan_survey(inputs: Inputs, bench: BenchInputs, *, only_used: bool) -> tuple
     bench = without_data(bench)
     entries, graph = bench.bench, BoundGraph(inputs, bench)
     used = route(inputs, bench) if only_used else None
-    if not (found := find_sections(graph, used)):
+    one_path, kit = traits(entries).one_path, _kit(graph)
+    highest = max([*graph.ports_of("vna"), *(vna_ports(links)[-1] for links in inputs.links())])
+    ports = 2 if one_path else entries.vna.ports or highest
+    spare = max(_loose(graph, kit[0], MAX_PORTS) - (ports == 1), 0)
+    if not (found := find_sections(graph, used, kit[0], spare)):
         raise InputError(
             f"{entries.where('wiring')}: there is nothing to measure, for no relay or cable "
             f"{'that the sequence uses ' * only_used}lies before the device. Use the bench file as it is."
         )
-    one_path, kit = traits(entries).one_path, _kit(graph)
-    highest = max([*graph.ports_of("vna"), *(vna_ports(links)[-1] for links in inputs.links())])
-    ports = 2 if one_path else entries.vna.ports or highest
     for section in found:
         if ports == 1 and not section.reciprocal:
             raise InputError(
@@ -55,7 +55,8 @@ def plan_survey(inputs: Inputs, bench: BenchInputs, *, only_used: bool) -> tuple
     if (count := CYCLES * sum(len(s.paths) * len(s.setups) for s in found)) > MAX_STEPS:
         raise InputError(
             f"{entries.where('wiring')}: measuring it would take {count:,} steps. Add a --sequence that needs fewer "
-            "positions of the relays, or use more VNA ports."
+            "positions of the relays, or use more VNA ports. A matrix takes far fewer if it holds only relays, loads "
+            "and two-ports: put any splitter or coupled cable outside it."
         )
     survey = Survey(device_ports=inputs.sequence.dut.ports, kit=kit, sections=tuple(found))
     return survey, *_routed(survey, inputs, graph)
@@ -77,10 +78,15 @@ def _kit(graph: BoundGraph) -> tuple[str, ...]:
     return tuple(sorted(standards, key=reflection))
 
 
+def _loose(graph: BoundGraph, name: str, plenty: int) -> int:
+    """How many of a load the wiring leaves to the operator."""
+    count = graph.catalogue.parts[name].count
+    return plenty if count is None else count - sum(terminal.part == name for terminal in graph.wires.values())
+
+
 def _idle_loads(graph: BoundGraph, kit: Sequence[str], ends: int, ports: int) -> list[str]:
     """Matches, as far as the wiring leaves any to the operator. More VNA ports than one can do with other loads."""
-    wired, parts = Counter(terminal.part for terminal in graph.wires.values()), graph.catalogue.parts
-    loose = {name: ends if (count := parts[name].count) is None else count - wired[name] for name in kit}
+    loose = {name: _loose(graph, name, ends) for name in kit}
     needed = dict.fromkeys(kit, int((ports == 1 and ends > 1) or bool(graph.bench.calibration)))
     needed[kit[0]] = max(needed[kit[0]], (ends - 1) * (ports == 1))
     for name in (name for name in kit if loose[name] < needed[name]):
@@ -166,7 +172,7 @@ def _routed(survey: Survey, inputs: Inputs, graph: BoundGraph) -> tuple[Inputs, 
         own = section.paths[0].part
         for number, (routed, step) in zip(range(len(section.setups)), templates, strict=False):
             wires = [wire for wire in routed.manual.wires if own in (wire[0].part, wire[1].part)]
-            standing = manual(wires, routed.manual.nothing)
+            standing = manual([*wires, *matched_ends(section)], routed.manual.nothing)
             for cycle in range(CYCLES):
                 for path in section.paths:
                     name = step_name(path, number, cycle)

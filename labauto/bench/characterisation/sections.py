@@ -1,7 +1,7 @@
 """What there is to measure. Only the device's connectors, the VNA's ports and free terminals can be reached.
 
 So all that is wired together between them is one network, a section, with an S-matrix for each position of its relays.
-That holds whatever leaks, and asks nothing about the inside of a relay.
+That holds whatever leaks, and asks nothing about the inside of a relay. A large one is taken apart (`by_chains.py`).
 """
 
 import math
@@ -20,11 +20,14 @@ from ..routing.route import Routing
 from ..wiring.catalogue import unused_name
 from ..wiring.graph import BoundGraph
 from ..wiring.measured import path_name
-from .survey import Path, Section
+from ..wiring.steps import RoutedStep
+from .by_chains import chains_needed, pairs_to_visit, states_of
+from .survey import Path, Section, SeenChain
 
 Throws = dict[str, str]
 
 MOST_PATHS = 1000
+MOST_ENDS = 5  # of a section that is measured whole: ten set-ups with two VNA ports
 _MOST_POSITIONS = 50_000
 _MOST_VARIANTS = 36  # of one step, for the relays that no step has set yet
 
@@ -140,12 +143,18 @@ def _count(graph: BoundGraph, relays: Sequence[str], throws: Throws) -> int:
     return math.prod(len(graph.throws[relay]) for relay in relays if relay not in throws)
 
 
-def described_netlist(graph: BoundGraph, ends: Sequence[Terminal], throws: Mapping[str, str]) -> list[Wire]:
+def matched_ends(section: Section) -> list[Wire]:
+    return [(Terminal.parse(end), Terminal(load)) for end, load in section.matched.items()]
+
+
+def described_netlist(graph: BoundGraph, section: Section, throws: Mapping[str, str]) -> list[Wire]:
     """A path by the bench file's word, with perfect relays, and VNA port k on end k."""
+    ends = [Terminal.parse(end) for end in section.ends]
     ports = [Terminal.of("vna", port + 1) for port in range(len(ends))]
-    plain = graph.without([*ends, *ports]).with_perfect_relays()
+    plain = graph.without([*ends, *map(Terminal.parse, section.whole), *ports]).with_perfect_relays()
     needs = {relay: frozenset([throw]) for relay, throw in throws.items()}
-    tracer = SignalTracer(plain, needs, zip(ports, ends, strict=True), range(1, len(ends) + 1))
+    by_hand = [*zip(ports, ends, strict=True), *matched_ends(section)]
+    tracer = SignalTracer(plain, needs, by_hand, range(1, len(ends) + 1))
     tracer.follow(ports, ())
     return tracer.wires
 
@@ -184,25 +193,79 @@ def _is_reciprocal(graph: BoundGraph, holds: Sequence[str]) -> bool:
     return not any(lopsided) and all(parts[n].reciprocal for n in holds if n in parts and parts[n].unknown)
 
 
-def find_sections(graph: BoundGraph, routing: Routing | None) -> list[Section]:
-    """With a sequence's `routing`, only what that needs."""
+def _falls_into_chains(graph: BoundGraph, holds: Sequence[str]) -> bool:
+    """A splitter or a coupled cable joins more than two ends at once."""
+    return all(name in graph.relays or graph.catalogue.ports(name) <= 2 for name in holds)
+
+
+def _whole(graph: BoundGraph, holds: Sequence[str], section: Section, routing: Routing | None) -> Section:
+    ends, paths = [Terminal.parse(end) for end in section.ends], []
+    for throws in _positions_used(graph, holds, routing) if routing else _all_positions(graph, holds, ends):
+        groups = _groups(described_netlist(graph, section, throws))
+        name, description = path_name(throws, holds), _description(graph, holds, ends, throws)
+        paths.append(Path(name=name, part=name, throws=throws, groups=groups, description=description))
+    return section.model_copy(update={"paths": tuple(paths)})
+
+
+def _by_pairs(
+    graph: BoundGraph, section: Section, steps: Sequence[RoutedStep] | None, match: str, matches: int
+) -> Iterator[Section]:
+    ends, relays = [Terminal.parse(end) for end in section.ends], [r for r in graph.relays if r in section.holds]
+    facing = {end: beyond(graph, end) for end in ends}
+    if not (chains := chains_needed(graph, facing, steps)):
+        return
+    for pair in pairs_to_visit(ends, [end for end in ends if facing[end].part == "vna"], chains):
+        paths, others = [], dict[str, None]()
+        for own, throws in states_of(graph, relays, ends, chains, pair):
+            closed = {relay: throws[relay] for relay in relays if any(relay in chain.closed for chain in own)}
+            name = f"{facing[pair[0]]} and {facing[pair[1]]} {path_name(closed, ())}".replace(".", "-")
+            ways = ([facing[end] for end in chain.ends] + [chain.stop] for chain in own)
+            seen = [
+                SeenChain(ends=tuple(map(str, chain.ends)), throws=dict(sorted(chain.closed.items())))
+                for chain in own
+                if set(chain.ends) <= set(pair)
+            ]
+            path = Path(
+                name=name,
+                part=name,
+                throws=throws,
+                groups=((1, 2),) if own[0].ends == pair else ((1,), (2,)),
+                description=", ".join(f"{way[0]} to {way[1]}" for way in ways),
+                chains=tuple(seen),
+            )
+            paths.append(path)
+            # An open end would put a standing wave on the chain, whose nulls hide its leakage.
+            leaking = [end for chain in own if not set(chain.ends).isdisjoint(pair) for end in chain.ends]
+            others |= dict.fromkeys(str(end) for end in leaking if end not in pair)
+        keys = {"ends": tuple(map(str, pair)), "paths": tuple(paths), "whole": section.ends}
+        yield section.model_copy(update=keys | {"matched": dict.fromkeys(list(others)[:matches], match)})
+
+
+def find_sections(graph: BoundGraph, routing: Routing | None, match: str, matches: int) -> list[Section]:
+    """With a sequence's `routing`, only what that needs. So many of the kit's `match` are to spare."""
     steps = (*routing.calibration, *routing.steps) if routing else ()
     by_hand = {terminal for step in steps for wire in step.manual.wires for terminal in wire}
     found: list[Section] = []
-    taken = {"dut", "vna", *graph.catalogue.parts, *graph.relays}
     for holds in _wired_together(graph):
         ends = _ends(graph, holds, by_hand)
         if not ends or all(graph.in_librecal(n) if n in graph.relays else n in graph.unseen for n in holds):
             continue  # a LibreCAL by itself has its own data
+        own = tuple(name for name in holds if name not in graph.unseen)
+        section = Section(ends=tuple(map(str, ends)), holds=own, reciprocal=_is_reciprocal(graph, holds), paths=())
+        if len(ends) > MOST_ENDS and _falls_into_chains(graph, holds):
+            found += _by_pairs(graph, section, steps if routing else None, match, matches)
+        else:
+            found.append(_whole(graph, holds, section, routing))
+    return list(_named(graph, [section for section in found if section.paths]))
+
+
+def _named(graph: BoundGraph, sections: Sequence[Section]) -> Iterator[Section]:
+    """Each path gets a name of its own, and the first is the device."""
+    taken = {"dut", "vna", *graph.catalogue.parts, *graph.relays} - set(graph.states.values())
+    for section in sections:
         paths: list[Path] = []
-        for throws in _positions_used(graph, holds, routing) if routing else _all_positions(graph, holds, ends):
-            taken.add(name := unused_name(path_name(throws, holds), taken - set(graph.states.values())))
-            groups = _groups(described_netlist(graph, ends, throws))
-            part = name if found or paths else "dut"
-            description = _description(graph, holds, ends, throws)
-            paths.append(Path(name=name, part=part, throws=throws, groups=groups, description=description))
-        if paths:
-            own = tuple(name for name in holds if name not in graph.unseen)
-            reciprocal = _is_reciprocal(graph, holds)
-            found.append(Section(ends=tuple(map(str, ends)), holds=own, reciprocal=reciprocal, paths=tuple(paths)))
-    return found
+        for path in section.paths:
+            taken.add(name := unused_name(path.name, taken))
+            part = name if paths or section is not sections[0] else "dut"
+            paths.append(path.model_copy(update={"name": name, "part": part}))
+        yield section.model_copy(update={"paths": tuple(paths)})

@@ -12,6 +12,13 @@ class Setup(Model):
     loads: dict[int, str]  # on all the others
 
 
+class SeenChain(Model):
+    """A chain of a large section, with the throws that it passes."""
+
+    ends: tuple[str, ...]
+    throws: dict[str, str]
+
+
 class Path(Model):
     """A section in one position of its relays."""
 
@@ -20,16 +27,19 @@ class Path(Model):
     throws: dict[str, str]
     groups: tuple[tuple[int, ...], ...]  # the ends that are joined by more than leakage
     description: str
+    chains: tuple[SeenChain, ...] = ()  # those that it shows whole
 
 
 class Section(Model):
-    """Relays, cables and loads that are wired together."""
+    """Relays, cables and loads that are wired together. A large one is listed once for each pair of its ends."""
 
     ends: tuple[str, ...]
     holds: tuple[str, ...]
     reciprocal: bool
     paths: tuple[Path, ...]
     setups: tuple[Setup, ...] = ()
+    whole: tuple[str, ...] = ()  # all the ends of a large one
+    matched: dict[str, str] = {}  # those others that its paths lead to, with the match on each
 
     @property
     def idle_load(self) -> str | None:

@@ -168,6 +168,8 @@ def as_built(
     if contacts := combined((section.repeatability for section in sections(graph.bench)), np.maximum):
         repeatability = combined([contacts, repeatability], np.maximum)
         settings = settings | {"repeatability": repeatability}
+    if leakage := combined(section.leakage for section in sections(graph.bench)):
+        settings = settings | {"crosstalk": combined([leakage, sequence.figure("crosstalk")])}
     if repeatability and placed:
         builds = with_far_contacts(graph, builds, placed, repeatability)
     names = parts_in(wire for build in dict.fromkeys(builds) for wire in build.netlist)

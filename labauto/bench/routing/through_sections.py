@@ -1,6 +1,6 @@
 """A step's netlist as built, with measured paths in place of all that a characterised section holds."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from copy import copy
 from typing import NamedTuple
 
@@ -8,8 +8,9 @@ from labauto_sequences import Part
 from labauto_sequences.characterisation import MeasuredPath, MeasuredSection
 from labauto_sequences.pins import Terminal, Wire, parts_in
 
+from ..wiring.chains import chains_from
 from ..wiring.graph import BoundGraph
-from ..wiring.measured import add_path, agreeing, ends_of, sections, shared_error
+from ..wiring.measured import add_chain, add_path, agreeing, ends_of, path_name, sections, shared_error
 from ..wiring.steps import Clamp
 from .as_built import SignalTracer, quietest
 from .paths import Needs, in_order, terminal_order
@@ -35,23 +36,29 @@ def trace(
     starts: Sequence[Terminal],
     left: Mapping[str, str] | None = None,
 ) -> Traced:
-    """Every relay of a section shapes its data, so all are given a throw.
+    """Every relay of a section shapes its data, so all are given a throw. Of one in chains, those on the way are.
 
     A step that was measured already cannot choose: `left` has the throws on which earlier steps left other relays.
     """
-    chosen: dict[str, tuple[MeasuredSection, list[MeasuredPath]]] = {}
+    chosen: dict[str, tuple[MeasuredSection, MeasuredPath]] = {}
     pins: dict[Terminal, Terminal] = {}
     ports = [start.port for start in starts if start.part == "vna"]
     plain = SignalTracer(graph.with_perfect_relays(), needs, by_hand, ports)
-    if left is not None:
+    if left is not None or any(section.in_chains for section in sections(graph.bench)):
         plain.follow(starts, ())
     for section in sections(graph.bench):
-        paths = _paths(graph, section, needs, left)
-        name = add_path(graph.catalogue, graph.loaded, section, paths, plain.touched)
-        chosen[name] = section, paths
-        for port, end in enumerate(ends_of(section), 1):
-            pins[end] = Terminal.of(name, port) if len(section.ends) > 1 else Terminal(name)
-    for terminal in (t for wire in by_hand for t in wire if t.part in graph.measured and t not in pins):
+        if section.in_chains:
+            needs = {**needs, **{relay: own for relay, own in plain.needs.items() if relay in section.holds}}
+            for chain in _chains(graph, section, plain):
+                chosen[add_chain(graph.catalogue, graph.loaded, section, chain)] = section, chain
+        else:
+            paths = _paths(graph, section, needs, left)
+            chosen[add_path(graph.catalogue, graph.loaded, section, paths, plain.touched)] = section, paths[0]
+    for name, (section, path) in chosen.items():
+        for port, end in enumerate(own := path.ends or section.ends, 1):
+            pins[Terminal.parse(end)] = Terminal.of(name, port) if len(own) > 1 else Terminal(name)
+    known = {end for section in sections(graph.bench) for end in ends_of(section)}
+    for terminal in (t for wire in by_hand for t in wire if t.part in graph.measured and t not in known):
         raise Unroutable(f"it is connected by hand at {terminal}, where the bench was not characterised. {_AGAIN}")
 
     outer = graph
@@ -63,11 +70,24 @@ def trace(
     ends = {pin: end for end, pin in pins.items()}
     wires, touched = tracer.wires, {ends.get(terminal, terminal) for terminal in tracer.touched}
     for name in filter(chosen.__contains__, parts_in(tracer.wires)):
-        section, paths = chosen[name]
-        tracer.needs |= {relay: frozenset([throw]) for relay, throw in paths[0].throws.items()}
-        wires = _with_shared_errors(graph, section, name, wires)
+        tracer.needs |= {relay: frozenset([throw]) for relay, throw in chosen[name][1].throws.items()}
+    for section in sections(graph.bench):
+        own_ends = {name: path.ends or section.ends for name, (of, path) in chosen.items() if of is section}
+        wires = _with_shared_errors(graph, section, own_ends, wires)
     netlist = sorted((in_order(*wire) for wire in wires), key=lambda wire: terminal_order(wire[0]))
     return Traced(tracer.needs, frozenset(touched), tuple(netlist))
+
+
+def _chains(graph: BoundGraph, section: MeasuredSection, plain: SignalTracer) -> Iterator[MeasuredPath]:
+    """Those that the signal takes."""
+    measured = {(frozenset(path.ends), frozenset(path.throws.items())): path for path in section.paths}
+    ends = dict.fromkeys(ends_of(section))
+    for end in filter(plain.touched.__contains__, ends):
+        for chain in chains_from(graph, ends, end, plain.needs):
+            if chain.key not in measured:
+                way = f" through {path_name(chain.closed, ())}" * bool(chain.closed)
+                raise Unroutable(f"it needs the way from {end}{way} to {chain.stop}, which was not measured. {_AGAIN}")
+            yield measured[chain.key]
 
 
 def _paths(
@@ -84,19 +104,22 @@ def _paths(
     return paths[:1]
 
 
-def _with_shared_errors(graph: BoundGraph, section: MeasuredSection, name: str, wires: Collection[Wire]) -> list[Wire]:
+def _with_shared_errors(
+    graph: BoundGraph, section: MeasuredSection, ends: Mapping[str, Sequence[str]], wires: Collection[Wire]
+) -> list[Wire]:
     """What the kit and the calibration left is one error for all paths, so no number of steps averages it away.
 
     It is a two-port at each end. The exact thru outside it is each path's own, for the estimator to see that the
-    device's port is switched to something else.
+    device's port is switched to something else. `ends` has those of each of the section's parts.
     """
     if not (figure := shared_error(graph.bench, section, graph.grade)):
         return list(wires)
     found, outermost = [], {}
-    for pin in (terminal for wire in wires for terminal in wire if terminal.part == name):
-        end = section.ends[pin.port - 1].replace(".", "-")
-        shared = graph.catalogue.add(f"kit at {end}", Part(line=0.0, uncertainty=figure))
-        contact = graph.catalogue.add(f"{end} to {name}", Part(line=0.0, uncertainty=0.0))
+    kit, exact = Part(line=0.0, uncertainty=figure), Part(line=0.0, uncertainty=0.0)
+    for pin in (terminal for wire in wires for terminal in wire if terminal.part in ends):
+        end = ends[pin.part][pin.port - 1].replace(".", "-")
+        shared = graph.catalogue.add(f"kit at {end}", kit)
+        contact = graph.catalogue.add(f"{end} to {pin.part}", exact)
         found += [(Terminal.of(shared, 2), pin), (Terminal.of(contact, 2), Terminal.of(shared, 1))]
         outermost[pin] = Terminal.of(contact, 1)
     return [*found, *((outermost.get(a, a), outermost.get(b, b)) for a, b in wires)]

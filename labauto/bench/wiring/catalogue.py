@@ -95,8 +95,12 @@ class Catalogue:
             self.where[name] = where
         return self._own[wanted]
 
+    def added(self, wanted: str) -> str | None:
+        """Its name, if it is entered already. That spares making it anew in each of thousands of steps."""
+        return self._own.get(wanted)
+
     def add_measured(self, wanted: str, network: rf.Network, where: str) -> str:
-        return self._own.get(wanted) or self.add(wanted, Part(file="measured"), network, where)
+        return self.added(wanted) or self.add(wanted, Part(file="measured"), network, where)
 
     def ideal(self, kind: str) -> str:
         """The name of an ideal `open`, `short` or `match`, even where that name has been redefined."""

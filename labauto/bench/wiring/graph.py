@@ -93,12 +93,13 @@ class BoundGraph(WiringGraph):
         self._check_wires()
         self._connect_librecals()
         for name, relay in self.relays.items():
-            for throw, path in relay.states.items():
+            # A characterised path takes the place of a relay's states, and may have the name of one.
+            for throw, path in () if name in self.measured else relay.states.items():
                 where = self.bench.where("switches", self.units[name], "relays", name, "states", throw)
                 self.states[name, throw] = catalogue.add_measured(f"{name}@{throw}", bench.networks[path], where)
         check_sections(bench)
         for section in sections(self.bench):
-            for name in section.paths[0].throws:
+            for name in () if section.in_chains else section.paths[0].throws:
                 self.throws[name] = tuple(
                     t for t in self.throws[name] if any(p.throws[name] == t for p in section.paths)
                 )

@@ -1,7 +1,7 @@
-"""A characterised bench: each section is one measured network for each position of its relays."""
+"""A characterised bench: each section is one measured network for each position of its relays, or for each chain."""
 
 import datetime
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -34,6 +34,11 @@ def ends_of(section: MeasuredSection) -> list[Terminal]:
 def path_name(throws: Mapping[str, str], holds: Collection[str]) -> str:
     """`A@1 B@3`, or the cables' names where there is no relay."""
     return " ".join(f"{relay}@{throw}" for relay, throw in throws.items()) or "path " + " ".join(holds)
+
+
+def chain_name(ends: Sequence[str], throws: Mapping[str, str]) -> str:
+    """`A@1 R1@1`, or `A-3 idle` where it passes no contact."""
+    return path_name(throws, ()) if throws else f"{ends[0].replace('.', '-')} idle"
 
 
 def inner_wires(wires: Iterable[Wire], holds: Collection[str], ends: Collection[Terminal]) -> list[Wire]:
@@ -93,6 +98,14 @@ def add_path(
     return catalogue.add(name, part, network, bench.bench.where("characterisation"))
 
 
+def add_chain(catalogue: Catalogue, bench: BenchInputs, section: MeasuredSection, chain: MeasuredPath) -> str:
+    """The part for one chain. Leakage adds to its reflections here, and to transmissions as the run's `crosstalk`."""
+    if name := catalogue.added(wanted := chain_name(chain.ends, chain.throws)):
+        return name
+    part = Part(file="measured", uncertainty=combined([chain.uncertainty, section.leakage]))
+    return catalogue.add(wanted, part, bench.networks[chain.file], bench.bench.where("characterisation"))
+
+
 def shared_error(bench: Bench, section: MeasuredSection, grade: Grade | None) -> Figure | None:
     """What the kit and the calibration left at each end."""
     assert bench.characterisation
@@ -112,11 +125,14 @@ def check_sections(loaded: BenchInputs) -> None:
             raise InputError(f"{bench.where(*place)}: the wiring has changed since it was measured: {changed}. {again}")
         for number, path in enumerate(section.paths):
             where = bench.where(*place, "paths", number)
-            if (ports := loaded.networks[path.file].nports) != len(section.ends):
+            ends, held = path.ends or section.ends, relays.keys() & set(section.holds)
+            if bool(path.ends) != section.in_chains or not set(ends) <= set(section.ends):
+                raise InputError(f"{where}: its `ends` are not those of a chain of this section. {again}")
+            if (ports := loaded.networks[path.file].nports) != len(ends):
                 raise InputError(
-                    f"{where}: {path.file} has {count(ports, 'port')} for {count(len(section.ends), 'end')}. {again}"
+                    f"{where}: {path.file} has {count(ports, 'port')} for {count(len(ends), 'end')}. {again}"
                 )
-            if path.throws.keys() != relays.keys() & set(section.holds) or any(
+            if not (path.throws.keys() <= held if path.ends else path.throws.keys() == held) or any(
                 throw not in relays[relay].throws for relay, throw in path.throws.items()
             ):
                 raise InputError(f"{where}: these are not the relays and throws that the bench has there. {again}")

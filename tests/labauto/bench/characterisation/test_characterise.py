@@ -8,6 +8,7 @@ import pytest
 import labauto
 from labauto.bench.characterisation.planning import plan_survey
 from labauto.bench.loading import load_bench as loaded
+from labauto.bench.routing.route import route
 from labauto.bench.simulation.serving import Simulation, build_world
 from labauto.bench.wiring.measured import data_findings
 from labauto.bench.wiring.steps import instructions
@@ -219,6 +220,8 @@ def test_a_lossy_throw_is_named(tmp_path):
     )
     assert codes(result)["path-unlike-description"]["throws"] == ["A.2"]
     assert loaded(tmp_path / "out/bench.yaml").bench.relays()["A"].states == {"2": "parts/burnt.s2p"}
+    built = route(load_inputs(from_port_1(), sweeps=False), loaded(tmp_path / "out/bench.yaml")).as_built
+    assert built.networks[built.sequence.parts["A@2"].path].nports == 1  # the path, and not the state of that name
 
 
 @slow
