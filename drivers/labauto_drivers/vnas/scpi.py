@@ -13,8 +13,9 @@ from ..protocols import Connection, Coverage, Identity, Parameter, SweepSettings
 from ..transports.visa import VisaLink
 from . import scpi_state
 from .analyser import Found, Readback, number, parse_identity, require_unchanged
-from .dialects import ACTIVE_CHANNEL, AVERAGES, DIALECTS, POINTS, SCOPE, START, STOP, NamedTraces
+from .dialects import DIALECTS
 from .scpi_calibration import Calibration
+from .scpi_dialect import ACTIVE_CHANNEL, AVERAGES, POINTS, SCOPE, START, STOP, NamedTraces
 from .scpi_state import headers, other_channels, settings
 from .scpi_talk import NEXT_ERROR, Talk
 from .scpi_traces import Named, Numbered

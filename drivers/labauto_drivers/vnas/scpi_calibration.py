@@ -9,7 +9,7 @@ import numpy as np
 from ..cautions import caution
 from ..protocols import Coverage
 from .analyser import number
-from .dialects import POINTS, START, STOP, Dialect
+from .scpi_dialect import POINTS, START, STOP, Dialect
 from .scpi_state import settings
 from .scpi_talk import Talk
 from .segments import Segment

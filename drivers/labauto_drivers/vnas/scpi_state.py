@@ -10,7 +10,7 @@ import re
 from collections.abc import Iterable, Mapping
 
 from .analyser import Found
-from .dialects import ACTIVE_CHANNEL, AVERAGES, POINTS, SCOPE, START, STOP, Dialect
+from .scpi_dialect import ACTIVE_CHANNEL, AVERAGES, POINTS, SCOPE, START, STOP, Dialect
 from .scpi_talk import Talk
 
 

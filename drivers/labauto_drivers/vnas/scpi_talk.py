@@ -12,7 +12,7 @@ from ..errors import Unsupported
 from ..transports.link import probe, twice
 from ..transports.visa import VisaLink
 from .analyser import number, numbers, require_unchanged
-from .dialects import Dialect
+from .scpi_dialect import Dialect
 
 NEXT_ERROR = "SYST:ERR?"
 _SLOWEST_TRANSFER = 100e3  # bytes a second, on GPIB

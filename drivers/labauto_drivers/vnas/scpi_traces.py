@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from ..errors import Unsupported
 from ..protocols import Parameter
 from . import analyser
-from .dialects import NamedTraces, NumberedTraces
+from .scpi_dialect import NamedTraces, NumberedTraces
 from .scpi_state import headers, settings
 from .scpi_talk import Talk
 

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 
 from ..errors import Fault
 from ..transports.link import probe
-from .dialects import Dialect
+from .scpi_dialect import Dialect
 from .scpi_talk import Talk
 
 _SHORT = 1.0  # seconds: a sweep that cannot take longer is simply waited for
