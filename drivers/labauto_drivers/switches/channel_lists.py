@@ -10,7 +10,8 @@ from ..errors import BadEntry, InstrumentError, Unsupported
 from ..options import read_options
 from ..protocols import Identity, RelayCodes
 from ..transports.addresses import require_visa
-from ..transports.link import probe, twice
+from ..transports.link import twice
+from ..transports.probing import probe
 from ..transports.visa import VisaLink
 from .entries import Codes, Relay, channel_relays, check_unshared, number
 from .moves import Unit

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from ..coverage import lies_between
 from ..errors import Unsupported
 from ..protocols import Connection, Coverage, Identity, Parameter, SweepSettings
-from ..transports.link import probe, twice
+from ..transports.link import twice
+from ..transports.probing import probe
 from ..transports.visa import VisaLink
 from .analyser import Found, Limits, Readback, number, numbers, parse_identity, require_unchanged
 from .segments import Segment

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import Unsupported
-from ..transports.link import probe, twice
+from ..transports.link import twice
+from ..transports.probing import probe
 from ..transports.visa import VisaLink
 from .analyser import number, numbers, require_unchanged
 from .scpi_dialect import Dialect

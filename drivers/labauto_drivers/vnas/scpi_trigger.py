@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable, Sequence
 
 from ..errors import Fault
-from ..transports.link import probe
+from ..transports.probing import probe
 from .scpi_dialect import Dialect
 from .scpi_talk import Talk
 

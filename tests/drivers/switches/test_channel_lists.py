@@ -2,7 +2,7 @@ import pytest
 
 from labauto_drivers.errors import Fault, Unsupported
 from labauto_drivers.switches import recognise_switch
-from labauto_drivers.transports import link
+from labauto_drivers.transports import probing
 from labauto_mocks.scpi import ScpiError
 from support.switches import ENTRIES, Rig
 
@@ -81,7 +81,7 @@ def test_identities_are_recognised(reply, model):
     ("name", "lacks"), [("11713", ["*OPC?", "SYSTem:ERRor[:NEXT]?"]), ("s46", ["SYSTem:ERRor[:NEXT]?"])]
 )
 def test_a_unit_with_no_error_queue_moves_on_its_read_back_with_a_warning(monkeypatch, name, lacks):
-    monkeypatch.setattr(link, "_GLANCE", 0.05)
+    monkeypatch.setattr(probing, "_GLANCE", 0.05)
     with Rig(name) as rig:
         assert not rig.open().warnings()
         for pattern in lacks:

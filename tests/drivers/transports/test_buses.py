@@ -9,8 +9,8 @@ import pytest
 from labauto_drivers.errors import Fault
 from labauto_drivers.identify import identify
 from labauto_drivers.protocols import Connection
-from labauto_drivers.transports import link as links
-from labauto_drivers.transports.link import probe
+from labauto_drivers.transports import probing
+from labauto_drivers.transports.probing import probe
 from labauto_drivers.transports.visa import VisaLink
 from labauto_mocks.gpib import GpibInterface
 from labauto_mocks.scpi import Scpi
@@ -36,7 +36,7 @@ def instrument(kind, **commands):
 
 @pytest.fixture
 def hasty(monkeypatch):
-    monkeypatch.setattr(links, "_GLANCE", 0.005)
+    monkeypatch.setattr(probing, "_GLANCE", 0.005)
 
 
 @pytest.mark.parametrize("kind", BUSES)

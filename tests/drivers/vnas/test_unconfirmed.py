@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from labauto_drivers.transports import link
+from labauto_drivers.transports import link, probing
 from labauto_mocks.scpi import ScpiError
 from labauto_mocks.vxi11 import serve_vxi11
 
@@ -39,7 +39,7 @@ def test_a_missing_command_costs_a_warning_at_most(rig, model, lacks, warning):
      ("anritsu-shockline", "ms46121", b"\n", False)],
 )  # fmt: skip
 def test_an_unknown_query_may_silence_its_line_or_get_a_blank_one(rig, monkeypatch, model, variant, reply, vxi11):
-    monkeypatch.setattr(link, "_GLANCE", 0.01 if vxi11 else 0.1)
+    monkeypatch.setattr(probing, "_GLANCE", 0.01 if vxi11 else 0.1)
     served = rig(model, variant=variant)
     device, respond = served.device, served.device.respond
     device.lack("[SENSe#]:CORRection[:STATe]")
@@ -58,7 +58,7 @@ def test_an_unknown_query_may_silence_its_line_or_get_a_blank_one(rig, monkeypat
 
 @pytest.mark.parametrize(("lacks", "vxi11"), [("*ESR?", False), ("*ESR?", True), ("all complaints", False)])
 def test_an_unknown_query_does_not_cost_a_time_out_each(rig, monkeypatch, lacks, vxi11):
-    monkeypatch.setattr(link, "_GLANCE", 0.01)
+    monkeypatch.setattr(probing, "_GLANCE", 0.01)
     served, waited, begins = rig("siglent-sna"), [], link.Link.reply_begins
     served.device.lack("OUTPut#[:STATe]", "[SENSe#]:CORRection[:STATe]")
     if lacks == "*ESR?":
@@ -91,7 +91,7 @@ PUBLISHED = {
 @pytest.mark.parametrize("model", [pytest.param("keysight-fieldfox", marks=pytest.mark.slow), "siglent-sna"])
 @pytest.mark.parametrize("refuses", [True, False], ids=["refuses", "ignores"])
 def test_the_commands_of_published_clients_are_enough(rig, monkeypatch, model, refuses):
-    monkeypatch.setattr(link, "_GLANCE", 0.01)
+    monkeypatch.setattr(probing, "_GLANCE", 0.01)
     served = rig(model)
     resolve, found = served.device._resolve, served.device.setup()
 
@@ -116,7 +116,7 @@ def test_a_fieldfoxs_magnitude_offset_is_kept_out_of_the_data(rig):
 
 
 def test_a_siglent_gets_one_command_in_each_message_on_a_bus_too(rig, monkeypatch):
-    monkeypatch.setattr(link, "_GLANCE", 0.01)
+    monkeypatch.setattr(probing, "_GLANCE", 0.01)
     served, lines = rig("siglent-sna"), []
     with serve_vxi11(served.device) as front:
         served.address = front.address
