@@ -7,7 +7,7 @@ from typing import Protocol, runtime_checkable
 from ..faults import FaultPlan
 from ..protocols import World
 from ..servers import SERIAL_URL, VISA_SOCKET, Device, Server
-from .channel import Hardware
+from .channel import VnaHardware
 from .ena import Ena, Rvna, S2vna
 from .fieldfox import FieldFox
 from .hp8753 import Hp8753
@@ -19,7 +19,7 @@ from .shockline import ShockLine
 from .siglent import Siglent
 from .znb import Znb
 
-MODELS: Mapping[str, Callable[[Hardware], Device]] = {
+MODELS: Mapping[str, Callable[[VnaHardware], Device]] = {
     "keysight-pna": Pna,
     "keysight-ena": Ena,
     "rs-znb": Znb,
@@ -87,7 +87,7 @@ def serve_vna(
         raise ValueError(f"There is no simulated {model!r}. Use one of: {', '.join(MODELS)}.")
     if variant is not None and variant not in (*VARIANTS.get(model, ()), *OUTDATED.get(model, ())):
         raise ValueError(f"{model} has no variant {variant!r}.")
-    hardware = Hardware(world, ports, realtime, wide, calibrated, variant, calibrated_for)
+    hardware = VnaHardware(world, ports, realtime, wide, calibrated, variant, calibrated_for)
     device = MODELS[model](hardware)
     if used is not None and isinstance(device, Usable):
         device.use(Random(used))

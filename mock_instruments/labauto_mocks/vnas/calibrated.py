@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .channel import Channel, Hardware, Ranges
+from .channel import Channel, Ranges, VnaHardware
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Calibration:
 class CalibratedChannel(Channel):
     """Until it is given a calibration, it has one for all ports, and for every frequency in its band."""
 
-    def __init__(self, hardware: Hardware, ranges: Ranges, band: tuple[float, float], extrapolates: bool) -> None:
+    def __init__(self, hardware: VnaHardware, ranges: Ranges, band: tuple[float, float], extrapolates: bool) -> None:
         super().__init__(hardware, ranges)
         self.start, self.stop = band
         self._ideal = Calibration(*band, self.points, tuple(range(1, hardware.ports + 1)))

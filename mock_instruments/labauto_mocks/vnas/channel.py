@@ -13,7 +13,7 @@ _FLOOR = 1e-20  # no receiver reads exactly zero, even on a bench without noise
 
 
 @dataclass
-class Hardware:
+class VnaHardware:
     world: World
     ports: int
     realtime: bool
@@ -51,7 +51,7 @@ class Channel:
     time has passed. A client that does neither reads the sweep before.
     """
 
-    def __init__(self, hardware: Hardware, ranges: Ranges) -> None:
+    def __init__(self, hardware: VnaHardware, ranges: Ranges) -> None:
         self._hardware = hardware
         self.start, self.stop = ranges.frequency
         self.points = 201

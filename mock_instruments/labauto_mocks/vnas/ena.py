@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..scpi import Call, ScpiError
-from .channel import Channel, Hardware, Ranges
+from .channel import Channel, Ranges, VnaHardware
 from .numbered_traces import CONVERSION, DELAY, GATE, MATH, PHASE, TRANSFORM, NumberedTracesVna, Trace
 from .scpi_vna import AUTO_TIME, POWER
 
@@ -53,7 +53,7 @@ class BusTriggered(NumberedTracesVna):
         "OUTP OFF",
     )
 
-    def __init__(self, hardware: Hardware, identity: str, ranges: Ranges, no_error: str = '+0,"No error"') -> None:
+    def __init__(self, hardware: VnaHardware, identity: str, ranges: Ranges, no_error: str = '+0,"No error"') -> None:
         super().__init__(hardware, identity, ranges, no_error)
         self.on("TRIGger[:SEQuence]:SINGle", lambda _: self.single())
         self.on("TRIGger[:SEQuence][:IMMediate]", lambda _: self._trigger(awaited=False))
@@ -163,7 +163,7 @@ class BusTriggered(NumberedTracesVna):
 class Ena(BusTriggered):
     header_width = 6
 
-    def __init__(self, hardware: Hardware) -> None:
+    def __init__(self, hardware: VnaHardware) -> None:
         points = 1601 if hardware.variant == "1601-points" else 20_001
         ranges = Ranges((9e3, 8.5e9), (2, points), (10, 500e3), (-55, 10), (1, 999))
         super().__init__(hardware, "Agilent Technologies,E5071C,SIMULATED,B.13.01", ranges)
@@ -176,7 +176,7 @@ class Ena(BusTriggered):
 class _CopperMountain(BusTriggered):
     signed = False
 
-    def __init__(self, hardware: Hardware, model: str, ranges: Ranges) -> None:
+    def __init__(self, hardware: VnaHardware, model: str, ranges: Ranges) -> None:
         super().__init__(hardware, f"CMT, {model}, SIMULATED, 25.3.1/2", ranges, "0, No error")
         self.on("SYSTem:READy?", lambda _: "1")
         self.on("TRIGger[:SEQuence]:STATus?", lambda _: "MEAS" if self.measuring() else "WAIT")
@@ -196,7 +196,7 @@ class _CopperMountain(BusTriggered):
 
 
 class S2vna(_CopperMountain):
-    def __init__(self, hardware: Hardware) -> None:
+    def __init__(self, hardware: VnaHardware) -> None:
         ranges = Ranges((300e3, 6.5e9), (2, 200_001), (1, 300e3), (-55, 5), (1, 999))
         super().__init__(hardware, "M5065" if hardware.ports <= 2 else "C1409", ranges)
         self.on("[SENSe#]:DATA:CORRdata?", self._corrected)
@@ -210,7 +210,7 @@ class S2vna(_CopperMountain):
 class Rvna(_CopperMountain):
     """An R60, or an R54 with its two levels. A single unit has no command to define a trace, and no TRIG:AVER."""
 
-    def __init__(self, hardware: Hardware) -> None:
+    def __init__(self, hardware: VnaHardware) -> None:
         r54 = hardware.variant == "r54"
         power = (_LEVELS["LOW"], _LEVELS["HIGH"]) if r54 else (-35.0, 0.0)
         ranges = Ranges((85e6, 5.4e9) if r54 else (1e6, 6e9), (2, 100_001), (10, 100e3), power, (1, 999))

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ..scpi import Call, ScpiError
 from .calibrated import CalibratedChannel
-from .channel import Hardware, Ranges
+from .channel import Ranges, VnaHardware
 from .numbered_traces import DELAY, GATE, MATH, TRANSFORM, NumberedTracesVna, Trace
 from .scpi_vna import AUTO_TIME, POWER
 
@@ -39,7 +39,7 @@ class FieldFox(NumberedTracesVna):
         "CALC:OFFS:MAGN 3",
     )
 
-    def __init__(self, hardware: Hardware) -> None:
+    def __init__(self, hardware: VnaHardware) -> None:
         self.power_on_order = "NORM" if hardware.variant == "big-endian" else "SWAP"
         self.modes = ["CAT", "NA", "SA"]
         ranges = Ranges((30e3, 14e9), (2, 10_001), (10, 100e3), (-45, 3), (1, 100))

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..servers import split_line
-from .channel import Channel, Hardware, Ranges
+from .channel import Channel, Ranges, VnaHardware
 
 _COUNTS = (3, 11, 21, 26, 51, 101, 201, 401, 801, 1601)
 _BANDWIDTHS = (10, 30, 100, 300, 1000, 3000, 3700, 6000)
@@ -91,7 +91,7 @@ class _Refused(Exception):
 
 
 class Hp8753:
-    def __init__(self, hardware: Hardware) -> None:
+    def __init__(self, hardware: VnaHardware) -> None:
         self.hardware = hardware
         self._model = model = _MODELS[hardware.variant]
         self._band = (1.0, 1e13) if hardware.wide else model.band

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..scpi import Call, Scpi, ScpiError
-from .channel import Channel, Hardware, Ranges
+from .channel import Channel, Ranges, VnaHardware
 from .edge_terms import EdgeTerms
 
 _RANGES = Ranges((100e3, 6e9), (2, 65_535), (6, 50e3), (-40, 0), (1, 99))
@@ -43,7 +43,7 @@ class LibreVna(Scpi):
     preferences: dict[str, bool]
     _traces: dict[str, _Trace]
 
-    def __init__(self, hardware: Hardware) -> None:
+    def __init__(self, hardware: VnaHardware) -> None:
         version = hardware.variant or "1.6.2"
         identity = "LibreVNA-GUI" if version == "1.2.1" else f"LibreVNA,LibreVNA-GUI,SIMULATED,{version}"
         super().__init__(identity, restart=self._power_on)

@@ -1,7 +1,7 @@
 """Simulated analysers whose traces have names: the Keysight PNA and those of Rohde & Schwarz."""
 
 from ..scpi import Call, ScpiError
-from .channel import Hardware, Ranges
+from .channel import Ranges, VnaHardware
 from .scpi_vna import Parameter, ScpiVna
 
 
@@ -9,7 +9,7 @@ class NamedTracesVna(ScpiVna):
     quote = '"'
     first_trace = "CH1_S11_1"
 
-    def __init__(self, hardware: Hardware, identity: str, ranges: Ranges, no_error: str = '+0,"No error"') -> None:
+    def __init__(self, hardware: VnaHardware, identity: str, ranges: Ranges, no_error: str = '+0,"No error"') -> None:
         super().__init__(hardware, identity, ranges, no_error)
         self.on("FORMat[:DATA]", self._set_format)
         self.on("FORMat[:DATA]?", lambda _: f"{'REAL' if self.width else 'ASC'},{self.whole(8 * self.width)}")

@@ -9,7 +9,7 @@ from random import Random
 import numpy as np
 
 from ..servers import split_line
-from .channel import Hardware
+from .channel import VnaHardware
 from .edge_terms import EdgeTerms
 
 _POWER = -10.0  # dBm, for the bench's noise; the real source has no calibrated level
@@ -31,7 +31,7 @@ class NanoVna:
     _frequency: list[int]
     _terms_for: list[int]
 
-    def __init__(self, hardware: Hardware) -> None:
+    def __init__(self, hardware: VnaHardware) -> None:
         self.hardware = hardware
         self._original = hardware.variant == "original"
         self._old = hardware.variant is not None

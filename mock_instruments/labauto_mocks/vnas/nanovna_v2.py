@@ -7,7 +7,7 @@ from random import Random
 
 import numpy as np
 
-from .channel import Hardware
+from .channel import VnaHardware
 
 _POWER, _BANDWIDTH = -10.0, 1000.0  # for the bench's noise; the real ones are not known
 _LENGTHS = {0x10: 2, 0x11: 2, 0x12: 2, 0x18: 3, 0x20: 3, 0x21: 4, 0x22: 6, 0x23: 10}
@@ -20,7 +20,7 @@ _MISSED = 37  # points that pass between one command and the next
 class NanoVnaV2:
     """It has no trigger. Records wait in a FIFO, and grow stale there until the host empties it."""
 
-    def __init__(self, hardware: Hardware) -> None:
+    def __init__(self, hardware: VnaHardware) -> None:
         self.hardware = hardware
         self._lite = hardware.variant == "litevna"
         self._mask = 63 if hardware.variant == "64-registers" else 255

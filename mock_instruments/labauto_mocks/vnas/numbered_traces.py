@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..scpi import Call, ScpiError
-from .channel import Hardware, Ranges
+from .channel import Ranges, VnaHardware
 from .scpi_vna import Parameter, ScpiVna
 
 _WIDTHS = {"ASC": 0, "REAL32": 4, "REAL": 8}
@@ -37,7 +37,7 @@ class Traces:
 class NumberedTracesVna(ScpiVna):
     most_traces = 16
 
-    def __init__(self, hardware: Hardware, identity: str, ranges: Ranges, no_error: str = '+0,"No error"') -> None:
+    def __init__(self, hardware: VnaHardware, identity: str, ranges: Ranges, no_error: str = '+0,"No error"') -> None:
         super().__init__(hardware, identity, ranges, no_error)
         self.on("FORMat:DATA", self.set_format)
         self.on("FORMat:DATA?", lambda _: next(name for name, width in _WIDTHS.items() if width == self.width))

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from ..scpi import Call, ScpiError
-from .channel import Channel, Hardware, Ranges
+from .channel import Channel, Ranges, VnaHardware
 from .named_traces import NamedTracesVna
 from .scpi_vna import POWER, Parameter
 
@@ -39,7 +39,7 @@ class Pna(NamedTracesVna):
         "OUTP OFF",
     )
 
-    def __init__(self, hardware: Hardware) -> None:
+    def __init__(self, hardware: VnaHardware) -> None:
         ranges = Ranges((10e6, 26.5e9), (1, 100_001), (1, 15e6), (-30, 13), (1, 65_536))
         super().__init__(hardware, _MODELS[hardware.variant], ranges)
         self.on("CALCulate#:PARameter[:DEFine]:EXTended", self._define_new)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..scpi import Call, Scpi, ScpiError, block
 from .calibrated import CalibratedChannel, Calibration
-from .channel import Channel, Hardware, Ranges
+from .channel import Channel, Ranges, VnaHardware
 
 Parameter = tuple[int, int]
 POWER = "SOURce#:POWer[:LEVel][:IMMediate][:AMPLitude]"
@@ -48,7 +48,7 @@ class ScpiVna(Scpi):
     habits: tuple[str, ...] = ()
     """Lines that its last user may have sent, each whatever the others."""
 
-    def __init__(self, hardware: Hardware, identity: str, ranges: Ranges, no_error: str = '+0,"No error"') -> None:
+    def __init__(self, hardware: VnaHardware, identity: str, ranges: Ranges, no_error: str = '+0,"No error"') -> None:
         super().__init__(identity, restart=self.power_on, no_error=no_error)
         self.hardware = hardware
         self.ranges = ranges

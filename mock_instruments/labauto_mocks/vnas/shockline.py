@@ -5,7 +5,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from ..scpi import Call, ScpiError, block
-from .channel import Channel, Hardware, Ranges
+from .channel import Channel, Ranges, VnaHardware
 from .numbered_traces import CONVERSION, NumberedTracesVna
 from .scpi_vna import AUTO_TIME, POWER
 
@@ -34,7 +34,7 @@ class ShockLine(NumberedTracesVna):
         "FORM:DATA REAL32;BORD NORM",
     )
 
-    def __init__(self, hardware: Hardware) -> None:
+    def __init__(self, hardware: VnaHardware) -> None:
         if small := hardware.variant == "ms46121":
             model, band = "MS46121B", (150e3, 6e9)
         else:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..scpi import Call, ScpiError
-from .channel import Hardware, Ranges
+from .channel import Ranges, VnaHardware
 from .ena import BusTriggered
 from .numbered_traces import TRANSFORM, Trace
 
@@ -34,7 +34,7 @@ class Siglent(BusTriggered):
         "OUTP OFF",
     )
 
-    def __init__(self, hardware: Hardware) -> None:
+    def __init__(self, hardware: VnaHardware) -> None:
         ranges = Ranges((9e3, 8.5e9), (2, 20_001), (10, 3e6), (-55, 10), (1, 999))
         model = "SNA5012A" if hardware.ports <= 2 else "SNA5014A"
         super().__init__(hardware, f"Siglent Technologies,{model},SIMULATED,V1.0.0.2.15", ranges, '0,"No error"')

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from ..scpi import Call, ScpiError
-from .channel import Hardware, Ranges
+from .channel import Ranges, VnaHardware
 from .named_traces import NamedTracesVna
 
 _SWEEPS = "[SENSe#]:SWEep:COUNt"
@@ -33,7 +33,7 @@ class Znb(NamedTracesVna):
         "OUTP OFF",
     )
 
-    def __init__(self, hardware: Hardware) -> None:
+    def __init__(self, hardware: VnaHardware) -> None:
         if znl := hardware.variant == "znl":
             model, ranges = "ZNLE6", Ranges((1e6, 6e9), (1, 5001), (1, 500e3), (-10, 0), (1, 1000))
         else:

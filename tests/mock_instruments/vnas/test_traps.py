@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from labauto_mocks.vnas import MODELS, serve_vna
-from labauto_mocks.vnas.channel import Hardware
+from labauto_mocks.vnas.channel import VnaHardware
 from support.vnas import DelayWorld
 
 SLOW = "SENS:SWE:POIN 2001;:SENS:BAND 10"  # a sweep of 200 s, which never ends by itself in a test
@@ -15,7 +15,7 @@ SLOW = "SENS:SWE:POIN 2001;:SENS:BAND 10"  # a sweep of 200 s, which never ends 
 class Direct:
     def __init__(self, model, variant=None, ports=2):
         self.world = DelayWorld(ports)
-        self.device = MODELS[model](Hardware(self.world, ports, False, False, True, variant))
+        self.device = MODELS[model](VnaHardware(self.world, ports, False, False, True, variant))
 
     def __call__(self, message):
         return self.device.respond(message if isinstance(message, bytes) else message.encode())
