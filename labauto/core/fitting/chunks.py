@@ -31,7 +31,8 @@ def paying_departures(experiment: Experiment, layout: Parameters) -> Departures 
     departures = Departures(experiment)
     own = [len(places) for places in departures.own_parameters(layout.index[DUT]).values()]
     sparse = (rows + size) * (size - sum(own)) ** 2 + len(own) * (max(own, default=0) * experiment.dut.ports) ** 2
-    return departures if own and dense > _OVERHEAD + 3 * sparse else None
+    dense += sum(len(step.links) ** 3 for step in experiment.steps)  # each step's whole netlist is solved too
+    return departures if own and dense > _OVERHEAD + 1.5 * sparse else None
 
 
 def _bytes_at_a_point(experiment: Experiment, layout: Parameters, departures: Departures | None) -> int:

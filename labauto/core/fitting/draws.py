@@ -11,6 +11,7 @@ Packed = NDArray[np.float16]
 """(frequency, parameter, draw, real and imaginary part), each in units of its parameter's rms uncertainty."""
 
 _VALUES = 2e7  # draws times frequencies times parameters, beyond which fewer draws are kept
+_MIXED = 2**14  # errors
 
 
 def draw_count(points: int, parameters: int) -> int:
@@ -22,13 +23,15 @@ def sources(count: int, draws: int) -> Complex:
     """(error, draw), of rms 1. Up to `draws` errors are exactly uncorrelated, so a small problem's draws are exact."""
     if not draws:
         return np.zeros((count, 0), dtype=complex)
+    if count > _MIXED:  # so many add up to a Gaussian error, whatever each of them is
+        return np.concatenate([sources(_MIXED, draws), turns(count - _MIXED, draws, 2)[:, 0]], dtype=np.complex64)
     blocks = np.linalg.qr(complex_normal(np.random.default_rng(0), -(-count // draws), draws, draws))[0]
     return np.sqrt(draws) * blocks.reshape(-1, draws)[:count]
 
 
-def turns(points: int, draws: int) -> np.ndarray:
+def turns(points: int, draws: int, seed: int = 1) -> np.ndarray:
     """(frequency, 1, draw): factors that make one set of draws independent from frequency to frequency."""
-    quarters = np.random.default_rng(1).integers(4, size=(points, 1, draws), dtype=np.int8)
+    quarters = np.random.default_rng(seed).integers(4, size=(points, 1, draws), dtype=np.int8)
     return np.array([1, 1j, -1, -1j], dtype=np.complex64)[quarters]
 
 

@@ -150,7 +150,8 @@ def _by_source(
     )
     by_step, first = by_step.reshape(len(experiment.steps), changes.shape[2], turns.shape[2]), 0
     for batch in problem.model.batches:
-        batch.by_step(errors)[...] += batch.by_step(changes) @ by_step[first : (first := first + len(batch.steps))]
+        own = by_step[first : (first := first + len(batch.steps))]
+        batch.by_step(errors)[...] += batch.by_step(changes).astype(own.dtype, copy=False) @ own
     return sources, together @ shared + gain.on(errors)
 
 
