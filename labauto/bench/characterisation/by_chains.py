@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from labauto_sequences.pins import Terminal
 
-from ..routing.as_built import quietest
+from ..routing.tracer import quietest
 from ..wiring.chains import Chain, chains_from
 from ..wiring.graph import BoundGraph
 from ..wiring.steps import RoutedStep

@@ -15,8 +15,8 @@ from labauto_sequences.pins import Pin, Terminal, Wire, parts_in
 
 from ...core.arrays import Complex, Real
 from ...core.model.netlist import reduce_netlist
-from ..routing.as_built import SignalTracer
 from ..routing.route import Routing
+from ..routing.tracer import SignalTracer
 from ..wiring.catalogue import unused_name
 from ..wiring.graph import BoundGraph
 from ..wiring.measured import path_name

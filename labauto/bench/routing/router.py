@@ -12,9 +12,9 @@ from labauto_sequences.wording import count, first_few
 from ..instruments import traits
 from ..wiring.graph import BoundGraph
 from ..wiring.steps import Clamp, Manual, RoutedStep
-from .as_built import quietest
 from .paths import Needs, PathFinder, SwitchPath, cheapest, in_order, needs_of
 from .through_sections import Unroutable, trace
+from .tracer import quietest
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,8 +12,8 @@ from ..wiring.chains import chains_from
 from ..wiring.graph import BoundGraph
 from ..wiring.measured import add_chain, add_path, agreeing, ends_of, path_name, sections, shared_error
 from ..wiring.steps import Clamp
-from .as_built import SignalTracer, quietest
 from .paths import Needs, in_order, terminal_order
+from .tracer import SignalTracer, quietest
 
 _AGAIN = "Run `labauto characterise` with this sequence as its --sequence"
 
