@@ -10,7 +10,7 @@ from labauto_sequences.pins import Terminal, Wire, parse_wires, parts_in
 from ...findings import Finding, warning
 from ...inputs import BenchInputs
 from ..wiring.graph import WiringGraph
-from ..wiring.measured import sections
+from ..wiring.measured import characterised
 from ..wiring.steps import RoutedStep, as_text
 
 
@@ -39,7 +39,7 @@ def _throws(steps: Sequence[RoutedStep]) -> set[tuple[str, str]]:
 def check_calibrated_relays(bench: Bench, calibration: Sequence[RoutedStep], steps: Sequence[RoutedStep]) -> None:
     """Calibrating through a throw that is not measured removes the relay, so its other states must not be applied."""
     relays, crossed = bench.relays(), {relay for relay, _ in _throws(calibration)}
-    crossed -= {name for section in sections(bench) for name in section.holds}
+    crossed -= characterised(bench)
     for relay, throw in sorted(_throws([*calibration, *steps])):
         if relay in crossed and relays[relay].states and throw not in relays[relay].states:
             where = bench.where(*dict(bench.named())[relay])

@@ -11,7 +11,7 @@ from itertools import product
 import numpy as np
 
 from labauto_sequences import InputError
-from labauto_sequences.pins import Pin, Terminal, Wire, parts_in
+from labauto_sequences.pins import Terminal, Wire, as_links, parts_in
 
 from ...core.arrays import Complex, Real
 from ...core.model.netlist import reduce_netlist
@@ -165,7 +165,7 @@ def described(graph: BoundGraph, netlist: Sequence[Wire], frequency: Real) -> Co
     if any(catalogue.parts[name].unknown for name in names):
         return None
     known = {name: catalogue.known(name, frequency, catalogue.where.get(name) or name).s for name in names}
-    s = reduce_netlist([(Pin(a.part, a.port), Pin(b.part, b.port)) for a, b in netlist], known, {}).a
+    s = reduce_netlist(as_links(netlist), known, {}).a
     return np.broadcast_to(s, (len(frequency), *s.shape[1:]))
 
 

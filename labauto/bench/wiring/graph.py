@@ -15,7 +15,7 @@ from ...inputs import BenchInputs, Inputs
 from ..instruments import vna_port_count
 from . import librecal
 from .catalogue import Catalogue, same_part
-from .measured import check_sections, sections
+from .measured import characterised, check_sections, sections
 from .steps import RoutedStep
 
 
@@ -29,7 +29,7 @@ class WiringGraph:
 
     def __init__(self, bench: BenchInputs) -> None:
         self.loaded, self.bench, self.networks = bench, bench.bench, bench.networks
-        self.measured = {name for section in sections(self.bench) for name in section.holds}
+        self.measured = characterised(self.bench)
         self.relays = self.bench.relays()
         self.units = {relay: unit for unit, entry in self.bench.switches.items() for relay in entry.relays}
         self.written = parse_wires(self.bench.wiring.items())

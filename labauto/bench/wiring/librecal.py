@@ -13,7 +13,7 @@ from ...files.grids import as_network
 from ...findings import Finding, Severity
 from ...inputs import BenchInputs
 from ...messages import word
-from .measured import sections
+from .measured import characterised
 from .steps import RoutedStep
 
 _REFLECTS = {"open": "OPEN", "short": "SHORT", "match": "LOAD"}
@@ -72,11 +72,11 @@ def with_coefficients(bench: BenchInputs, steps: Iterable[RoutedStep], switches:
 
 
 def _using_stored_thrus(bench: Bench, steps: Iterable[RoutedStep]) -> set[str]:
-    characterised = {name for section in sections(bench) for name in section.holds}
+    measured = characterised(bench)
     return {
         unit
         for step in steps
         for unit, positions in step.positions.items()
         for relay, throw in positions.items()
-        if throw.startswith("through") and relay not in characterised
+        if throw.startswith("through") and relay not in measured
     }

@@ -27,6 +27,11 @@ def sections(bench: Bench) -> tuple[MeasuredSection, ...]:
     return bench.characterisation.sections if bench.characterisation else ()
 
 
+def characterised(bench: Bench) -> set[str]:
+    """The relays, cables and circuits that some section holds."""
+    return {name for section in sections(bench) for name in section.holds}
+
+
 def ends_of(section: MeasuredSection) -> list[Terminal]:
     return [Terminal.parse(end) for end in section.ends]
 
