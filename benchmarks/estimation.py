@@ -20,6 +20,7 @@ from pathlib import Path
 
 import numpy as np
 import skrf as rf
+from many_ports import watched
 from scipy.optimize import least_squares
 
 from labauto.core.arrays import Complex, Real, complex_normal, power
@@ -165,20 +166,11 @@ def grade(sequence: Sequence, truth_folder: Path, scratch: Path) -> bool:
 
 
 def scaling(sequence: Sequence, truth_folder: Path, scratch: Path) -> bool:
-    import psutil
-
     print(" points   seconds   ms a point   peak MB")
     for points in (1601, 6401, 25601, 100_001):
         path = save(sequence, measured(sequence, truth_folder, points)[0], scratch)
-        start, peak = time.perf_counter(), 0
-        with psutil.Popen(command(path), stdout=subprocess.DEVNULL) as process:
-            while process.poll() is None:
-                peak = max(peak, process.memory_info().rss)
-                time.sleep(0.01)
-        seconds = time.perf_counter() - start
-        print(f"{points:7}  {seconds:8.2f}  {1e3 * seconds / points:11.2f}  {peak / 1e6:8.0f}")
-        if process.returncode:
-            return False
+        _, seconds, peak = watched(command(path))
+        print(f"{points:7}  {seconds:8.2f}  {1e3 * seconds / points:11.2f}  {peak / 1e6:8.0f}", flush=True)
     return peak < MOST_BYTES
 
 

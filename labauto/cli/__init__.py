@@ -1,5 +1,6 @@
 """The `labauto` command. Each command imports what it needs when it runs, so `--help` is quick."""
 
+import gc
 import io
 import sys
 import warnings
@@ -17,6 +18,7 @@ REFUSED = 2
 
 
 def main() -> None:
+    gc.set_threshold(50_000)  # a long sequence is a million small objects, and none of them is garbage
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # Windows code pages lack Ω

@@ -58,7 +58,7 @@ def _without_repeated(read: list[Takes], warn: Warn) -> list[Takes]:
     """A copy of a sweep with the same connections adds nothing, so it goes, and so does a step of nothing else."""
     by_links: dict[object, list[tuple[Measurement, Complex]]] = defaultdict(list)
     for takes in sorted(read, key=lambda takes: -takes.step.valid.sum()):
-        by_links[frozenset(map(frozenset, takes.step.links))] += [(takes.step, sweep) for sweep in takes.sweeps]
+        by_links[takes.step.links.unordered] += [(takes.step, sweep) for sweep in takes.sweeps]
     kept: dict[str, list[Complex]] = defaultdict(list)
     copies = []
     for sweeps in by_links.values():

@@ -65,4 +65,5 @@ def listed(sources: Iterable[str]) -> str:
 def advice(source: str) -> str:
     if not (parts := _parts(source)):
         return ADVICE.get(source, "")
-    return "Measure the bench with `labauto characterise` and a better kit." if _relays(parts[0]) else _PART_ADVICE
+    measured = _relays(parts[0]) or parts[0].startswith("kit at ")
+    return "Measure the bench with `labauto characterise` and a better kit." if measured else _PART_ADVICE

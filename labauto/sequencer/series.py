@@ -171,12 +171,12 @@ class Series:
             notes.append(warning("passes-unestimated", passes=self._failed, failed=len(self._failed)))
         own = warned(result.raised)
         with Session(self.folder) as session:
-            notes += gaps(session)
+            notes += (missed := list(gaps(session)))
             result = with_findings(result, [*notes, *earlier_warnings(session, number, own)])
         if number > 1 or notes:
             save_result(result, self.folder)
         self._conclude(number, result, own)
-        self._end("Finished.", good=True)
+        self._end("Finished, with gaps." if missed else "Finished.", good=not missed)
         self._notices.send("finished", ending(result.verdict, sentences(notes)), self._unsafe, result=result)
         return result
 

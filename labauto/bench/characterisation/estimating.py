@@ -8,7 +8,7 @@ import numpy as np
 import skrf as rf
 
 from labauto_sequences import Dut, InputError, Step
-from labauto_sequences.figures import describe_figure, figure_at
+from labauto_sequences.figures import figure_at
 from labauto_sequences.pins import Terminal, parse_wires, wires_text
 
 from ...core.arrays import Complex, Real, power
@@ -86,7 +86,7 @@ def estimate_paths(
             networks[path.name] = as_network(frequency, fit.s, z0, path.name)
             uncertainties[path.name] = np.sqrt(fit.variance)
             paths.append(Found(path.name, path.throws, networks[path.name], as_figure(frequency, np.sqrt(moved))))
-            table[path.name] = f"{path.description}. Own uncertainty {describe_figure(paths[-1].own)}" + (
+            table[path.name] = f"{path.description}. Uncertainty {number(_rms(moved))} rms, beside the kit's" + (
                 f", repeatability {number(_rms(contacts[path.name]))}" if contacts[path.name].any() else ""
             )
         shared = np.max([_mean(f.variance - f.noisy) / _mean(joint_gain(f.s)) for f in fits.values()], axis=0)

@@ -90,7 +90,7 @@ def further_steps(experiment: Experiment) -> Iterator[Experiment]:
             for source in kind
             for step in islice(_in_stock(source, experiment), effort.CANDIDATE_STEPS // len(kind))
         ]
-        distinct = {frozenset(map(frozenset, step.links)): step for step in steps}.values()
+        distinct = {step.links.unordered: step for step in steps}.values()
         if distinct:
             yield replace(experiment, steps=tuple(replace(step, name=str(i)) for i, step in enumerate(distinct)))
 

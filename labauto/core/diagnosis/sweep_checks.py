@@ -104,7 +104,7 @@ def unchanged_sweeps(experiment: Experiment, troubled: bool, accused: set[str]) 
     """
     shapes = defaultdict(dict)  # type: ignore[var-annotated]
     for step in (step for step in experiment.steps if not step.standard):
-        shapes[step.links.vna_ports, step.valid.tobytes()][frozenset(map(frozenset, step.links))] = step
+        shapes[step.links.vna_ports, step.valid.tobytes()][step.links.unordered] = step
     points = slice(
         start := max(0, len(experiment.frequency) - effort.COMPARED_POINTS) // 2, start + effort.COMPARED_POINTS
     )

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Complex, Indices, Real, adjoint, power
 from ..model.errors import remade, remade_ports
 from ..model.experiment import DUT, Experiment, Known
-from ..model.forward import Model
+from ..model.forward import Model, as_rows
 from ..model.terminated import Departures, TerminatedModel
 from ..model.vna_terms import LOOSE
 from .elimination import Groups, Sparse, sparse_normal
@@ -229,7 +229,7 @@ class Problem:
             information, gradient = back @ jacobian, gradient + (back @ residual)[:, :, 0]
         else:  # the steps have nothing in common but the unknowns
             batches, each = self.model.batches, list(self.model.waves(x))
-            predicted = np.hstack([batch.values(waves.sweep) for batch, waves in zip(batches, each, strict=True)])
+            predicted = as_rows(batches, each)
             residual = self.whiten((self.measured - predicted)[:, :, None])
             information = np.zeros((*x.shape, x.shape[1]), dtype=complex)
             for batch, waves in zip(batches, each, strict=True):

@@ -185,6 +185,11 @@ def batch_of(
     return Batch(tuple(steps), (*blocks, match), slots, sizes, index, layers, basis, steps[0].valid, rows, echoing)
 
 
+def as_rows(batches: Iterable[Batch], each: Iterable[Waves]) -> Complex:
+    """The measured values of these waves, (frequency, row)."""
+    return np.hstack([batch.values(waves.sweep) for batch, waves in zip(batches, each, strict=True)])
+
+
 def number_rows(batches: Iterable[list[Measurement]]) -> tuple[dict[str, slice], list[slice]]:
     """The rows of each step, and of each batch."""
     rows, spans, size = dict[str, slice](), [], 0
@@ -229,7 +234,7 @@ class Model:
         return (batch.waves(x[:, None]) for batch in self.batches)
 
     def predict(self, x: Complex) -> Complex:
-        return np.hstack([batch.values(waves.sweep) for batch, waves in zip(self.batches, self.waves(x), strict=True)])
+        return as_rows(self.batches, self.waves(x))
 
     def linearise(self, x: Complex) -> tuple[Complex, Complex]:
         """The prediction (frequency, row) and its Jacobian (frequency, row, parameter)."""

@@ -39,13 +39,15 @@ class Links(tuple[Link, ...]):
             return frozenset()
         return frozenset(pin.part for pin, uses in Counter(pin for link in self for pin in link).items() if uses > 1)
 
-    def ports_of(self, part: str) -> tuple[int, ...]:
-        return tuple(sorted(pin.port for pin in self.partners if pin.part == part))
+    @property
+    def unordered(self) -> frozenset[frozenset[Pin]]:
+        """Equal for the same connections, however they are written."""
+        return frozenset(map(frozenset, self))
 
     @cached_property
     def vna_ports(self) -> tuple[int, ...]:
         """Rising: the ports of the sweep."""
-        return self.ports_of(VNA)
+        return tuple(sorted(pin.port for pin in self.partners if pin.part == VNA))
 
     @cached_property
     def pieces(self) -> tuple[Piece, ...]:

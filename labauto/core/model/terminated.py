@@ -16,7 +16,7 @@ import numpy as np
 
 from ..arrays import Complex, Indices, Mask, Real, adjoint, inverse, power, solve, take, transpose
 from .experiment import DUT, Experiment, Measurement, all_valid
-from .forward import Batch, Crossing, Waves, batch_of, number_rows
+from .forward import Batch, Crossing, Waves, as_rows, batch_of, number_rows
 from .links import Links, Piece, dut_ports
 from .netlist import Embedding, Reducer, reduce_netlist, reducer
 from .parameters import Parameters
@@ -218,7 +218,7 @@ class TerminatedModel:
         return self._waves(x, self._loads(x)[0])
 
     def predict(self, x: Complex) -> Complex:
-        return np.hstack([batch.values(waves.sweep) for batch, waves in zip(self.batches, self.waves(x), strict=True)])
+        return as_rows(self.batches, self.waves(x))
 
     def linearise(self, x: Complex) -> tuple[Complex, Complex, Frame]:
         predicted, (loads, slopes) = np.empty((len(x), self.size), dtype=complex), self._loads(x)
