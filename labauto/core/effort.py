@@ -30,7 +30,7 @@ CANDIDATE_STEPS = 120  # of each kind, for advice
 ADVISED_UNKNOWNS, ADVISED_SIGNS = 300, 8  # beyond which no step is worked out
 
 COMPARED_STEPS, COMPARED_POINTS = 400, 200  # in the search for sweeps that did not change
-PORTS_TIMES_SETS = 64  # each set of ports counts by the worse of connections that are remade, and left in place
+PORTS_APART = 8  # whose connections each count by the worse of being remade and left in place; more go in two sets
 BENT_DRAWS = 6  # of the error, on which second order is tried
 PULLS, PULL_FLOPS = 12, 5e7  # towards random devices where first order fails, and in one iteration of each
 

@@ -41,11 +41,11 @@ def stays(experiment: Experiment) -> Indices:
 def left_in_place(problem: Problem, gain: Gain, changes: Complex, runs: Indices) -> Real | None:
     """The variance that is added if a connection keeps its error for as long as the steps do not change it.
 
-    Nothing says whether it was remade, so each port counts by the worse of the two; many ports do so in a few sets.
+    Nothing says whether it was remade, so each port counts by the worse of the two; many ports do so in two sets.
     """
     runs, added = runs[problem.remade[DUT]][:, problem.step_of_row], None
     ports = np.flatnonzero((runs >= 0).any(axis=1))
-    sets = min(len(ports), max(2, effort.PORTS_TIMES_SETS // len(runs))) if len(ports) else 0
+    sets = len(ports) if len(ports) <= effort.PORTS_APART else 2
     for some in np.array_split(ports, sets) if sets else ():
         own = [changes[:, :, 3 * port : 3 * port + 3] * (runs[port] >= 0)[:, None] for port in some]
         excess = -gain.by_step(np.concatenate(own, axis=2))
