@@ -166,10 +166,10 @@ def grade(sequence: Sequence, truth_folder: Path, scratch: Path) -> bool:
 
 
 def scaling(sequence: Sequence, truth_folder: Path, scratch: Path) -> bool:
-    print(" points   seconds   ms a point   peak MB")
+    print(" points   CPU, s    ms a point   peak MB")
     for points in (1601, 6401, 25601, 100_001):
         path = save(sequence, measured(sequence, truth_folder, points)[0], scratch)
-        _, seconds, peak = watched(command(path))
+        seconds, _, peak = watched(command(path))
         print(f"{points:7}  {seconds:8.2f}  {1e3 * seconds / points:11.2f}  {peak / 1e6:8.0f}", flush=True)
     return peak < MOST_BYTES
 

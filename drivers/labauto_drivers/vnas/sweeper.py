@@ -100,7 +100,10 @@ class Sweeper:
         self._segments, self._prepared = [], False
         with self._in_step():
             if self._found is not None:
-                self._analyser.restore(self._found, rf)
+                try:
+                    self._analyser.restore(self._found, rf)
+                except Unsupported:  # as in `configure`, a restart half-way through looks like a refusal
+                    self._analyser.restore(self._found, rf)
 
     def correction_suspended(self) -> bool:
         return isinstance(self._analyser, Correcting) and self._analyser.correction_was_on

@@ -271,3 +271,22 @@ def test_a_siglents_points_that_are_not_yet_measured_are_a_fault(rig):
     served.device.on("[SENSe#]:DATA:CORRdata?", lambda _: served.device.encode(values))
     with pytest.raises(Fault, match="not been measured"):
         vna.measure([(1, 1)])
+
+
+def test_a_restart_while_the_settings_go_back_is_no_refusal(rig):
+    served, armed = rig("anritsu-shockline"), []
+    with_all_habits(served)
+    before = served.device.setup()
+
+    def restart(way, text):
+        if armed and way == "sent" and "CONV?" in text:  # after they are set, and before they are read back
+            armed.clear()
+            served.server.faults.inject("restart")
+
+    vna = served.open(trace=restart)
+    vna.borrow()
+    served.ready(vna)
+    armed.append(True)
+    vna.give_back(True)
+    assert served.server.faults.counts["restart"] == 1
+    assert served.device.setup() == before
