@@ -92,7 +92,9 @@ def linux_gpib(bus, longest=1000.0):
             return self._instrument
 
     modules = {"gpib": types.SimpleNamespace(GpibError=GpibError), "Gpib": types.SimpleNamespace(Gpib=Gpib)}
-    with mock.patch.dict(sys.modules, modules | {"gpib_ctypes": None}), mock.patch.dict(Session._session_classes):
+    with pytest.MonkeyPatch.context() as patch, mock.patch.dict(Session._session_classes):
+        for name, module in (modules | {"gpib_ctypes": None}).items():
+            patch.setitem(sys.modules, name, module)  # `patch.dict` would also forget what is imported meanwhile
         spec = importlib.util.spec_from_file_location("pyvisa_py.gpib", Path(pyvisa_py.__file__).with_name("gpib.py"))
         spec.loader.exec_module(importlib.util.module_from_spec(spec))
         yield

@@ -8,7 +8,7 @@ import pytest
 
 from labauto.core.arrays import random_device
 from labauto.core.estimator import estimate
-from labauto.core.fitting import problem
+from labauto.core.fitting import chunks
 from labauto.core.model.experiment import Known, Unknown
 from labauto.findings import Refusal
 from labauto_sequences.pins import Pin
@@ -86,8 +86,9 @@ def test_a_long_sweep_in_chunks_gives_what_it_gives_whole(monkeypatch):
     taken = measure(experiment(f, 4, random_load_sets(1, 4, 1, 16, 3)), truth, 1e-5)
     whole = estimate(taken)
     assert 0.9 < rms(error(whole, truth) / whole.uncertainty["dut"]) < 1.1
-    monkeypatch.setattr(problem, "_CHUNK_BYTES", 3e5)
-    monkeypatch.setattr(problem, "_KEPT_BYTES", 0)
+    monkeypatch.setattr(chunks, "_CHUNK_BYTES", 3e5)
+    monkeypatch.setattr(chunks, "_KEPT_BYTES", 0)
+    monkeypatch.setattr(chunks, "_BLOCK_BYTES", 2e5)
     np.testing.assert_allclose(estimate(taken).s["dut"], whole.s["dut"], atol=1e-9)
 
 

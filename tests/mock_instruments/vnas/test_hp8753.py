@@ -88,6 +88,7 @@ def test_pymeasure(rig):
             assert client.model == "8753E"
             client.start_frequency, client.stop_frequency, client.scan_points = 200e6, 900e6, 11
             client.IFBW, client.power, client.averages, client.averaging_enabled = 300, -7, 3, True
+            assert client.scan_points == 11  # by its reply, all before it is done
             served.device.errors.clear()  # it has said that the correction went off
             for name, served.world.gain in (("S21", 1), ("S12", 0.5j)):
                 client.measuring_parameter = name

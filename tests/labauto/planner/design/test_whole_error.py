@@ -5,6 +5,7 @@ import pytest
 
 import labauto
 from labauto.core.fitting.uncertainty import predict
+from labauto.messages.formatting import number
 from labauto.planner.design.candidates import Piece
 from labauto.planner.design.criterion import Scorer
 from labauto.planner.design.prior_devices import FAMILIES, PriorDevices, plausible, with_cables
@@ -64,7 +65,7 @@ def test_the_curve_is_shown_on_both_sides_of_the_plan(tmp_path):
     assert plan.curve[count] == pytest.approx(plan.check.forecast.rms)
     assert plan.curve[count - 1] > plan.curve[count] > plan.curve[count + 3] > plan.curve[count] / 1.35
     done = command("plan", "--ports", 3, "--vna-ports", 2, "--reciprocal", "--loads", KIT, "--out", tmp_path / "a.yaml")
-    assert all(f"{sweeps}  {error:.1e}" in done.out for sweeps, error in plan.curve.items())
+    assert all(f"{sweeps}  {number(error)}" in done.out for sweeps, error in plan.curve.items())
 
 
 @pytest.mark.parametrize("ports", [1, 3, 4])
