@@ -197,7 +197,8 @@ class Instruments:
             if self._found is None:
                 self._found = self._borrow(vna)
             elif self._expected is None:  # a first try failed, and its sweep must not pass for the calibrated one
-                _ask(vna, "give_back", False)
+                with contextlib.suppress(Unsupported):  # a setting that will not go back is told of at the end
+                    _ask(vna, "give_back", False)
             self._set_rf(vna, False)
             self._segments = SegmentedSweep(vna, self._settings, partial(self._configure, vna))
             state = self._segments.state
