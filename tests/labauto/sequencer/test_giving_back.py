@@ -1,5 +1,6 @@
 """What the next user of the VNA finds, and how a run is cut off in the middle of a long sweep."""
 
+import re
 import signal
 import subprocess
 import sys
@@ -160,3 +161,20 @@ def test_only_an_active_device_waits_for_a_sweep_that_cannot_be_aborted(make_lab
     sequence = runs.sequence(sweep={"points": 30, "if_bandwidth": 10}, dut={"active": active})
     lab = make_lab(sequence, runs.bench(model="anritsu-shockline"), realtime=True)
     assert interrupted(lab, tmp_path) == order and lab.safe
+
+
+def test_a_setting_that_will_not_go_back_costs_no_run(make_lab, out):
+    lab = make_lab(bench=bench())
+    used(lab)
+    respond = lab.vna.device.respond
+
+    def stubborn(line):
+        """It loses the link once our power is set, and never takes the user's again."""
+        if lab.vna.device.channels[1].power == -10 and not lab.faults.total:
+            lab.faults.inject("drop")
+        return respond(re.sub(rb"(POW\S*) -3\S*?(?=;|$)", rb"\1 -4", line))
+
+    lab.vna.device.respond = stubborn
+    heard = []
+    runs.assert_true_to(lab.run(out, progress=lambda progress: heard.append(progress.warning or "")))
+    assert any("SOUR1:POW" in warning for warning in heard)
