@@ -78,7 +78,10 @@ def test_scikit_rf_nanovna_v2(rig):
 
 
 def test_pymeasure(rig):
-    from pymeasure.instruments.agilent import AgilentE5062A
+    try:
+        from pymeasure.instruments.agilent import AgilentE5062A
+    except AttributeError:
+        pytest.skip("pyserial cannot list ports under Wine, and PyMeasure needs that to be imported")
 
     served = rig("keysight-ena")
     client = AgilentE5062A(served.address, visa_library="@py", read_termination="\n", timeout=20_000)
