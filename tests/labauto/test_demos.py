@@ -24,6 +24,7 @@ def in_an_empty_folder(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("name", ready.names())
+@pytest.mark.slow
 def test_each_demo_is_usable_and_the_truth_bears_it_out(name, tmp_path):
     result, example = labauto.demo(name, out=tmp_path), Example(name, tmp_path / INPUTS)
     assert example.original().grade
@@ -35,6 +36,7 @@ def test_each_demo_is_usable_and_the_truth_bears_it_out(name, tmp_path):
 
 
 @pytest.mark.parametrize("name", ready.names())
+@pytest.mark.slow
 def test_on_an_exact_bench_each_is_as_right_as_it_says_and_fits_the_method_it_names(name, tmp_path):
     example = copy_example(name, tmp_path / INPUTS)
     graded = example.sequence.read_text(encoding="utf-8")
@@ -71,6 +73,7 @@ def test_init_lists_every_sequence():
     assert all(re.search(rf"^{name} +An? ", listed, re.MULTILINE) for name in ready.names())
 
 
+@pytest.mark.slow
 def test_the_command_that_init_prints_works(tmp_path):
     printed = command("init", "power-cable-with-source", "--out", "my cable").out
     words = shlex.split(re.search(r"labauto (run .*)", printed)[1].replace("\\", "/"))

@@ -41,6 +41,7 @@ def hasty(monkeypatch):
 
 @pytest.mark.parametrize("kind", BUSES)
 @pytest.mark.parametrize("patient", [True, False])
+@pytest.mark.slow
 def test_a_slow_reply_is_not_taken_for_an_unknown_query(hasty, kind, patient):
     with (
         instrument(kind, SLOW=slowly(0.3 if "prologix" in kind else 0.05, "7")) as (connection, _, _),
@@ -74,6 +75,7 @@ def test_a_query_that_is_ignored_without_complaint_is_unknown(hasty):
             assert probe(link, "MUTE?", IDENTITY) == ""
 
 
+@pytest.mark.slow
 def test_a_slow_vna_keeps_its_checks_over_hislip(hasty):
     with rigs() as rig:
         served = rig("keysight-pna")

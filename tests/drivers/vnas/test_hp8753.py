@@ -134,6 +134,7 @@ def test_another_instrument_of_that_language_is_refused_untouched(served):
 @pytest.mark.parametrize(
     "complaint", [(33, "SYNTAX ERROR"), (113, "UNDEFINED HEADER"), pytest.param(None, marks=pytest.mark.slow)]
 )
+@pytest.mark.slow
 def test_a_unit_with_only_the_basic_commands_is_measured_with_and_given_back(rig, monkeypatch, complaint):
     monkeypatch.setattr(hp8753_talk, "_IDLE_REPLY", 0.02)
     served = rig("hp-8753")

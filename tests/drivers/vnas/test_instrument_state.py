@@ -106,6 +106,7 @@ def test_only_the_users_named_traces_are_left(rig, model, catalogue):
 
 
 @pytest.mark.parametrize("model", ["keysight-pna", "anritsu-shockline"])
+@pytest.mark.slow
 def test_over_vxi11_no_reply_is_left_unread(rig, model):
     served = rig(model)
     with serve_vxi11(served.device) as front:

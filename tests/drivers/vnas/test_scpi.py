@@ -148,6 +148,7 @@ def test_it_tells_which_ports_are_calibrated(rig, model, ports, thru, only):
 
 
 @pytest.mark.parametrize("model", ["keysight-fieldfox", "anritsu-shockline", "siglent-sna"])
+@pytest.mark.slow
 def test_ports_that_it_cannot_name_show_in_its_error_terms_or_get_a_warning(rig, model):
     assert calibrated(rig, model, Calibration(*SWEPT, (2,)))[0].coverage.ports == (2,)
     served = rig(model)

@@ -38,6 +38,7 @@ def test_a_missing_command_costs_a_warning_at_most(rig, model, lacks, warning):
     [("keysight-pna", None, b"", False), ("keysight-pna", None, b"", True), ("keysight-pna", None, b"\n", False),
      ("anritsu-shockline", "ms46121", b"\n", False)],
 )  # fmt: skip
+@pytest.mark.slow
 def test_an_unknown_query_may_silence_its_line_or_get_a_blank_one(rig, monkeypatch, model, variant, reply, vxi11):
     monkeypatch.setattr(probing, "_GLANCE", 0.01 if vxi11 else 0.1)
     served = rig(model, variant=variant)
@@ -57,6 +58,7 @@ def test_an_unknown_query_may_silence_its_line_or_get_a_blank_one(rig, monkeypat
 
 
 @pytest.mark.parametrize(("lacks", "vxi11"), [("*ESR?", False), ("*ESR?", True), ("all complaints", False)])
+@pytest.mark.slow
 def test_an_unknown_query_does_not_cost_a_time_out_each(rig, monkeypatch, lacks, vxi11):
     monkeypatch.setattr(probing, "_GLANCE", 0.01)
     served, waited, begins = rig("siglent-sna"), [], link.Link.reply_begins

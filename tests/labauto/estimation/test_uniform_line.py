@@ -111,6 +111,7 @@ def test_the_draws_are_tied_and_survive_the_folder(tmp_path):
     assert 0.9 < np.median(np.sqrt(np.mean(np.abs(draws) ** 2, axis=0)) / result.uncertainty) < 1.1
 
 
+@pytest.mark.slow
 def test_check_finds_two_sweeps_enough_only_for_a_line(tmp_path):
     for name, text in {"line": SWEEP, "any": SWEEP.replace("uniform_line", "reciprocal")}.items():
         (tmp_path / f"{name}.yaml").write_text(text)

@@ -52,6 +52,7 @@ def test_the_manual_lists_each_code_once_with_its_severity_cause_and_cure():
     assert {word for _, severity in rows for word in severity.split(" to ")} <= {s.value for s in Severity}
 
 
+@pytest.mark.slow
 def test_every_code_in_the_source_has_words():
     raised = set()
     for package in (labauto, labauto_drivers):

@@ -101,6 +101,7 @@ def flat(points=41, **changes):
     return result
 
 
+@pytest.mark.slow
 def test_the_read_out_gives_the_values_of_the_result(visit):
     result = flat(free_signs=[[2]])
     page = visit(result, compare=as_network(result.dut.f, result.dut.s * 1.01))
@@ -116,6 +117,7 @@ def test_the_read_out_gives_the_values_of_the_result(visit):
     assert page.locator(".overview button").all_text_contents() == ["S110.0°", "S12*0.0°", "S21*30.0°", "S2290.0°"]
 
 
+@pytest.mark.slow
 def test_zoom_is_shared_and_can_be_undone(visit):
     page = visit(made_up(2, 201))
     window, magnitude = page.locator("#window"), figure(page, "S21 magnitude")
@@ -191,6 +193,7 @@ def test_names_stay_text(visit):
     assert painted(page.locator("#part-1 .detail figure").first, TRACE).any()
 
 
+@pytest.mark.slow
 def test_twelve_ports_and_200_steps_fit_a_narrow_window_and_paper(visit):
     result = made_up(12, 41, 200, suspect_steps=["step-150"])
     result.residuals["step-150"][20] = 1
@@ -222,6 +225,7 @@ def test_verdict_and_tables_need_no_javascript(tab, tmp_path):
     assert "Zoom in" not in text
 
 
+@pytest.mark.slow
 def test_the_live_page_reloads_itself_until_the_run_ends(visit, tmp_path, monkeypatch):
     monkeypatch.setattr("labauto.report.live._INTERVAL", 1.0)
     live, sweep = LivePage(tmp_path / "page.html", HOSTILE), flat(2501).dut

@@ -198,6 +198,7 @@ def test_two_runs_share_neither_a_session_nor_an_instrument(lab, out, tmp_path):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="no limit on file size can be set")
+@pytest.mark.slow
 def test_a_full_disk_stops_the_run_with_nothing_lost(make_lab, out, tmp_path):
     lab = make_lab(runs.sequence(sweep={"points": 1001}, repeats=2))
     limited = (

@@ -143,6 +143,7 @@ def test_a_failed_estimate_keeps_the_sweeps_and_says_how_to_replay(lab, out, mon
     assert_true_to(labauto.replay(out))
 
 
+@pytest.mark.slow
 def test_host_calibration_is_recorded_raw_and_can_be_borrowed(make_lab, tmp_path):
     lab = make_lab(bench=runs.bench(manual=True, calibration={}), calibrated=False)
     assert_true_to(lab.run(tmp_path / "first", operator=lab.operator))

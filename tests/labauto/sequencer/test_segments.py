@@ -23,6 +23,7 @@ def segmented(last=None, **keys):
 
 
 @pytest.mark.parametrize("model", VNAS)
+@pytest.mark.slow
 def test_every_model_runs_and_resumes_with_a_calibration_on_the_host(model, out):
     bench = runs.bench(model=model, manual=True, **STANDARDS)
     with pytest.raises(KeyboardInterrupt):

@@ -65,6 +65,7 @@ def test_another_mainframe_at_the_address_is_asked_only_its_identity(make_lab, o
         (34.8, True, "MINE", []),
     ],
 )
+@pytest.mark.slow
 def test_a_wrong_factory_thru_casts_doubt_on_a_run_that_uses_it(make_lab, out, error, thru, chosen, found):
     unit = {"model": "librecal", "address": "socket://127.0.0.1:2", "settle": 0, "options": {"coefficients": chosen}}
     wiring = {"vna.1": "dut.1", "dut.2": "P3.com", "vna.2": "P4.com"}

@@ -78,6 +78,7 @@ def on_a_serial_line(server):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a pty")
+@pytest.mark.slow
 def test_pymeasure(rig):
     from pymeasure.instruments.hp import HP8753E
 

@@ -69,6 +69,7 @@ def test_no_more_matches_are_asked_for_than_there_are():
     assert max(sum(far.part == "match" for _, far in step.manual.wires) for step in steps) == 1
 
 
+@pytest.mark.slow
 def test_the_loss_is_removed_and_the_leakage_is_in_the_uncertainty(done):
     _, plain, paths, corrected = done
     assert rms(corrected, device(4)) < rms(plain, device(4)) / 50

@@ -67,6 +67,7 @@ def test_a_gross_error_does_not_hide_a_lesser_one():
     assert found.misfit < 1.1
 
 
+@pytest.mark.slow
 def test_two_equally_wrong_steps_are_not_pinned_on_one():
     found = estimate(spoiled(spoiled(wired({}), 0, slice(None), 0.01), 4, slice(None), 0.01j))
     assert found.suspect_steps == []
@@ -123,6 +124,7 @@ def test_a_named_method_is_not_run_on_a_wrong_step():
 
 
 @pytest.mark.parametrize("stated", [True, False])
+@pytest.mark.slow
 def test_one_glitch_is_flagged_and_spoils_no_other_point(stated):
     clean = wired({}, stated=stated)
     found, expected = estimate(spoiled(clean, 2, 11, 0.5)), estimate(clean)
@@ -141,6 +143,7 @@ def test_a_missing_value_is_bridged_by_the_other_steps():
 
 
 @pytest.mark.parametrize("method", ["auto", "one-hidden"])
+@pytest.mark.slow
 def test_a_missing_value_that_nothing_bridges_is_left_blank(method):
     truth = smooth_device(0, F, 2)
     taken = wired({}, steps=[row(1, load) for load in THREE], truth=truth)

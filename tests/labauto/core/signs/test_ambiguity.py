@@ -300,6 +300,7 @@ def test_an_unknown_load_ties_no_signs_of_the_ports_that_it_visits(polarity):
     assert np.abs(error(found, truth) / found.uncertainty["dut"]).max() < 4
 
 
+@pytest.mark.slow
 def test_an_unknown_two_port_across_two_pairs_leaves_no_sign_unreported():
     """Each pair can flip as a whole, and no grouping of the ports says so."""
     f = F[:2]
@@ -309,6 +310,7 @@ def test_an_unknown_two_port_across_two_pairs_leaves_no_sign_unreported():
     assert "rivals" in left_open(found)
 
 
+@pytest.mark.slow
 def test_the_noise_floor_of_measured_loads_settles_no_sign():
     rng, truth = np.random.default_rng(1), smooth_device(2, F, 3)
     ideal = {f"l{k}": np.diag(pair) + 0j for k, pair in enumerate(itertools.product((1, -1, 0), repeat=2))}

@@ -95,6 +95,7 @@ def test_a_non_reciprocal_device_needs_a_jumper_across(tmp_path, jumpers):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_one_vna_port_needs_a_circulator_or_a_known_direction(parts, tmp_path):
     kit = parts / "kit.yaml"
     kit.write_text("parts: {splitter: {file: splitter.s3p}}", encoding="utf-8")
@@ -180,6 +181,7 @@ def test_parts_that_only_the_wiring_names_stay_defined():
     assert "board.1" not in ends(plan) and not route(Inputs(plan.sequence), matrix).needs_operator
 
 
+@pytest.mark.slow
 def test_a_kit_whose_every_step_leaves_several_solutions_is_refused(monkeypatch):
     # Six steps of a one-port VNA have the rank for a three-port, but fit several.
     allowed = {("open", "open"), ("short", "open"), ("match", "short"), ("open", "match"), ("short", "short")}

@@ -37,6 +37,7 @@ def error_on_harness(sequence):
     ("sweeps", "jumpers", "gain", "free"), [(5, True, 1.0, []), (6, "hidden", 1.4, [[5, 6, 7, 8]])]
 )
 @pytest.mark.usefixtures("no_rival_search")
+@pytest.mark.slow
 def test_a_plan_beats_maedas_six_sweeps(sweeps, jumpers, gain, free):
     device = {"ports": 8, "vna_ports": 4, "reciprocal": True}
     his = recipe("half-hidden", Dut(ports=8, reciprocal=True))
@@ -47,6 +48,7 @@ def test_a_plan_beats_maedas_six_sweeps(sweeps, jumpers, gain, free):
     assert ours.check.free_signs == free
 
 
+@pytest.mark.slow
 def test_a_four_port_from_one_runs_as_written_and_as_predicted(tmp_path):
     path = tmp_path / "plan.yaml"
     plan = labauto.plan(ports=4, vna_ports=1, reciprocal=True, loads=KIT, jumpers=True, noise=1e-4, out=path)

@@ -101,6 +101,7 @@ def test_corrections_in_an_unknown_code_page_are_refused_as_a_sequence_is(tmp_pa
         labauto.replay(tmp_path, parts=tmp_path / "parts.yaml")
 
 
+@pytest.mark.slow
 def test_a_spare_standard_can_be_corrected_or_left_out(tmp_path):
     def kit(ohms):
         return {"calibration": {"standards": ["open", "short", "match", "r"]}, "parts": {"r": {"resistor": ohms}}}
