@@ -79,7 +79,7 @@ class ReducedStep:
 
     def whole_front(self) -> Embedding:
         """`front` at all frequencies."""
-        links = self.step.links.without(set(self.step.links.loads.values()))
+        links = self.step.links.without_loads
         near = dut_ports(links)
         found = reduce_netlist(links, self.parts, {DUT: len(self.seen + self.hidden)})
         return on_ports(_on_vna_ports(found, self.kept), tuple(map(near.index, self.seen)))
@@ -141,7 +141,7 @@ def _reduced(
     step: Measurement, parts: Mapping[str, Complex], points: Indices, reduce: Reducer, load: Callable[[Piece], bytes]
 ) -> ReducedStep | None:
     """Plain loads stay out of the matrices, since a large device has little else."""
-    links = step.links.without(set(step.links.loads.values()))
+    links = step.links.without_loads
     whole, near = _at_each(reduce(links), len(points)), dut_ports(links)
     out, back = nonzero(whole.b), nonzero(whole.c).T
     kept = np.flatnonzero((out | back).any(axis=1) & (step.valid | step.valid.T).any(axis=1))

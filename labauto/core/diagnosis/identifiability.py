@@ -125,9 +125,7 @@ def analyse(experiment: Experiment, *, rivals: bool = True) -> Structure:
     experiment = with_open_values(experiment.nominal())
     rank = find_rank(experiment)
     hinted = _after_hints(sign_groups(experiment))
-    redundancy = (
-        sum(int(step.valid.sum()) for step in experiment.steps) - Parameters(experiment).free_size + rank.lacking
-    )
+    redundancy = experiment.rows - Parameters(experiment).free_size + rank.lacking
     if rank.lacking:
         return Structure(False, undetermined(rank).finding, hinted.free_signs(), redundancy)
     structure = Structure(True, None, hinted.free_signs(), redundancy, sign_ambiguities(hinted))

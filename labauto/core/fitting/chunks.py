@@ -17,15 +17,13 @@ from .problem import Problem
 
 _CHUNK_BYTES = 3e6  # of Jacobian: small enough to stay in the cache
 _KEPT_BYTES, _BLOCK_BYTES = 3e8, 3e7  # of a problem that is built once; a larger one is built anew, block by block
-_OVERHEAD, _ROW = (
-    1e5,
-    20_000,
-)  # of elimination, in products at each frequency; and for each row, where time is shared out
+_OVERHEAD = 1e5  # of elimination, in products at each frequency
+_ROW = 20_000  # the same for each row, where time is shared out
 
 
 def paying_departures(experiment: Experiment, layout: Parameters) -> Departures | None:
     """Those from the usual terminations, if it is less work to go by them than by the dense Jacobian."""
-    rows, size = sum(int(step.valid.sum()) for step in experiment.steps), layout.size
+    rows, size = experiment.rows, layout.size
     if (dense := (rows + size) * size**2) < _OVERHEAD or experiment.dut.line:
         return None
     departures = Departures(experiment)
@@ -54,7 +52,7 @@ class ChunkedProblem:
         self.experiment = experiment
         self.layout = layout = Parameters(experiment)
         self.points = len(experiment.frequency)
-        self.rows = sum(int(step.valid.sum()) for step in experiment.steps)
+        self.rows = experiment.rows
         self.redundancy = self.rows - layout.free_size
         self.noise_known = experiment.noise_known
         self._departures = paying_departures(experiment, layout)

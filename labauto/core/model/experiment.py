@@ -158,6 +158,11 @@ class Experiment:
         """Those that some step uses."""
         return frozenset().union(*(step.parts for step in self.steps))
 
+    @cached_property
+    def rows(self) -> int:
+        """How many values the steps measure at one frequency."""
+        return sum(int(step.valid.sum()) for step in self.steps)
+
     def largest_error(self) -> Real:
         """Of those stated for the parts in use, the connections and the calibration."""
         parts = (part for name, part in self.known.items() if name in self.parts and not part.solved)

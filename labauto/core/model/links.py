@@ -5,6 +5,7 @@ from collections.abc import Container
 from functools import cached_property, lru_cache
 
 from labauto_sequences.pins import Link, Pin
+from labauto_sequences.wiring import vna_ports
 
 DUT = "dut"
 VNA = "vna"
@@ -47,7 +48,7 @@ class Links(tuple[Link, ...]):
     @cached_property
     def vna_ports(self) -> tuple[int, ...]:
         """Rising: the ports of the sweep."""
-        return tuple(sorted(pin.port for pin in self.partners if pin.part == VNA))
+        return tuple(vna_ports(self))
 
     @cached_property
     def pieces(self) -> tuple[Piece, ...]:
@@ -77,6 +78,10 @@ class Links(tuple[Link, ...]):
 
     def without(self, pieces: Container[Piece]) -> Piece:
         return tuple(link for piece in self.pieces if piece not in pieces for link in piece)
+
+    @property
+    def without_loads(self) -> Piece:
+        return self.without(set(self.loads.values()))
 
 
 @lru_cache(maxsize=4096)

@@ -138,7 +138,7 @@ def next_step(foresight: Foresight, experiment: Experiment, guess: Complex | Non
     own = [_keys(step) | ({"repeats": step.repeats} if bench else {}) for step in inputs.sequence.steps]
     options = _new_steps(inputs, bench, experiment.nominal(), guess)
     if experiment.has_lasting_errors or not options:
-        layout, rows = Parameters(experiment), sum(int(step.valid.sum()) for step in experiment.steps)
+        layout, rows = Parameters(experiment), experiment.rows
         most = int(np.clip(_WORK / (rows * (layout.size**2 + 1e4)), 4, _MOST_JUDGED))
         options = (options or list({flow(keys): keys for keys in own}.values()))[:most]
     else:
